@@ -1,0 +1,24 @@
+cmake_minimum_required(VERSION 3.21)
+project(guira VERSION 1.0.0 DESCRIPTION "A concurrent cuckoo hash map for C++20" LANGUAGES CXX)
+
+option(GUIRA_SIMD_FLAGS "Pass the least compiler flag that gives the probe vector instructions" ON)
+option(GUIRA_BUILD_PROGRAMS "Build the programs, the benchmarks and the examples" ${PROJECT_IS_TOP_LEVEL})
+option(GUIRA_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+
+include(cmake/library.cmake)
+
+if(GUIRA_BUILD_PROGRAMS OR GUIRA_BUILD_TESTS)
+  include(cmake/development.cmake)
+endif()
+
+if(GUIRA_BUILD_PROGRAMS)
+  foreach(part IN ITEMS src/wordcount src/lab src/replay src/server bench stress examples)
+    if(EXISTS "${CMAKE_CURRENT_SOURCE_DIR}/${part}/CMakeLists.txt")
+      add_subdirectory(${part})
+    endif()
+  endforeach()
+endif()
+
+if(GUIRA_BUILD_TESTS)
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,21 @@
+# What guira's own programs and tests are built with. None of it reaches a consumer.
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
+
+option(GUIRA_WERROR "Treat warnings in guira's own programs and tests as errors" OFF)
+set(GUIRA_SANITIZE "" CACHE STRING "The value of -fsanitize= for guira's own programs and tests")
+
+add_compile_options(-Wall -Wextra -Wconversion)
+if(GUIRA_WERROR)
+  add_compile_options(-Werror)
+endif()
+if(GUIRA_SANITIZE)
+  add_compile_options(-fsanitize=${GUIRA_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${GUIRA_SANITIZE})
+endif()
+
+if(GUIRA_BUILD_TESTS)
+  enable_testing()
+endif()
