@@ -4,6 +4,11 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
 
+# Nobody wants an unoptimised server or benchmark by accident.
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "The type of build" FORCE)
+endif()
+
 option(GUIRA_WERROR "Treat warnings in guira's own programs and tests as errors" OFF)
 set(GUIRA_SANITIZE "" CACHE STRING "The value of -fsanitize= for guira's own programs and tests")
 

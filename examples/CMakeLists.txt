@@ -1,0 +1,11 @@
+# Each example checks its own result and exits with 1 if it is wrong, so it serves as a test too.
+file(GLOB sources CONFIGURE_DEPENDS "*.cpp")
+foreach(source IN LISTS sources)
+  cmake_path(GET source STEM name)
+  add_executable(example-${name} "${source}")
+  target_link_libraries(example-${name} PRIVATE guira::guira)
+  if(GUIRA_BUILD_TESTS)
+    add_test(NAME example.${name} COMMAND example-${name})
+    set_tests_properties(example.${name} PROPERTIES TIMEOUT 120)
+  endif()
+endforeach()
