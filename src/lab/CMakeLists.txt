@@ -1,0 +1,13 @@
+find_package(TBB REQUIRED)
+find_package(CLI11 REQUIRED)
+
+add_executable(guira-lab main.cpp report.cpp trials.cpp stash.cpp slope.cpp load.cpp graphs.cpp)
+target_link_libraries(guira-lab PRIVATE guira::guira TBB::tbb CLI11::CLI11)
+
+# Parsing flags needs no speed, and optimising CLI11 takes longer than building all the rest.
+set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)
+
+# ThreadSanitizer cannot see the synchronisation inside Debian's oneTBB, so it has nothing to check here.
+if(GUIRA_SANITIZE MATCHES thread)
+  set_target_properties(guira-lab PROPERTIES EXCLUDE_FROM_ALL ON)
+endif()
