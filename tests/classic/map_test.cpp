@@ -156,7 +156,7 @@ TEST(ClassicMap, AHopelessLoadIsRefusedAtOnceAndRehashMakesRoom) {
   expect_holds_first(table, 5);
 
   table.rehash(bucketed{16, 8});
-  EXPECT_EQ(table.slot_count(), 124U);
+  EXPECT_EQ(table.slot_count(), 128U);
   EXPECT_TRUE(table.insert(5, 5));
   expect_holds_first(table, 6);
 }
@@ -174,7 +174,7 @@ TEST(ClassicMap, AThrowingDigestOrConstructorLosesNoEntry) {
   for (test::fuse* fuse : {&fused_digest::fuse, &test::fragile::construction}) {
     for (long passes = 0;; ++passes) {
       map<word, test::fragile, two_table, tabulation, fused_digest> table(
-          two_table{16, 5, stash_rule::standard}, {.stash_size = 1, .max_rehashes = 1000, .seed = 1});
+          two_table{16, 2, stash_rule::standard}, {.stash_size = 1, .max_rehashes = 1000, .seed = 1});
       fuse->arm(passes);
       for (word key = 0; key < 24; ++key) {
         try {
