@@ -81,17 +81,23 @@ counts run_trials(const run_options& options, const std::string& label, const tr
   progress meter;
   std::mutex mutex;
   const auto run_batch = [&](const range& batch) {
-    trial_function copy =
-        trial;  // NOLINT(performance-unnecessary-copy-initialization): its own scratch space
-    counts results;
-    for (std::uint64_t number = batch.begin(); number != batch.end(); ++number) {
-      copy(random_words(base + number)(), results);
+    const trial_function own_copy =
+        trial;  // NOLINT(performance-unnecessary-copy-initialization): scratch space
+    // In spells, so that progress shows however long a batch takes.
+    for (std::uint64_t number = batch.begin(); number != batch.end();) {
+      const std::uint64_t first = number;
+      const auto end_of_spell = std::chrono::steady_clock::now() + 200ms;
+      counts results;
+      do {
+        own_copy(random_words(base + number)(), results);
+      } while (++number != batch.end() && std::chrono::steady_clock::now() < end_of_spell);
+
+      const std::lock_guard lock(mutex);
+      for (std::size_t position = 0; position < results.size(); ++position)
+        totals.add(position, results[position]);
+      done += number - first;
+      meter.show(label, done, options.trials);
     }
-    const std::lock_guard lock(mutex);
-    for (std::size_t position = 0; position < results.size(); ++position)
-      totals.add(position, results[position]);
-    done += batch.size();
-    meter.show(label, done, options.trials);
   };
 
   const int threads = options.threads > 0 ? options.threads : tbb::info::default_concurrency();

@@ -35,7 +35,7 @@ concept hash_family = std::constructible_from<F, const family_options&> && std::
 
 namespace detail {
 
-inline const family_options& checked(const family_options& options) {
+inline family_options checked(const family_options& options) {
   require(options.functions >= 1 && options.functions <= max_choices, "functions must be from 1 to 16");
   require(options.keys <= std::uint64_t{1} << 40, "keys must be at most 2^40");
   return options;
