@@ -1,0 +1,72 @@
+// A look at a key's two buckets, taken with no lock, and the check that it still holds.
+#pragma once
+
+#include <bit>
+#include <cstdint>
+
+#include <guira/detail/core.hpp>
+
+namespace guira::detail {
+
+// A slot of the pair is named by a bit: 0 to 7 in the first bucket, 8 to 15 in the second.
+template <table_config Config>
+struct snapshot {
+  shape taken;
+  bucket<Config> first;
+  bucket<Config> second;
+  lock_word first_seen;
+  lock_word second_seen;
+  tag_word first_tags;
+  tag_word second_tags;
+
+  // Finds the buckets without reading them. `now` must be allocated.
+  GUIRA_INLINE void locate(const core<Config>& table, shape now, mixed_hash hash) noexcept {
+    taken = now;
+    first = table.buckets[table.first_of(hash, now)];
+    second = table.buckets[table.second_of(hash, now)];
+  }
+
+  GUIRA_INLINE void observe() noexcept {
+    first_seen = first.lock().peek();
+    second_seen = second.lock().peek();
+    first_tags = first.tags();
+    second_tags = second.tags();
+  }
+
+  GUIRA_INLINE bool both_open() const noexcept { return (first_seen & second_seen & lock_bits::open) != 0; }
+  GUIRA_INLINE lock_word marks() const noexcept { return first_seen & lock_bits::marks; }
+  GUIRA_INLINE unsigned matches(std::uint8_t tag) const noexcept {
+    return match_pair(first_tags, second_tags, tag);
+  }
+
+  GUIRA_INLINE bucket<Config> bucket_at(unsigned bit) const noexcept {
+    return {select(bit, first.name, second.name), select(bit, first.header, second.header),
+            select(bit, first.slots, second.slots)};
+  }
+  GUIRA_INLINE lock_word seen_at(unsigned bit) const noexcept { return select(bit, first_seen, second_seen); }
+  GUIRA_INLINE typename Config::slot& slot_at(unsigned bit) const noexcept {
+    return bucket_at(bit).slots[bit % 8];
+  }
+
+  // If both buckets were open, true means that at one instant the shape was `taken` and the buckets were as
+  // they were read (invariant 4). The shape is read between the versions, since a split and a merge can
+  // restore it.
+  GUIRA_INLINE bool still_holds(const core<Config>& table) const noexcept {
+    const std::uint64_t reshaped = table.current().word() ^ taken.word();
+    const lock_word changed = (first.lock().peek() ^ first_seen) | (second.lock().peek() ^ second_seen);
+    return (reshaped | (Config::lock_free ? changed : changed & ~lock_bits::readers)) == 0;
+  }
+
+ private:
+  // Either bucket is as likely, so a branch here would be mispredicted half the time.
+  template <class U>
+  GUIRA_INLINE static U select(unsigned bit, U in_first, U in_second) noexcept {
+    return __builtin_expect_with_probability(bit < 8, 1, 0.5) ? in_first : in_second;
+  }
+};
+
+GUIRA_INLINE constexpr unsigned lowest(unsigned bits) noexcept {
+  return static_cast<unsigned>(__builtin_ctz(bits));
+}
+
+}  // namespace guira::detail

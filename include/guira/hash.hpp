@@ -1,0 +1,140 @@
+#pragma once
+
+#include <array>
+#include <bit>
+#include <concepts>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <string>
+#include <string_view>
+#include <tuple>
+#include <type_traits>
+#include <utility>
+
+#include <guira/detail/mixing.hpp>
+
+#ifndef XXH_INLINE_ALL
+#define XXH_INLINE_ALL
+#endif
+#include <xxhash.h>
+
+namespace guira {
+
+// Hashes whatever std::hash does, and pairs, tuples and arrays of such types. Strings go through XXH3, and
+// their hash also takes views and C strings. A map mixes the result with its seed, so integers pass
+// unchanged. Each call operator has a second form, by which a map hands its seed down to the strings inside a
+// key.
+template <class Key>
+struct hash {
+  std::size_t operator()(const Key& key, detail::hash_seed /*unused*/ = {}) const
+      noexcept(std::is_nothrow_invocable_v<std::hash<Key>, const Key&>)
+    requires std::invocable<std::hash<Key>, const Key&>
+  {
+    if constexpr (std::same_as<Key, double>) {
+      return key == 0 ? 0 : std::bit_cast<std::uint64_t>(key);  // -0.0 equals 0.0
+    } else {
+      return std::hash<Key>{}(key);
+    }
+  }
+};
+
+template <class Char>
+struct hash<std::basic_string_view<Char>> {
+  using is_transparent = void;
+
+  std::size_t operator()(std::basic_string_view<Char> text, detail::hash_seed seed = {}) const noexcept {
+    return XXH3_64bits_withSeed(text.data(), text.size() * sizeof(Char), seed.value);
+  }
+};
+
+template <class Char, class Allocator>
+struct hash<std::basic_string<Char, std::char_traits<Char>, Allocator>> : hash<std::basic_string_view<Char>> {
+};
+
+namespace detail {
+
+template <class Key>
+concept hashable = std::invocable<const hash<std::remove_cvref_t<Key>>&, const Key&>;
+
+template <class Key>
+concept nothrow_hashable = std::is_nothrow_invocable_v<const hash<std::remove_cvref_t<Key>>&, const Key&>;
+
+template <class Hash>
+inline constexpr bool is_guira_hash = false;
+template <class Key>
+inline constexpr bool is_guira_hash<hash<Key>> = true;
+
+// A user's hasher, or a user's specialisation of guira::hash, takes no seed.
+template <class Hash, class Key>
+GUIRA_INLINE std::uint64_t hash_with_seed(const Hash& hasher, const Key& key, hash_seed seed) {
+  if constexpr (is_guira_hash<Hash> && std::invocable<const Hash&, const Key&, hash_seed>) {
+    return hasher(key, seed);
+  } else {
+    return static_cast<std::uint64_t>(hasher(key));
+  }
+}
+
+template <hashable Part>
+std::uint64_t append_hash(std::uint64_t so_far, const Part& part, hash_seed seed) {
+  return mix(so_far ^ hash_with_seed(hash<std::remove_cv_t<Part>>{}, part, seed), seed);
+}
+
+}  // namespace detail
+
+template <class... Parts>
+struct hash<std::tuple<Parts...>> {
+  std::size_t operator()(const std::tuple<Parts...>& key, detail::hash_seed seed = {}) const
+      noexcept((detail::nothrow_hashable<Parts> && ...))
+    requires(detail::hashable<Parts> && ...)
+  {
+    std::uint64_t result = detail::golden_ratio;
+    std::apply([&](const auto&... part) { ((result = detail::append_hash(result, part, seed)), ...); }, key);
+    return result;
+  }
+};
+
+template <class First, class Second>
+struct hash<std::pair<First, Second>> {
+  std::size_t operator()(const std::pair<First, Second>& key, detail::hash_seed seed = {}) const
+      noexcept(detail::nothrow_hashable<First> && detail::nothrow_hashable<Second>)
+    requires detail::hashable<First> && detail::hashable<Second>
+  {
+    return detail::append_hash(detail::append_hash(detail::golden_ratio, key.first, seed), key.second, seed);
+  }
+};
+
+template <class Element, std::size_t Count>
+struct hash<std::array<Element, Count>> {
+  std::size_t operator()(const std::array<Element, Count>& key, detail::hash_seed seed = {}) const
+      noexcept(detail::nothrow_hashable<Element>)
+    requires detail::hashable<Element>
+  {
+    if constexpr (std::integral<Element> && Count > 0) {
+      return XXH3_64bits_withSeed(key.data(), Count * sizeof(Element), seed.value);
+    } else {
+      std::uint64_t result = detail::golden_ratio;
+      for (const Element& element : key) result = detail::append_hash(result, element, seed);
+      return result;
+    }
+  }
+};
+
+// Whether KeyEqual compares two keys by their own bytes alone, following no pointer. Only then may a lookup
+// go without a lock, since it may compare a copy of a key that was erased a moment ago. Specialise it as
+// std::true_type for your own trivially copyable keys.
+template <class Key, class KeyEqual = std::equal_to<>>
+struct is_self_contained_key
+    : std::bool_constant<(std::is_arithmetic_v<Key> || std::is_enum_v<Key> || std::is_pointer_v<Key>) &&
+                         (std::same_as<KeyEqual, std::equal_to<>> ||
+                          std::same_as<KeyEqual, std::equal_to<Key>>)> {};
+
+template <class Element, std::size_t Count>
+struct is_self_contained_key<std::array<Element, Count>, std::equal_to<>>
+    : is_self_contained_key<Element, std::equal_to<>> {};
+
+template <class Element, std::size_t Count>
+struct is_self_contained_key<std::array<Element, Count>, std::equal_to<std::array<Element, Count>>>
+    : is_self_contained_key<Element, std::equal_to<>> {};
+
+}  // namespace guira
