@@ -1,0 +1,11 @@
+add_library(guira_stress STATIC harness.cpp history.cpp recorder.cpp subject.cpp workload.cpp)
+target_include_directories(guira_stress PUBLIC .)
+target_link_libraries(guira_stress PUBLIC guira::guira)
+
+# Each file in scenarios/ registers its own scenarios.
+file(GLOB scenarios CONFIGURE_DEPENDS scenarios/*.cpp)
+add_executable(guira-stress main.cpp ${scenarios})
+target_link_libraries(guira-stress PRIVATE guira_stress)
+
+# Parsing flags takes no time, and optimising CLI11 takes a lot.
+set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)

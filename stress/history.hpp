@@ -1,0 +1,31 @@
+// Checks that the calls on one key are linearizable. Linearizability is local (Herlihy and Wing): a map
+// has it if each of its keys does.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "calls.hpp"
+
+namespace stress {
+
+// One call. No two times in a history are equal.
+struct event {
+  std::uint64_t begin = 0;
+  std::uint64_t end = 0;
+  outcome result;
+  call what = call::find;
+  unsigned thread = 0;
+};
+
+// Empty if the calls can be put in an order that respects their times, and in which a sequential map whose
+// key first holds `initial` answers as they did. Otherwise a short excerpt that no order explains.
+// The search is exponential in the writes that overlap; over 64 calls at once throw std::invalid_argument.
+std::vector<event> find_violation(std::span<const event> history, content initial);
+
+// One line a call; the middle of a long list is left out.
+std::string describe(std::span<const event> events);
+
+}  // namespace stress

@@ -1,0 +1,101 @@
+// String keys under the default hash, looked up by view, with values that cannot move and so live out of
+// line. The values watch over their own lifetimes and over who is inside them.
+#include <atomic>
+#include <guira/map.hpp>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "harness.hpp"
+
+namespace stress {
+namespace {
+
+// Its text is always its key, one or more times.
+class witness {
+ public:
+  witness(std::string_view key, std::atomic<std::size_t>& alive) : text_(key), alive_(alive) {
+    alive_.fetch_add(1, std::memory_order_relaxed);
+  }
+  witness(const witness&) = delete;
+  witness& operator=(const witness&) = delete;
+  ~witness() {
+    require(inside_.load(std::memory_order_relaxed) == 0, "a value was destroyed under a callback");
+    alive_.fetch_sub(1, std::memory_order_relaxed);
+  }
+
+  void read(std::string_view key) const {
+    require(inside_.fetch_add(1, std::memory_order_relaxed) < writer, "a reader met a writer in ", key);
+    for (std::string_view rest = text_; !rest.empty(); rest.remove_prefix(key.size())) {
+      require(rest.starts_with(key), "key ", key, " holds ", text_);
+    }
+    inside_.fetch_sub(1, std::memory_order_relaxed);
+  }
+
+  void write(std::string_view key) {
+    require(inside_.fetch_add(writer, std::memory_order_relaxed) == 0, "a writer was not alone in ", key);
+    text_ = text_.size() < 4 * key.size() ? text_.append(key) : std::string(key);
+    inside_.fetch_sub(writer, std::memory_order_relaxed);
+  }
+
+ private:
+  static constexpr unsigned writer = 1 << 16;
+
+  std::string text_;
+  mutable std::atomic<unsigned> inside_{0};
+  std::atomic<std::size_t>& alive_;
+};
+
+void strings(run& run) {
+  constexpr std::size_t permanent_keys = 32;
+  std::vector<std::string> keys(2048);
+  for (std::size_t index = 0; index < keys.size(); ++index) {
+    keys[index] = std::string(run.below(run.one_in(16) ? 300 : 24), 'k') + std::to_string(index);
+  }
+
+  counter& displacements = run.tally("displacements");
+  counter& stash_inserts = run.tally("stash inserts");
+  counter& splits = run.tally("splits", 20);
+  counter& clears = run.tally("clears", 2);
+  for (bool clearing = false; run.unfinished(); clearing = !clearing) {
+    std::atomic<std::size_t> alive{0};
+    guira::map<std::string, witness> map(guira::options{.seed = run.random()});
+    for (std::size_t index = 0; index < permanent_keys; ++index) {
+      map.try_emplace(std::string_view(keys[index]), keys[index], alive);
+    }
+
+    run.round([&](worker& self) {
+      while (self.next()) {
+        const std::size_t index = self.below(1 + self.below(keys.size()));
+        const std::string_view key = keys[index];
+        bool found = true;
+        if (clearing && self.one_in(2000)) {
+          map.clear();
+          clears.add();
+        } else if (self.one_in(2)) {
+          found = map.visit(key, [&](const witness& value) { value.read(key); });
+        } else if (index >= permanent_keys && self.one_in(3)) {
+          map.erase(key);
+        } else {
+          found = !map.upsert(key, [&](witness& value) { value.write(key); }, key, alive);
+        }
+        require(found || clearing || index >= permanent_keys, "permanent key ", key, " was missed");
+      }
+    });
+
+    std::size_t present = 0;
+    for (const std::string& key : keys) present += map.contains(key.c_str());
+    require(map.size() == present && alive == present, present, " keys are found, but size() is ", map.size(),
+            " and ", alive, " values are alive");
+    displacements.add(map.stats().displacements);
+    stash_inserts.add(map.stats().stash_inserts);
+    splits.add(map.stats().splits);
+  }
+}
+
+const registration registered({"strings",
+                               "String keys and immovable values are read, written, erased and cleared",
+                               strings});
+
+}  // namespace
+}  // namespace stress
