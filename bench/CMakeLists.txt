@@ -3,8 +3,50 @@ if(GUIRA_SANITIZE)
   return()
 endif()
 
+set(GUIRA_BENCH_ADAPTERS "" CACHE STRING
+  "Headers, by absolute path and separated by semicolons, that each add a map to guira-bench")
+
 find_package(benchmark REQUIRED)
 find_package(CLI11 REQUIRED)
+
+# The workloads, which know no map.
+add_library(guira_bench_harness STATIC growth.cpp keys.cpp process.cpp team.cpp workloads.cpp)
+target_include_directories(guira_bench_harness PUBLIC .)
+# Through guira::guira, every peer is compiled with the flags that guira gets.
+target_link_libraries(guira_bench_harness PUBLIC guira::guira)
+
+add_executable(guira-bench main.cpp suite.cpp maps/guira.cpp maps/libcuckoo.cpp maps/tbb.cpp maps/flat.cpp)
+target_link_libraries(guira-bench PRIVATE guira_bench_harness benchmark::benchmark CLI11::CLI11)
+
+string(TOUPPER "${CMAKE_BUILD_TYPE}" build_type)
+string(JOIN " " compiler ${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION} ${CMAKE_CXX_FLAGS}
+  ${CMAKE_CXX_FLAGS_${build_type}})
+set_property(SOURCE suite.cpp PROPERTY COMPILE_DEFINITIONS "GUIRA_BENCH_COMPILER=\"${compiler}\"")
+
+# A peer that is not found is still listed, with a note that names its package.
+find_package(libcuckoo CONFIG QUIET)
+find_package(TBB CONFIG QUIET)
+find_package(Boost 1.81 CONFIG QUIET)
+target_link_libraries(guira-bench PRIVATE
+  $<TARGET_NAME_IF_EXISTS:libcuckoo::libcuckoo> $<TARGET_NAME_IF_EXISTS:Boost::headers>
+  $<TARGET_NAME_IF_EXISTS:TBB::tbb> $<TARGET_NAME_IF_EXISTS:TBB::tbbmalloc>)
+set_property(SOURCE maps/libcuckoo.cpp maps/tbb.cpp maps/flat.cpp PROPERTY COMPILE_DEFINITIONS
+  GUIRA_BENCH_HAS_LIBCUCKOO=$<BOOL:${libcuckoo_FOUND}> GUIRA_BENCH_HAS_TBB=$<BOOL:${TBB_FOUND}>
+  GUIRA_BENCH_HAS_BOOST=$<BOOL:${Boost_FOUND}>)
+
+# Each outside adapter is a translation unit of its own, with its folder on the include path. It is not
+# held to this project's warnings.
+foreach(adapter IN LISTS GUIRA_BENCH_ADAPTERS)
+  if(NOT IS_ABSOLUTE "${adapter}" OR NOT EXISTS "${adapter}")
+    message(FATAL_ERROR "GUIRA_BENCH_ADAPTERS: ${adapter} is not the absolute path of a file")
+  endif()
+  string(MAKE_C_IDENTIFIER "${adapter}" stem)
+  set(source "${CMAKE_CURRENT_BINARY_DIR}/adapters/${stem}.cpp")
+  file(CONFIGURE OUTPUT "${source}" CONTENT "#include \"@adapter@\"\n" @ONLY)
+  cmake_path(GET adapter PARENT_PATH folder)
+  set_source_files_properties("${source}" PROPERTIES COMPILE_OPTIONS -w INCLUDE_DIRECTORIES "${folder}")
+  target_sources(guira-bench PRIVATE "${source}")
+endforeach()
 
 foreach(part IN ITEMS cache hashing)
   if(EXISTS "${CMAKE_CURRENT_SOURCE_DIR}/${part}/CMakeLists.txt")

@@ -1,0 +1,67 @@
+#include "adapter.hpp"
+
+#if GUIRA_BENCH_HAS_TBB
+#include <oneapi/tbb/concurrent_hash_map.h>
+#include <oneapi/tbb/scalable_allocator.h>
+#endif
+
+namespace guira::bench {
+namespace {
+
+#if GUIRA_BENCH_HAS_TBB
+
+struct hash_compare {
+  using is_transparent = void;
+
+  static std::size_t hash(const auto& key) { return bench::hash{}(key); }
+  static bool equal(const auto& one, const auto& other) { return one == other; }
+};
+
+// The nodes come from oneTBB's own allocator, which would keep their pages for the next map.
+struct allocator_cleanup {
+  ~allocator_cleanup() { scalable_allocation_command(TBBMALLOC_CLEAN_ALL_BUFFERS, nullptr); }
+};
+
+template <class Key, class Value>
+class tbb_adapter {
+  using map_type = tbb::concurrent_hash_map<Key, Value, hash_compare>;
+
+ public:
+  explicit tbb_adapter(const sizing& size) : map_(size.capacity) {}
+
+  template <class Use>
+  bool find(key_view<Key> key, Use use) {
+    typename map_type::const_accessor entry;
+    if (!map_.find(entry, key)) return false;
+    use(entry->second);
+    return true;
+  }
+
+  // Without an accessor no entry is locked, but only the call with one takes a view for a key.
+  bool insert(key_view<Key> key, const Value& value) {
+    if constexpr (std::is_same_v<key_view<Key>, Key>) {
+      return map_.insert({key, value});
+    } else {
+      typename map_type::accessor entry;
+      if (!map_.insert(entry, key)) return false;
+      entry->second = value;
+      return true;
+    }
+  }
+
+  bool erase(key_view<Key> key) { return map_.erase(key); }
+  std::size_t size() { return map_.size(); }
+
+ private:
+  allocator_cleanup cleanup_;  // before the map, to be destroyed after it
+  map_type map_;
+};
+
+const registration<tbb_adapter> registered("tbb");
+
+#else
+const missing_peer missing("tbb", "libtbb-dev");
+#endif
+
+}  // namespace
+}  // namespace guira::bench
