@@ -12,7 +12,7 @@
 
 namespace guira::detail {
 
-// A place in the stash or the overflow area, or one still to be claimed there.
+// A place in the stash or the overflow area, or one still to be claimed in the latter.
 template <table_config Config>
 class spill_place {
  public:
@@ -23,17 +23,22 @@ class spill_place {
     return in_stash != nullptr ? &in_stash->slot : in_overflow ? &(*in_overflow)->second : nullptr;
   }
 
-  GUIRA_COLD typename Config::slot* claim(core<Config>& table, held_bucket<Config>& home, mixed_hash hash) {
-    spill_area<Config>& area = table.need_spill_area();
-    in_stash = area.stashed.claim(hash.first(table.span), hash);
-    if (in_stash != nullptr) {
-      table.stashed.fetch_add(1, release);  // pairs with ~drain_at_exit()
-    } else if (table.may_overflow) {
-      in_overflow = area.overflowed.add(hash.first(table.span));
-    } else {
+  // False if the stash is full.
+  GUIRA_COLD bool claim_in_stash(core<Config>& table, held_bucket<Config>& home, mixed_hash hash) {
+    in_stash = table.need_spill_area().stashed.claim(hash.first(table.span), hash);
+    if (in_stash == nullptr) return false;
+    table.stashed.fetch_add(1, release);  // pairs with ~drain_at_exit()
+    home.set_marks(home.marks() | lock_bits::stashed);
+    return true;
+  }
+
+  // The last resort, so it waits until an entry is really to be made.
+  GUIRA_COLD typename Config::slot* claim_in_overflow(core<Config>& table, held_bucket<Config>& home,
+                                                      mixed_hash hash) {
+    if (!table.may_overflow)
       throw table_full("guira: the fixed map has no slot and no stash entry left for this key");
-    }
-    home.set_marks(home.marks() | (in_stash != nullptr ? lock_bits::stashed : lock_bits::overflowed));
+    in_overflow = table.spilled()->overflowed.add(hash.first(table.span));
+    home.set_marks(home.marks() | lock_bits::overflowed);
     return slot();
   }
 
@@ -129,7 +134,7 @@ class cursor {
   template <class K, class... Args>
   GUIRA_INLINE void emplace_absent(K&& key, Args&&... args) {
     if (place_.spill != nullptr && place_.slot == nullptr) {
-      place_.slot = place_.spill->claim(table_, *place_.bucket, hash_);
+      place_.slot = place_.spill->claim_in_overflow(table_, *place_.bucket, hash_);
     }
     item_ = construct_in(*place_.slot, std::forward<K>(key), std::forward<Args>(args)...);
     if constexpr (Config::keeps_hashes) place_.slot->set_hash(hash_.bits);

@@ -60,7 +60,7 @@ struct drain_at_exit {
   bool freed_a_slot = false;
 
   GUIRA_INLINE ~drain_at_exit() {
-    // Pairs with spill_place::claim(), after which the spill area exists.
+    // Pairs with claim_in_stash(), after which the spill area exists.
     if (freed_a_slot && table.stashed.load(acquire) != 0) [[unlikely]] {
       drain_stash(table, thread);
     }

@@ -54,7 +54,7 @@ struct snapshot {
   GUIRA_INLINE bool still_holds(const core<Config>& table) const noexcept {
     const std::uint64_t reshaped = table.current().word() ^ taken.word();
     const lock_word changed = (first.lock().peek() ^ first_seen) | (second.lock().peek() ^ second_seen);
-    return (reshaped | (Config::lock_free ? changed : changed & ~lock_bits::readers)) == 0;
+    return (reshaped | (changed & ~lock_bits::readers)) == 0;
   }
 
  private:

@@ -127,21 +127,18 @@ class table {
   // f(key, value), or f(key) in a set, on an entry that holds still.
   template <class K, class F>
   GUIRA_INLINE bool lookup(const K& key, F&& f) const {
-    return copy_out(key, [&](const auto&... entry) {
-      const call_frame inside(core_.enter(), &core_);
-      f(entry...);
-    });
+    thread_state& thread = core_.enter();
+    const call_frame inside(thread, &core_);
+    return look(thread, key, f);
   }
 
   // As lookup(), for an f that can run none of the user's code on a lock-free type.
   template <class K, class F>
   GUIRA_INLINE bool copy_out(const K& key, F&& f) const {
-    thread_state& thread = core_.enter();
     if constexpr (config::lock_free) {
-      return look(thread, key, f);
+      return look(core_.enter(), key, f);
     } else {
-      const call_frame inside(thread, &core_);
-      return look(thread, key, f);
+      return lookup(key, f);
     }
   }
 
@@ -226,6 +223,9 @@ class table {
     admitted();
     return core_.entries.size();
   }
+  // As size(), but also from a callback or beside a view.
+  std::size_t entry_count() const noexcept { return core_.entries.size(); }
+
   std::size_t capacity() const {
     const std::size_t without_growth = core_.capacity(admitted());
     return core_.sizes.fixed ? without_growth : std::max(without_growth, core_.entries.size());

@@ -167,7 +167,7 @@ class held_site {
       point_at(choose_slot(free));
       return true;
     }
-    if (nothing_left_to_try_ || (search_failed_ && !stash_is_full())) {
+    if (search_failed_ && (spill_.claim_in_stash(table_, held_.first, hash_) || nothing_left_to_try_)) {
       point_at_spill();
       return true;
     }
