@@ -1,0 +1,158 @@
+// guira::cache: a bounded cache for multithreaded servers. docs/cache.md is its manual.
+//
+//  1. A hit takes no lock, whatever the types.
+//  2. When the writers have returned, weight() is at most max_weight and equals the sum over the entries.
+//  3. An entry is never returned after its deadline.
+//  4. A put, erase or clear that returns while a load of that key is under way wins over that load.
+//  5. on_removal runs exactly once for each value that leaves a living cache, under no lock.
+//  6. Removed values are freed within a bounded number of later writes, by purge(), or with the cache.
+//
+// Loaders and on_removal may call the cache. The callbacks of visit, compute and for_each get reentry_error.
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <chrono>
+#include <concepts>
+#include <cstddef>
+#include <functional>
+#include <optional>
+#include <thread>
+#include <type_traits>
+#include <utility>
+
+#include <guira/detail/cache/options.hpp>
+#include <guira/detail/cache/store.hpp>
+#include <guira/detail/key_argument.hpp>
+#include <guira/errors.hpp>
+#include <guira/hash.hpp>
+
+namespace guira {
+
+// Hash and KeyEqual must not throw for a key that is already stored. Neither copyable nor movable.
+template <class Key, class T, class Hash = guira::hash<Key>, class KeyEqual = std::equal_to<>>
+class cache {
+  using store = detail::cache_store<Key, T, Hash, KeyEqual, detail::default_tuning>;
+
+ public:
+  using key_type = Key;
+  using mapped_type = T;
+  using size_type = std::size_t;
+  using hasher = Hash;
+  using key_equal = KeyEqual;
+  using entry = typename store::entry;
+
+  explicit cache(size_type max_entries) : cache(cache_options<Key, T>{.max_weight = max_entries}) {}
+
+  explicit cache(cache_options<Key, T> options, const Hash& hash = {}, const KeyEqual& equal = {})
+      : store_(std::move(options), hash, equal, shape()) {}
+
+  // A copy of the value.
+  template <class K = Key>
+  [[nodiscard]] std::optional<T> find(const K& key) const {
+    static_assert(std::is_copy_constructible_v<T>, "guira: find() copies the value; use visit()");
+    std::optional<T> found;
+    store_.visit(as_key(key), [&](const T& value) { found.emplace(value); });
+    return found;
+  }
+
+  // Calls f(const T&) if the key is present, under no lock. The value stays whole even if it is removed.
+  template <class K = Key, class F>
+  bool visit(const K& key, F&& f) const {
+    static_assert(std::invocable<F&, const T&>, "guira: visit() needs a callback that takes (const T&)");
+    return store_.visit(as_key(key), f);
+  }
+
+  // Does not count as a use, nor in the statistics.
+  template <class K = Key>
+  [[nodiscard]] bool contains(const K& key) const {
+    return store_.contains(as_key(key));
+  }
+
+  // False only if the entry alone outweighs the cache. An older value is then gone, and nothing else.
+  template <class K = Key, class V = T>
+    requires std::constructible_from<Key, K> && std::constructible_from<T, V>
+  bool put(K&& key, V&& value) {
+    return store_.put(std::forward<K>(key), std::forward<V>(value), store_.default_lifetime());
+  }
+
+  // With a `ttl` of zero or less, the entry expires at once.
+  template <class K = Key, class V = T, class Rep, class Period>
+    requires std::constructible_from<Key, K> && std::constructible_from<T, V>
+  bool put(K&& key, V&& value, std::chrono::duration<Rep, Period> ttl) {
+    return store_.put(std::forward<K>(key), std::forward<V>(value), detail::to_lifetime(ttl));
+  }
+
+  // If the key is absent, load() runs once among racing callers, under no lock. If it throws, its own caller
+  // gets the exception, and the next caller in line runs its loader.
+  template <class K = Key, class Load>
+  T find_or_load(const K& key, Load&& load) {
+    static_assert(std::is_invocable_r_v<T, Load&>, "guira: find_or_load() needs a loader that returns a T");
+    static_assert(std::is_copy_constructible_v<T>, "guira: find_or_load() copies the value");
+    return store_.find_or_load(as_key(key), load);
+  }
+
+  // Calls f(entry&) exactly once, atomically with other writes to the key. If f throws, nothing changes.
+  template <class K = Key, class F>
+  auto compute(const K& key, F&& f) {
+    static_assert(std::invocable<F&, entry&>, "guira: compute() needs a callback that takes (entry&)");
+    using result = std::remove_cvref_t<std::invoke_result_t<F&, entry&>>;
+    if constexpr (std::is_void_v<result>) {
+      store_.compute(as_key(key), f);
+    } else {
+      std::optional<result> returned;
+      store_.compute(as_key(key), [&](entry& handle) { returned.emplace(f(handle)); });
+      return result(*std::move(returned));
+    }
+  }
+
+  template <class K = Key>
+  bool erase(const K& key) {
+    return store_.erase(as_key(key));
+  }
+
+  void clear() { store_.clear(); }
+
+  // Drops what has expired and frees what was removed.
+  void purge() { store_.purge(); }
+
+  // Calls f(const Key&, const T&) for each live entry, until it returns false. Does not count as a use.
+  template <class F>
+  void for_each(F&& f) const {
+    static_assert(std::invocable<F&, const Key&, const T&>,
+                  "guira: for_each() needs a callback that takes (const Key&, const T&)");
+    store_.for_each([&](const Key& key, const T& value) {
+      if constexpr (std::is_void_v<std::invoke_result_t<F&, const Key&, const T&>>) {
+        f(key, value);
+        return true;
+      } else {
+        return static_cast<bool>(f(key, value));
+      }
+    });
+  }
+
+  // These leave out entries that have expired.
+  [[nodiscard]] size_type size() const { return store_.live().count; }
+  [[nodiscard]] bool empty() const { return size() == 0; }
+  [[nodiscard]] size_type weight() const { return store_.live().weight; }
+
+  [[nodiscard]] size_type max_weight() const { return store_.max_weight(); }
+  [[nodiscard]] cache_statistics stats() const { return store_.statistics(); }
+
+ private:
+  // Enough slots that running threads seldom share one.
+  static detail::cache_shape shape() {
+    static const size_type slots = std::bit_ceil(std::max(16U, 2 * std::thread::hardware_concurrency()));
+    return {.thread_slots = slots, .key_locks = 16 * slots};
+  }
+
+  template <class K>
+  static decltype(auto) as_key(const K& key) {
+    return detail::as_key<
+        detail::config<Key, void, Hash, KeyEqual, std::allocator<Key>, detail::default_tuning>>(key);
+  }
+
+  store store_;
+};
+
+}  // namespace guira

@@ -1,0 +1,140 @@
+// What the callback of cache::compute works on. Readers may be looking at the stored value, so changes go
+// to a draft, which takes its place when the callback has returned.
+#pragma once
+
+#include <chrono>
+#include <cstring>
+#include <optional>
+#include <string>
+#include <type_traits>
+#include <utility>
+
+#include <guira/detail/cache/factory.hpp>
+
+namespace guira::detail {
+
+template <class Key, class T, class Sync>
+class cache_entry {
+  using factory = node_factory<Key, T, Sync>;
+  using value_node = typename factory::value_node;
+  using owner = typename factory::owner;
+
+ public:
+  using time_point = std::chrono::steady_clock::time_point;
+
+  cache_entry(const cache_entry&) = delete;
+  cache_entry& operator=(const cache_entry&) = delete;
+
+  bool has_value() const { return draft_ || stored_ != nullptr; }
+  explicit operator bool() const { return has_value(); }
+
+  // These need a value. The const ones copy nothing.
+  const T& value() const { return draft_ ? draft_->value : stored_->value; }
+  const T& operator*() const { return value(); }
+  const T* operator->() const { return std::addressof(value()); }
+
+  // A copy to change, which will replace the stored value.
+  T& operator*()
+    requires std::is_copy_constructible_v<T>
+  {
+    if (!draft_) {
+      emplace(std::as_const(stored_->value));
+      draft_is_copy_ = true;
+    }
+    return draft_->value;
+  }
+
+  T* operator->()
+    requires std::is_copy_constructible_v<T>
+  {
+    return std::addressof(**this);
+  }
+
+  // Keeps the deadline of a value that it replaces.
+  template <class... Args>
+  T& emplace(Args&&... args) {
+    deadline_ = expires_at();
+    draft_ = factory_.make(*deadline_ != never, make_key_(key_), std::forward<Args>(args)...);
+    draft_is_copy_ = false;
+    return draft_->value;
+  }
+
+  void erase() {
+    draft_.reset();
+    stored_ = nullptr;
+    deadline_.reset();
+    erased_ = true;
+  }
+
+  // time_point::max() means never. Without a value: the deadline that emplace() would give.
+  time_point expires_at() const {
+    return deadline_ ? *deadline_ : factory_.deadline_in(factory_.default_lifetime());
+  }
+
+  void expire_at(time_point deadline) {
+    deadline_ = deadline;
+    // Set here, so that only callers of this function need T's copy constructor to compile.
+    if constexpr (std::is_copy_constructible_v<T>) {
+      copy_with_annex_ = [](const cache_entry& self) {
+        return self.factory_.make(true, self.make_key_(self.key_), self.value());
+      };
+    }
+  }
+
+  template <class Rep, class Period>
+  void expire_after(std::chrono::duration<Rep, Period> ttl) {
+    expire_at(factory_.deadline_in(to_lifetime(ttl)));
+  }
+
+ private:
+  template <class, class, class, class, class>
+  friend class cache_store;
+
+  // `stored` is the key's live node, or null. The caller owns the draft, to destroy it under no lock.
+  template <class K>
+  cache_entry(const factory& nodes, const K& key, value_node* stored, owner& draft)
+      : factory_(nodes),
+        key_(std::addressof(key)),
+        make_key_([](const void* from) { return Key(*static_cast<const K*>(from)); }),
+        stored_(stored),
+        draft_(draft) {
+    if (stored != nullptr) deadline_ = stored->deadline();
+  }
+
+  // Where equal bytes prove equal values, reading through the non-const operators replaces nothing.
+  bool draft_is_unchanged() const {
+    if (!draft_is_copy_) return false;
+    if constexpr (std::is_same_v<T, std::string>) {
+      return draft_->value == stored_->value;
+    } else if constexpr (std::has_unique_object_representations_v<T> && !has_trailing_bytes<T, const T&>) {
+      return std::memcmp(std::addressof(draft_->value), std::addressof(stored_->value), sizeof(T)) == 0;
+    } else {
+      return false;
+    }
+  }
+
+  // Leaves in draft_ the node to store, if there is one. True if that is only the stored value rehoused.
+  bool finish_draft() {
+    if (draft_ && draft_is_unchanged()) draft_.reset();
+    if (!has_value()) return false;
+    const bool had_draft = draft_ != nullptr;
+    if (*deadline_ != never && !(had_draft ? draft_.get() : stored_)->has_annex()) {
+      draft_ = copy_with_annex_(*this);
+      if (!had_draft) draft_->set_weight(stored_->weight());
+    }
+    if (draft_) draft_->set_deadline(*deadline_);
+    return draft_ && !had_draft;
+  }
+
+  const factory& factory_;
+  const void* key_;
+  Key (*make_key_)(const void*);
+  owner (*copy_with_annex_)(const cache_entry&) = nullptr;
+  value_node* stored_;
+  owner& draft_;
+  std::optional<time_point> deadline_;  // set whenever there is a value
+  bool draft_is_copy_ = false;
+  bool erased_ = false;
+};
+
+}  // namespace guira::detail
