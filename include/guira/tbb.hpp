@@ -1,0 +1,125 @@
+// Scans and batches of a map or a set, spread over the caller's oneTBB task arena. Other threads may use the
+// map meanwhile. Callbacks run on several threads at once, each while its entry is locked. If one throws,
+// parts not yet begun are dropped, and the first exception reaches the caller.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <iterator>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include <tbb/combinable.h>
+#include <tbb/parallel_for.h>
+#include <tbb/task_arena.h>
+#include <tbb/task_group.h>
+
+#include <guira/map.hpp>
+#include <guira/set.hpp>
+
+namespace guira {
+namespace detail {
+
+template <class Container>
+using table_in = std::remove_cvref_t<decltype(access::table_of(std::declval<Container&>()))>;
+
+// A view is neither: it admits one thread only.
+template <class Container>
+concept map_or_set = table_config<typename table_in<Container>::config>;
+
+template <class F, class Config>
+concept takes_entry =
+    (Config::is_set && std::invocable<F&, const typename Config::key_type&>) ||
+    (!Config::is_set &&
+     std::invocable<F&, const typename Config::key_type&, const typename Config::mapped_type&>);
+
+// Runs body(i) for each i below `parts`.
+struct in_current_arena {
+  template <std::invocable<std::size_t> Body>
+  void operator()(std::size_t parts, const Body& body) const {
+    // A thread that waits in oneTBB takes up other tasks. Here it may hold a lock or a scan that they need.
+    const auto run_part = [&](std::size_t part) { tbb::this_task_arena::isolate([&] { body(part); }); };
+    // Cancelling the caller's group must not drop parts unnoticed.
+    tbb::task_group_context context(tbb::task_group_context::isolated);
+    tbb::this_task_arena::isolate([&] { tbb::parallel_for(std::size_t{0}, parts, run_part, context); });
+  }
+};
+
+// In place of std::ranges::subrange, which Clang 14 cannot compile from libstdc++.
+template <std::forward_iterator Iterator>
+struct slice {
+  Iterator begin() const { return first; }
+  Iterator end() const { return last; }
+
+  Iterator first;
+  Iterator last;
+};
+
+}  // namespace detail
+
+// As for_each. After an f returns false, only calls already under way finish.
+template <detail::map_or_set Map, class F>
+void parallel_for_each(const Map& map, F&& f) {
+  using config = typename detail::table_in<Map>::config;
+  static_assert(
+      detail::takes_entry<F, config>,
+      "guira: parallel_for_each needs a callback that takes (const Key&, const T&), or a set's key");
+  if constexpr (detail::takes_entry<F, config>) {
+    const auto call = [&](const auto&... parts) { return detail::goes_on(f, parts...); };
+    detail::access::table_of(map).parallel_scan(
+        detail::in_current_arena{},
+        [&](detail::cursor<config>& entry) { return config::show(entry.entry(), call); });
+  }
+}
+
+// As erase_if on the whole map. Returns the number erased.
+template <detail::map_or_set Map, class Predicate>
+  requires(!std::is_const_v<Map>)
+std::size_t parallel_erase_if(Map& map, Predicate&& doomed) {
+  using config = typename detail::table_in<Map>::config;
+  static_assert(detail::takes_entry<Predicate, config>,
+                "guira: parallel_erase_if needs a test that takes (const Key&, const T&), or a set's key");
+  tbb::combinable<std::size_t> erased([] { return std::size_t{0}; });
+  if constexpr (detail::takes_entry<Predicate, config>) {
+    detail::access::table_of(map).parallel_scan(detail::in_current_arena{},
+                                                [&](detail::cursor<config>& entry) {
+                                                  if (config::show(entry.entry(), doomed)) {
+                                                    ++erased.local();
+                                                    entry.erase();
+                                                  }
+                                                  return true;
+                                                });
+  }
+  return erased.combine(std::plus<>());
+}
+
+// As insert_batch, but of several elements with one key, any may be the one kept. Returns the number
+// inserted.
+template <detail::map_or_set Map, std::ranges::forward_range Range>
+std::size_t parallel_insert(Map& map, Range&& elements) {
+  using slice = detail::slice<std::ranges::iterator_t<Range>>;
+  using plain = std::remove_cvref_t<Range>;
+  constexpr bool expiring = !std::is_reference_v<Range> && !std::ranges::enable_view<plain> &&
+                            !std::ranges::enable_borrowed_range<plain>;
+  constexpr int slice_length = 1024;
+
+  // Refuses re-entry here, before any worker can come to wait for a lock that this thread holds.
+  static_cast<void>(map.slot_count());
+
+  std::vector<slice> slices;
+  const auto last = std::ranges::end(elements);
+  for (auto first = std::ranges::begin(elements); first != last; first = slices.back().last) {
+    slices.push_back({first, std::ranges::next(first, slice_length, last)});
+  }
+
+  std::atomic<std::size_t> inserted = 0;
+  detail::in_current_arena{}(slices.size(), [&](std::size_t part) {
+    // insert_batch moves from an expiring range.
+    using argument = std::conditional_t<expiring, slice&&, slice&>;
+    inserted.fetch_add(map.insert_batch(static_cast<argument>(slices[part])), std::memory_order_relaxed);
+  });
+  return inserted.load(std::memory_order_relaxed);
+}
+
+}  // namespace guira

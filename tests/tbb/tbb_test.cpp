@@ -1,0 +1,167 @@
+#include <guira/tbb.hpp>
+
+#include <gtest/gtest.h>
+#include <tbb/global_control.h>
+#include <tbb/parallel_for.h>
+#include <tbb/task_arena.h>
+
+#include <algorithm>
+#include <atomic>
+#include <list>
+#include <memory>
+#include <stdexcept>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "support/watch_every_test.hpp"
+
+namespace {
+
+using int_map = guira::map<int, int>;
+
+constexpr int entries = 20'000;
+
+std::vector<std::pair<int, int>> pairs_below(int limit) {
+  std::vector<std::pair<int, int>> pairs;
+  pairs.reserve(static_cast<std::size_t>(limit));
+  for (int key = 0; key < limit; ++key) pairs.emplace_back(key, -key);
+  return pairs;
+}
+
+// Gives each test a full map, and four workers whatever the machine.
+class parallel : public testing::Test {
+ protected:
+  static constexpr int workers = 4;
+
+  parallel() { map.insert_batch(pairs_below(entries)); }
+
+  tbb::global_control limit{tbb::global_control::max_allowed_parallelism, workers};
+  tbb::task_arena arena{workers};
+  int_map map;
+};
+
+TEST_F(parallel, insert_counts_only_new_keys) {
+  auto pairs = pairs_below(2 * entries);
+  pairs.resize(pairs.size() + 5000, {-1, 1});
+  EXPECT_EQ(arena.execute([&] { return guira::parallel_insert(map, pairs); }), entries + 1U);
+  for (int key = -1; key < 2 * entries; ++key) ASSERT_EQ(map.find(key), -key);
+}
+
+TEST_F(parallel, insert_takes_a_range_without_random_access) {
+  const auto pairs = pairs_below(2 * entries + 1);
+  const std::list<std::pair<int, int>> list(pairs.begin(), pairs.end());
+  EXPECT_EQ(arena.execute([&] { return guira::parallel_insert(map, list); }), entries + 1U);
+  EXPECT_EQ(map.size(), list.size());
+}
+
+TEST_F(parallel, empty_inputs_do_nothing) {
+  int_map empty;
+  EXPECT_EQ(guira::parallel_insert(empty, pairs_below(0)), 0U);
+  EXPECT_EQ(guira::parallel_erase_if(empty, [](int, int) { return true; }), 0U);
+  guira::parallel_for_each(empty, [](int, int) { ADD_FAILURE(); });
+}
+
+TEST_F(parallel, erase_if_erases_what_it_is_told_to) {
+  const auto is_odd = [](int, int value) { return value % 2 != 0; };
+  EXPECT_EQ(arena.execute([&] { return guira::parallel_erase_if(map, is_odd); }), entries / 2U);
+  for (int key = 0; key < entries; ++key) ASSERT_EQ(map.contains(key), key % 2 == 0);
+}
+
+TEST_F(parallel, scan_meets_each_lasting_entry_once_while_the_map_grows) {
+  std::atomic<bool> grown = false;
+  std::jthread writer([&] {
+    for (int key = entries; key < 6 * entries; ++key) map.insert(key, -key);
+    grown = true;
+  });
+  do {
+    std::vector<std::atomic<int>> visits(entries);
+    arena.execute([&] {
+      guira::parallel_for_each(std::as_const(map), [&](int key, int value) {
+        EXPECT_EQ(value, -key);
+        if (key < entries) ++visits[static_cast<std::size_t>(key)];
+      });
+    });
+    ASSERT_EQ(std::count(visits.begin(), visits.end(), 1), entries);
+  } while (!grown);
+}
+
+TEST_F(parallel, scan_uses_several_threads_of_the_callers_arena) {
+  // Every callback waits for a second thread to arrive, so a scan on one thread would never end.
+  std::atomic<std::thread::id> first;
+  std::atomic<bool> joined = false;
+  tbb::task_arena narrow(3);
+  narrow.execute([&] {
+    guira::parallel_for_each(map, [&](int, int) {
+      EXPECT_EQ(tbb::this_task_arena::max_concurrency(), 3);
+      std::thread::id earlier;
+      if (!first.compare_exchange_strong(earlier, std::this_thread::get_id()) &&
+          earlier != std::this_thread::get_id()) {
+        joined = true;
+        joined.notify_all();
+      }
+      joined.wait(false);
+    });
+  });
+  EXPECT_TRUE(joined);
+}
+
+TEST_F(parallel, returning_false_ends_the_scan) {
+  std::atomic<int> calls = 0;
+  arena.execute([&] { guira::parallel_for_each(map, [&](int, int) { return ++calls < 0; }); });
+  EXPECT_GE(calls, 1);
+  EXPECT_LE(calls, workers);
+}
+
+TEST_F(parallel, an_exception_reaches_the_caller_and_leaves_no_lock) {
+  const auto throw_at_seven = [](int key, int) { return key == 7 ? throw std::range_error("seven") : false; };
+  EXPECT_THROW(arena.execute([&] { guira::parallel_erase_if(map, throw_at_seven); }), std::range_error);
+  EXPECT_EQ(map.lock_all().size(), std::size_t{entries});
+}
+
+TEST_F(parallel, reentry_throws_on_every_thread) {
+  const auto pairs = pairs_below(entries);
+  arena.execute([&] {
+    std::atomic<int> refused = 0;
+    guira::parallel_for_each(map, [&](int key, int) {
+      if (key % 100 != 0) return;
+      try {
+        map.erase(key);
+      } catch (const guira::reentry_error&) {
+        ++refused;
+      }
+    });
+    EXPECT_EQ(refused, entries / 100);
+
+    const auto all = map.lock_all();
+    EXPECT_THROW(guira::parallel_insert(map, pairs), guira::reentry_error);
+    EXPECT_THROW(guira::parallel_for_each(map, [](int, int) {}), guira::reentry_error);
+  });
+}
+
+// A thread that waits inside a callback holds a lock, so it must not take up another task that uses the map.
+TEST_F(parallel, callbacks_and_callers_may_be_parallel_themselves) {
+  std::atomic<int> steps = 0;
+  const auto nested = [&](int key, int) {
+    if (key % 100 == 0) tbb::parallel_for(0, 8, [&](int) { ++steps, std::this_thread::yield(); });
+  };
+  arena.execute([&] { tbb::parallel_for(0, 4, [&](int) { guira::parallel_for_each(map, nested); }); });
+  EXPECT_EQ(steps, 4 * 8 * entries / 100);
+}
+
+TEST_F(parallel, works_on_a_set_of_strings) {
+  std::vector<std::string> words;
+  words.reserve(entries);
+  for (int i = 0; i < entries; ++i) words.push_back(std::to_string(i));
+  guira::set<std::string> set;
+  std::atomic<std::size_t> letters = 0;
+  arena.execute([&] {
+    EXPECT_EQ(guira::parallel_insert(set, words), words.size());
+    EXPECT_EQ(guira::parallel_erase_if(set, [](const std::string& word) { return word.size() > 2; }),
+              words.size() - 100);
+    guira::parallel_for_each(set, [&](const std::string& word) { letters += word.size(); });
+  });
+  EXPECT_EQ(letters, 10U + 2 * 90);
+}
+
+}  // namespace
