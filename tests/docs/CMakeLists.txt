@@ -1,0 +1,28 @@
+# Compiles and runs every cpp block of the README and the docs. The sanitizers would add nothing to what
+# the other tests show.
+if(GUIRA_SANITIZE OR CMAKE_CROSSCOMPILING)
+  return()
+endif()
+
+find_package(Python3 REQUIRED COMPONENTS Interpreter)
+find_package(TBB REQUIRED)
+
+file(GLOB pages CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/README.md" "${PROJECT_SOURCE_DIR}/docs/*.md")
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS extract.py ${pages})
+execute_process(
+  COMMAND "${Python3_EXECUTABLE}" "${CMAKE_CURRENT_SOURCE_DIR}/extract.py" "${CMAKE_CURRENT_BINARY_DIR}" ${pages}
+  OUTPUT_VARIABLE programs
+  COMMAND_ERROR_IS_FATAL ANY)
+
+# The blocks state their results with assert. Optimising them would triple the time to build.
+add_compile_options(-UNDEBUG -O0 -Wno-unused-variable -Wno-unused-but-set-variable)
+
+guira_add_test(docs_test SOURCES "${CMAKE_CURRENT_BINARY_DIR}/statements.cpp" LIBRARIES TBB::tbb)
+
+foreach(program IN LISTS programs)
+  add_executable(docs_${program} "${CMAKE_CURRENT_BINARY_DIR}/${program}.cpp")
+  target_link_libraries(docs_${program} PRIVATE guira::guira TBB::tbb)
+  set_target_properties(docs_${program} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/tests/bin")
+  add_test(NAME docs.${program} COMMAND docs_${program})
+  set_tests_properties(docs.${program} PROPERTIES TIMEOUT 120)
+endforeach()
