@@ -21,7 +21,11 @@ if(GUIRA_BUILD_PROGRAMS OR GUIRA_BUILD_TESTS)
 endif()
 
 if(GUIRA_BUILD_PROGRAMS)
-  foreach(part IN ITEMS src/wordcount src/lab src/replay src/server bench stress examples)
+  # A cross build names the parts whose libraries it has.
+  if(NOT DEFINED GUIRA_PARTS)
+    set(GUIRA_PARTS src/wordcount src/lab src/replay src/server bench stress examples)
+  endif()
+  foreach(part IN LISTS GUIRA_PARTS)
     if(EXISTS "${CMAKE_CURRENT_SOURCE_DIR}/${part}/CMakeLists.txt")
       add_subdirectory(${part})
     endif()
