@@ -56,13 +56,17 @@ resident_bytes resident_memory() {
   return {.now = 1024 * anonymous, .peak = 1024 * std::max(anonymous, peak - files)};
 }
 
-void release_free_memory() {
+void free_to_system(const std::function<void()>& destroy) {
 #ifdef __GLIBC__
-  // glibc raises both thresholds as blocks are freed, and then keeps one map's pages for the next. Pinned,
-  // blocks up to the threshold's usual ceiling are reused while a map grows, and returned when it is gone.
-  mallopt(M_MMAP_THRESHOLD, 32 << 20);
-  mallopt(M_TRIM_THRESHOLD, 128 << 10);
+  // malloc_trim leaves the tops of other threads' heaps; only a low threshold at the time of free trims them.
+  mallopt(M_TRIM_THRESHOLD, 0);
+  destroy();
   malloc_trim(0);
+  // Where glibc's sliding thresholds end up in a long-running process: a living map reuses what it frees.
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 64 << 20);
+#else
+  destroy();
 #endif
 }
 

@@ -18,8 +18,8 @@ struct resident_bytes {
 };
 resident_bytes resident_memory();
 
-// Gives freed memory back to the system, so that the next map pays for its own pages.
-void release_free_memory();
+// Calls `destroy` and gives what it freed back to the system, so that the next map pays for its own pages.
+void free_to_system(const std::function<void()>& destroy);
 
 // Touches and frees this much in huge pages. A virtual machine's host takes back pages that stay free for
 // some seconds, and they are then twenty times as slow to get: a map would gain from following another

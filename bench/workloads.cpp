@@ -95,12 +95,12 @@ measurement runner::run(const cell& next) {
     zipf_ranks_.clear();
   }
   if (load_unreached_) throw out_of_room();
-  if (!can_reuse_for(next)) map_.reset();
+  if (map_ && !can_reuse_for(next)) discard_map();
   cell_ = next;
   try {
     return dispatch();
   } catch (...) {
-    map_.reset();
+    discard_map();
     throw;
   }
 }
@@ -153,6 +153,10 @@ measurement runner::dispatch() {
   }
 }
 
+void runner::discard_map() {
+  free_to_system([&] { map_.reset(); });
+}
+
 unsigned runner::setup_threads() const {
   return cell_.map->safety == thread_safety::concurrent ? core_count() : 1;
 }
@@ -177,7 +181,7 @@ timed_tally runner::fill(unsigned threads) {
 }
 
 void runner::fill_untimed() {
-  release_free_memory();
+  discard_map();
   try {
     fill(setup_threads());
   } catch (const out_of_room&) {
@@ -242,11 +246,11 @@ measurement runner::time_fills() {
   double memory = 0;
   const clock::time_point start = clock::now();
   do {
-    map_.reset();
-    release_free_memory();
+    discard_map();
     warm_huge_pages(cell_.entries() * table_bytes_per_entry(cell_.work->kind));
     const double memory_before = resident_memory().now;
     fills.push_back(fill(cell_.threads));
+    free_to_system([] {});  // tables that the map has outgrown are not held against it
     memory = resident_memory().now - memory_before;
   } while (clock::now() - start < time_per_cell_);
 

@@ -84,6 +84,7 @@ class runner {
  private:
   measurement dispatch();
   bool can_reuse_for(const cell& next) const;
+  void discard_map();
   unsigned setup_threads() const;
 
   timed_tally fill(unsigned threads);

@@ -118,7 +118,7 @@ def loss_tables(results):
     rows = []
     for cell in results.cells("core", "oversubscribed", "strings", "large", "sweep"):
         share = results.against_best(cell)
-        if share is not None and share < 1:
+        if share is not None and round(share, 2) < 1:
             best = max(results.peers([cell]), key=lambda peer: results.figure(cell, peer) or 0)
             rows.append([str(cell) + (f", load {cell.load:g}" if cell.load else ""), best, number(share)])
     if rows:
