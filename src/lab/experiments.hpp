@@ -19,10 +19,11 @@ struct settings {
   std::size_t max_evictions = 100;
   std::size_t stash_size = 3;
   std::size_t slots = 12000;
-  std::size_t churn = 0;
+  std::uint64_t stride = 0;
   double space = 2;
   std::string rule = "standard";
   std::string table = "1a";
+  std::string use = "fill";
   std::vector<std::size_t> sizes;
   std::vector<double> loads;
 };

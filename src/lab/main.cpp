@@ -148,6 +148,26 @@ void add_classic_commands(CLI::App& app, std::deque<command>& all) {
                   "The stash, for which the families are drawn");
 }
 
+void add_map_commands(CLI::App& app, std::deque<command>& all) {
+  command& stash =
+      all.emplace_back(app, "map-stash", "The stash that guira::map needs, by size and load", map_stash, 10);
+  command& search = all.emplace_back(
+      app, "map-search", "The load that a fixed guira::map reaches, by search bound and stash size",
+      map_search, 10);
+  stash.given.sizes = {64, 1024, 32768, 1048576};
+  search.given.sizes = {1024, 1048576};
+  for (command* each : {&stash, &search}) {
+    each->numbers("--slots", each->given.sizes, 8, most_slots,
+                  "Sizes; --trials is for the largest, and smaller ones get more");
+    each->number("--stride", each->given.stride, 0, std::uint64_t{1} << 60,
+                 "Keys are its multiples; 0: random keys");
+  }
+  stash.given.loads = {0.8, 0.9, 0.95, 0.98, 0.99};
+  stash.numbers("--loads", stash.given.loads, 0.01, 1, "Entries for each slot");
+  stash.word("--use", stash.given.use, {"fill", "churn", "grow"},
+             "Fill a fixed map; then also replace an entry for each slot; or grow from empty at that load");
+}
+
 int fail(const char* cause, int status) {
   std::fprintf(stderr, "guira-lab: %s\n", cause);
   return status;
@@ -159,6 +179,7 @@ int run(int argc, char** argv) {
   app.require_subcommand(0, 1);
   std::deque<command> commands;
   add_classic_commands(app, commands);
+  add_map_commands(app, commands);
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
