@@ -46,6 +46,8 @@ class CommandLine(unittest.TestCase):
             "displacements --slots 100 --trials 10",
             "components --items 50 --table-size 60 --trials 50",
             "families --items 30 --table-size 31 --trials 20",
+            "map-stash --slots 64,128 --loads 1 --use churn --trials 40",
+            "map-search --slots 256 --trials 5",
         ):
             with self.subTest(command):
                 alone = rows(command + " --seed 5 --threads 1")
@@ -79,6 +81,9 @@ class CommandLine(unittest.TestCase):
             "slope --space nan",
             "components --items 1200",
             "load --slots 3",
+            "map-stash --slots 100",
+            "map-stash --loads 1.5",
+            "map-search --stride 1000000000000000",
         ):
             with self.subTest(command):
                 result = run(command)
@@ -130,6 +135,26 @@ class Results(unittest.TestCase):
                 self.assertGreater(row["overflow_it"], 20, row)
             elif weak or row["family"] in ("class_z", "dietzfelbinger_woelfel", "simulated_uniform"):
                 self.assertEqual(row["overflow_it"], 0, row)
+
+    def test_the_concurrent_map_needs_a_stash_only_when_small_or_full(self):
+        small, large = rows("map-stash --slots 64,32768 --loads 0.98 --trials 4")
+        self.assertGreater(small["need_a_stash"], 0)
+        self.assertEqual((small["overflow_it"], large["need_a_stash"]), (0, 0))
+        self.assertEqual(rows("map-stash --slots 65536 --loads 1 --trials 1")[0]["overflow_it"], 1)
+        self.assertEqual(rows("map-stash --slots 4096 --loads 0.8 --use grow --trials 100")[0]["overflow_it"], 0)
+
+    def test_strided_keys_fill_the_concurrent_map_like_random_ones(self):
+        for shift in (0, 4, 12, 16, 18, 20, 32, 40):
+            (row,) = rows(f"map-stash --stride {2**shift} --slots 131072 --loads 0.97 --trials 1")
+            self.assertEqual(row["need_a_stash"], 0, shift)
+        for shift in (31, 32, 33):
+            (row,) = rows(f"map-stash --stride {2**shift} --slots 64 --loads 0.95 --trials 1000")
+            self.assertLess(row["need_a_stash"], 20, shift)
+
+    def test_a_wider_search_and_a_larger_stash_reach_higher_loads(self):
+        table = rows("map-search --slots 32768 --trials 3")
+        load = {(row["search_bound"], row["stash_size"]): row["median_load"] for row in table}
+        self.assertTrue(0.97 < load[128, 0] < load[128, 8] < load[2048, 8] < 1)
 
     def test_a_long_run_shows_progress(self):
         command = [LAB, "stash", "--trials", "100000000", "--threads", "1"]

@@ -25,9 +25,11 @@ GUIRA_INLINE constexpr std::uint64_t multiply_high(std::uint64_t a, std::uint64_
 }
 
 // Folds the two halves of a product together, so that every bit of the input reaches both ends of the result.
+// The fold alone leaves keys such as the multiples of 65,536 crowding some buckets: hence the second product.
 GUIRA_INLINE constexpr std::uint64_t mix(std::uint64_t value, hash_seed seed) noexcept {
   const uint128 product = uint128{value ^ seed.value} * golden_ratio;
-  return static_cast<std::uint64_t>(product >> 64) ^ static_cast<std::uint64_t>(product);
+  const auto folded = static_cast<std::uint64_t>(product >> 64) ^ static_cast<std::uint64_t>(product);
+  return folded * 0xbf58476d1ce4e5b9;
 }
 
 // Users pass seeds such as 1 and 2, which as they stand would only swap neighbouring keys.
