@@ -27,7 +27,7 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr auto round_length = 20ms;
-constexpr unsigned least_operations_a_round = 64;
+constexpr unsigned least_operations_a_round = 256;
 constexpr auto stall_interval = 100us;
 constexpr int ticks_a_second = 10;
 constexpr double mebibyte = 1 << 20;

@@ -2,8 +2,13 @@ if(NOT TARGET guira-stress)
   return()
 endif()
 
-# However slow the machine, each scenario runs on until it has reached its goals.
-add_test(NAME stress.short COMMAND guira-stress --seconds 0.05 --threads 8 --seed 1)
+# Measured in operations and goals, not in time, so that a slow or loaded machine checks no less.
+if(GUIRA_SANITIZE)
+  set(operations 400000)
+else()
+  set(operations 8000000)
+endif()
+add_test(NAME stress.short COMMAND guira-stress --seconds 0 --operations ${operations} --threads 8 --seed 1)
 set_tests_properties(stress.short PROPERTIES TIMEOUT 900)
 
 if(NOT GUIRA_SANITIZE)
