@@ -1,0 +1,20 @@
+# One real thread that switches stacks: a sanitizer has nothing to add, and is confused by it.
+if(GUIRA_SANITIZE OR CMAKE_CROSSCOMPILING)
+  return()
+endif()
+
+# The scenarios and the code under test are compiled once, and linked with each engine.
+file(GLOB scenarios CONFIGURE_DEPENDS scenarios/*.cpp)
+add_library(explore_scenarios OBJECT main.cpp plot.cpp subject.cpp ${scenarios})
+target_include_directories(explore_scenarios PUBLIC "${PROJECT_SOURCE_DIR}/tests")
+target_link_libraries(explore_scenarios PUBLIC guira::guira)
+target_compile_options(explore_scenarios PRIVATE -O1)
+# Both engines change stacks with longjmp, which the fortified one refuses.
+target_compile_options(explore_scenarios INTERFACE -U_FORTIFY_SOURCE)
+set_source_files_properties(main.cpp scenarios/map.cpp PROPERTIES COMPILE_OPTIONS -O0)
+
+add_executable(guira-explore explorer.cpp)
+target_link_libraries(guira-explore PRIVATE explore_scenarios)
+
+add_test(NAME explore.quick COMMAND guira-explore --preemptions 2 --random 200)
+set_tests_properties(explore.quick PROPERTIES TIMEOUT 300)

@@ -1,0 +1,179 @@
+#include "explore/plot.hpp"
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+#include <guira/detail/addressing.hpp>
+#include <guira/errors.hpp>
+
+#include "explore/history.hpp"
+#include "explore/sync.hpp"
+
+namespace guira::explore {
+namespace {
+
+constexpr std::uint64_t map_seed = 1;
+
+using map_maker = std::unique_ptr<subject> (*)(const options&);
+
+// One run of a plot.
+class performance {
+ public:
+  performance(const plot& script, map_maker make_map)
+      : script_(script),
+        map_(make_map({.capacity = script.buckets * bucket_slots,
+                       .fixed = script.fixed,
+                       .max_load_factor = 1,
+                       .seed = map_seed})) {
+    events_.reserve(64);
+    note_keys(script.setup);
+    for (const calls& each : script.threads) note_keys(each);
+  }
+
+  bool run() {
+    perform(script_.setup);
+    const std::size_t count_before = count();
+    std::vector<std::function<void()>> threads;
+    threads.reserve(script_.threads.size());
+    for (const calls& each : script_.threads) threads.emplace_back([&] { perform(each); });
+    concurrently(threads);
+    for (const detail::thread_state& each : thread_states) {
+      require(script_.readers_retry || each.read_retries == 0, "a lookup started again with no writer about");
+    }
+
+    for (const key_id each : keys_) perform({verb::find, each});
+    require(scan(std::nullopt) == map_->size(), "size() is not the number of entries");
+    for (const key_id each : keys_) {
+      const key_history history(events_, each, is_sequentially_consistent());
+      if (!history.is_linearizable())
+        fail("no sequential map gives these results for a key:" + history.text());
+    }
+    return script_.counts == nullptr || count() != count_before;
+  }
+
+ private:
+  void note_keys(const calls& program) {
+    for (const call& each : program) {
+      const bool has_key = each.what != verb::scan && each.what != verb::reserve && each.what != verb::shrink;
+      if (has_key && std::ranges::count(keys_, each.argument) == 0) keys_.push_back(each.argument);
+    }
+  }
+
+  std::size_t count() const { return script_.counts == nullptr ? 0 : map_->stats().*script_.counts; }
+
+  void perform(const calls& program) {
+    for (const call& each : program) perform(each);
+  }
+
+  void perform(call next) {
+    const key_id key = next.argument;
+    const value_id fresh = ++clock_;  // also when the call began
+    const auto note = [&](value_id before, value_id after) {
+      events_.push_back({key, before, after, thread_index(), static_cast<unsigned>(fresh), ++clock_});
+    };
+    const auto note_read = [&](value_id seen) { note(seen, seen); };
+    switch (next.what) {
+      case verb::find:
+        return note_read(map_->find(key));
+      case verb::find_in_batch:
+        return note_read(map_->find_in_batch(key));
+      case verb::borrow:
+        return note_read(map_->borrow(key));
+      case verb::insert:
+        try {
+          return map_->insert(key, fresh) ? note(absent, fresh) : note_read(event::any_value);
+        } catch (const table_full&) {
+          require(key == script_.may_be_refused, "table_full, though a slot could be had");
+          return note_read(absent);
+        }
+      case verb::update: {
+        const value_id old = map_->update(key, fresh);
+        return note(old, old == absent ? absent : fresh);
+      }
+      case verb::upsert:
+        return note(map_->upsert(key, fresh), fresh);
+      case verb::erase:
+        return note(map_->extract(key), absent);
+      case verb::scan:
+        return static_cast<void>(scan(std::nullopt));
+      case verb::erase_by_scan:
+        return static_cast<void>(scan(key));
+      case verb::reserve:
+        return map_->reserve(next.argument * bucket_slots);
+      case verb::shrink:
+        return map_->shrink_to_fit();
+    }
+  }
+
+  // Each entry shown counts as a read during the scan. A key that is not shown exactly once must have been
+  // absent at some time in it, so that counts as a miss.
+  std::size_t scan(std::optional<key_id> doomed) {
+    const unsigned began = ++clock_;
+    std::vector<std::pair<key_id, value_id>> shown;
+    shown.reserve(keys_.size());
+    const auto show = [&](key_id key, value_id value) {
+      require(std::ranges::count(keys_, key) != 0, "a scan showed a key that nobody inserted");
+      shown.emplace_back(key, value);
+      return key == doomed;
+    };
+    if (doomed) {
+      map_->erase_if(show);
+    } else {
+      map_->for_each(show);
+    }
+    const unsigned ended = ++clock_;
+    for (const auto& [key, value] : shown) {
+      events_.push_back({key, value, key == doomed ? absent : value, thread_index(), began, ended});
+    }
+    for (const key_id key : keys_) {
+      if (std::ranges::count(shown, key, &std::pair<key_id, value_id>::first) == 1) continue;
+      events_.push_back({key, absent, absent, thread_index(), began, ended});
+    }
+    return shown.size();
+  }
+
+  const plot& script_;
+  std::unique_ptr<subject> map_;
+  std::vector<key_id> keys_;
+  std::vector<event> events_;
+  unsigned clock_ = 0;
+};
+
+constexpr std::array<std::pair<const char*, map_maker>, 2> maps{
+    {{"/optimistic", make_optimistic_map}, {"/locked", make_locked_map}}};
+
+key_id search_for_key(unsigned first_eighth, unsigned second_eighth, unsigned variant) {
+  const detail::hash_seed seed = detail::spread_seed(map_seed);
+  const std::uint8_t tag = variant < 6 ? 1 : 2;
+  for (key_id candidate = 1;; ++candidate) {
+    const detail::mixed_hash hash{detail::mix(candidate, seed)};
+    if (hash.tag() != tag || hash.first(8) != first_eighth || hash.second(8) != second_eighth) continue;
+    if (variant-- == 0) return candidate;
+  }
+}
+
+}  // namespace
+
+key_id key(unsigned first_eighth, unsigned second_eighth, unsigned variant) {
+  static std::array<std::array<std::array<key_id, 8>, 8>, 8> found{};
+  key_id& known = found.at(first_eighth).at(second_eighth).at(variant);
+  if (known == 0) known = search_for_key(first_eighth, second_eighth, variant);
+  return known;
+}
+
+void add_plot(const std::string& name, const plot& fixed_plot) {
+  for (const auto& [suffix, make_map] : maps) {
+    const scenario added(name + suffix, [=] { return performance(fixed_plot, make_map).run(); },
+                         {.weak_memory = true});
+  }
+}
+
+void add_random_plots(const std::string& name, const std::function<plot()>& draw) {
+  for (const auto& [suffix, make_map] : maps) {
+    const scenario added(name + suffix, [=] { return performance(draw(), make_map).run(); },
+                         {.exhaustive = false, .weak_memory = true});
+  }
+}
+
+}  // namespace guira::explore

@@ -1,0 +1,61 @@
+// A scenario on a map, as data: the calls that set it up, and those of each thread. Every run is checked
+// against a sequential map, so a plot says nothing about results.
+#pragma once
+
+#include <cstddef>
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "explore/engine.hpp"
+#include "explore/subject.hpp"
+
+namespace guira::explore {
+
+// A key whose two positions lie in these eighths of the table: with four buckets, eighths 0 and 1 are bucket
+// 0, and its first split gives eighth 1 to the twin. Variants below 6 share one fingerprint; 6 and 7 have
+// another.
+key_id key(unsigned first_eighth, unsigned second_eighth, unsigned variant = 0);
+
+// A key that has one bucket only, and so never moves.
+inline key_id pin(unsigned eighth, unsigned variant = 0) { return key(eighth, eighth, variant); }
+
+// Another key with the very same hash.
+inline key_id double_of(key_id original) { return original + (key_id{1} << 32); }
+
+enum class verb {
+  find,
+  find_in_batch,
+  insert,
+  update,
+  upsert,
+  erase,
+  borrow,
+  scan,
+  erase_by_scan,
+  reserve,
+  shrink
+};
+
+struct call {
+  verb what;
+  std::uint64_t argument = 0;  // a key, or for `reserve` a number of buckets
+};
+
+using calls = std::vector<call>;
+
+struct plot {
+  std::size_t buckets = 4;  // a power of two, or none. The map grows only once every slot could be taken
+  bool fixed = false;       // table_full fails the run, except from an insert of `may_be_refused`
+  key_id may_be_refused = 0;
+  calls setup{};
+  std::vector<calls> threads{};
+  std::size_t statistics::* counts = nullptr;  // what the threads must raise, or lower, in some schedule
+  bool readers_retry = true;                   // false: a lookup that has to start again fails the run
+};
+
+// Registers `name`/optimistic and `name`/locked. The second form draws a new plot for each run.
+void add_plot(const std::string& name, const plot& fixed_plot);
+void add_random_plots(const std::string& name, const std::function<plot()>& draw);
+
+}  // namespace guira::explore

@@ -1,0 +1,283 @@
+// The races that the table's protocol has to win. Buckets have two slots, and so has the stash. Unless a plot
+// says otherwise there are four buckets, which start at eighths 0, 2, 4 and 6.
+#include <array>
+#include <initializer_list>
+
+#include "explore/plot.hpp"
+
+namespace guira::explore {
+namespace {
+
+using enum verb;
+
+constexpr auto moves = &statistics::displacements;
+constexpr auto splits = &statistics::splits;
+constexpr auto merges = &statistics::merges;
+constexpr auto stashed = &statistics::stash_size;
+constexpr auto stash_inserts = &statistics::stash_inserts;
+constexpr auto overflowed = &statistics::overflow_size;
+
+calls operator+(calls first, const calls& second) {
+  first.insert(first.end(), second.begin(), second.end());
+  return first;
+}
+
+calls put(std::initializer_list<key_id> keys) {
+  calls all;
+  for (const key_id each : keys) all.push_back({insert, each});
+  return all;
+}
+
+calls fill(unsigned eighth) { return put({pin(eighth, 0), pin(eighth, 1)}); }
+calls vacate(unsigned eighth) { return {{erase, pin(eighth, 0)}, {erase, pin(eighth, 1)}}; }
+
+// Puts a key whose buckets are `here` and `there`, in either order, in the first of them, and fills that
+// bucket.
+calls lodge(key_id mover, unsigned here, unsigned there) {
+  return fill(there) + put({mover, pin(here, 0)}) + vacate(there);
+}
+
+// Pushes a lodged key out.
+call crowd(unsigned eighth) { return {insert, pin(eighth, 1)}; }
+
+// A change of the table that carries `subject` from one place to another.
+struct upheaval {
+  const char* name;
+  key_id subject;
+  plot change;  // with one thread
+};
+
+std::vector<upheaval> upheavals() {
+  const key_id k02 = key(0, 2);
+  const key_id k20 = key(2, 0);
+  const key_id k14 = key(1, 4);
+  const key_id k41 = key(4, 1);
+  const key_id in_stash = pin(0, 2);
+  const calls full_stash = fill(0) + put({pin(0, 2), pin(0, 3)});
+  return {
+      {"move-to-second", k02, {.setup = lodge(k02, 0, 2), .threads = {{crowd(0)}}, .counts = moves}},
+      {"move-to-first", k02, {.setup = lodge(k02, 2, 0), .threads = {{crowd(2)}}, .counts = moves}},
+      {"move-and-return",
+       k20,
+       {.setup = lodge(k20, 0, 2) + put({pin(2, 0)}),
+        .threads = {{crowd(0), {erase, pin(0, 0)}, crowd(2)}},
+        .counts = moves}},
+      {"split-of-first", k14, {.setup = lodge(k14, 0, 4), .threads = {{{reserve, 5}}}, .counts = splits}},
+      {"split-of-second", k41, {.setup = lodge(k41, 0, 4), .threads = {{{reserve, 6}}}, .counts = splits}},
+      {"growth",
+       pin(4),
+       {.buckets = 1, .setup = put({pin(4), pin(0)}), .threads = {put({pin(5)})}, .counts = splits}},
+      {"merge",
+       pin(4),
+       {.buckets = 2, .setup = put({pin(0), pin(4)}), .threads = {{{shrink}}}, .counts = merges}},
+      {"split-and-merge",
+       pin(4),
+       {.buckets = 1, .setup = put({pin(4)}), .threads = {{{reserve, 2}, {shrink}}}, .counts = merges}},
+      {"merge-and-split",
+       pin(4),
+       {.buckets = 2,
+        .setup = put({pin(4, 1), pin(4)}) + calls{{erase, pin(4, 1)}},
+        .threads = {{{shrink}, {reserve, 2}}},
+        .counts = splits}},
+      {"drain-to-first",
+       in_stash,
+       {.setup = fill(0) + put({in_stash}), .threads = {{{erase, pin(0)}}}, .counts = stashed}},
+      {"drain-to-second",
+       k20,
+       {.setup = fill(0) + fill(2) + put({k20}), .threads = {{{erase, pin(0)}}}, .counts = stashed}},
+      {"reuse-of-the-stash",
+       in_stash,
+       {.setup = fill(0) + fill(2) + put({in_stash}),
+        .threads = {{{erase, pin(0)}, {insert, pin(2, 2)}}},
+        .counts = stash_inserts}},
+      {"split-of-a-stashed-key",
+       pin(1, 2),
+       {.setup = fill(1) + put({pin(1, 2)}), .threads = {{{reserve, 5}}}, .counts = splits}},
+      {"merge-of-a-stashed-key",
+       pin(7, 2),
+       {.setup = fill(7) + put({pin(7, 2)}), .threads = {{{shrink}}}, .counts = merges}},
+      {"erase-in-overflow",
+       pin(0, 4),
+       {.setup = full_stash + put({pin(0, 4), pin(0, 5)}),
+        .threads = {{{erase, pin(0, 5)}}},
+        .counts = overflowed}},
+  };
+}
+
+// Each kind of call, on the very key that each upheaval carries.
+void add_calls_against_upheavals() {
+  const std::array<std::pair<std::string, verb>, 6> rivals{{{"lookup", find},
+                                                            {"insert", insert},
+                                                            {"update", update},
+                                                            {"erase", erase},
+                                                            {"scan", scan},
+                                                            {"lock_all", borrow}}};
+  for (const auto& [name, what] : rivals) {
+    for (upheaval each : upheavals()) {
+      each.change.threads.push_back({{what, each.subject}});
+      add_plot(name + "/" + each.name, each.change);
+    }
+  }
+}
+
+void add_lookups() {
+  const key_id k = key(0, 2);
+  add_plot("lookup/update", {.setup = put({k}), .threads = {{{find, k}, {find_in_batch, k}}, {{update, k}}}});
+  add_plot("lookup/reuse-of-the-slot",
+           {.setup = put({k}), .threads = {{{find, k}}, {{erase, k}, {insert, key(0, 2, 1)}}}});
+  add_plot("lookup/first-allocation", {.buckets = 0, .threads = {{{find, k}, {find, k}}, put({k})}});
+  add_plot("lookup/batch-against-a-move",
+           {.setup = lodge(k, 2, 0), .threads = {{{find_in_batch, k}}, {crowd(2)}}, .counts = moves});
+  add_plot("lookup/insert-into-the-stash",
+           {.setup = fill(0),
+            .threads = {{{find, pin(0, 2)}, {find, pin(0, 2)}}, put({pin(0, 2)})},
+            .counts = stashed});
+
+  // Readers of the overflow area share the bucket, which must not look like a write to another reader.
+  const calls miss{{find, pin(0, 5)}};
+  add_plot("lookup/two-misses-in-overflow", {.setup = fill(0) + put({pin(0, 2), pin(0, 3), pin(0, 4)}),
+                                             .threads = {miss, miss},
+                                             .readers_retry = false});
+}
+
+void add_inserts() {
+  const key_id k = key(0, 2);
+  const calls once = put({k});
+  add_plot("insert/one-key", {.threads = {once, once}});
+  add_plot("insert/one-key-three-times", {.threads = {once, once, {{upsert, k}}}});
+  add_plot("insert/one-key-in-a-new-map", {.buckets = 0, .threads = {once, once}});
+
+  // The two inserts disagree about which bucket has room.
+  const key_id other = key(0, 4);
+  add_plot("insert/one-key-in-two-buckets",
+           {.setup = lodge(other, 0, 4) + put({pin(2)}), .threads = {once, calls{{erase, other}} + once}});
+  add_plot("insert/one-key-in-the-stash",
+           {.setup = fill(0) + fill(2), .threads = {once, once}, .counts = stashed});
+  add_plot("insert/one-key-in-stash-or-bucket", {.setup = fill(0) + fill(2),
+                                                 .threads = {once, calls{{erase, pin(2)}} + once},
+                                                 .counts = stash_inserts});
+  add_plot("insert/one-key-across-a-split",
+           {.threads = {put({pin(1)}), calls{{reserve, 5}} + put({pin(1)})}, .counts = splits});
+  add_plot("insert/one-key-across-a-merge",
+           {.buckets = 2, .threads = {put({pin(4)}), calls{{shrink}} + put({pin(4)})}, .counts = merges});
+  add_plot("insert/two-that-grow", {.buckets = 1,
+                                    .setup = put({pin(0), pin(4)}),
+                                    .threads = {put({pin(1)}), put({pin(5)})},
+                                    .counts = splits});
+  add_plot("insert/two-homes-in-the-stash",
+           {.setup = fill(0) + fill(2), .threads = {put({pin(0, 2)}), put({pin(2, 2)})}, .counts = stashed});
+
+  // A path is held up by an update, and another key takes the last place in the stash.
+  add_plot("insert/last-place-in-the-stash",
+           {.fixed = true,
+            .may_be_refused = pin(4, 3),
+            .setup = lodge(k, 0, 2) + fill(4) + put({pin(4, 2), pin(2)}),
+            .threads = {{crowd(0)}, {{update, pin(2)}, {insert, pin(4, 3)}}},
+            .counts = stashed});
+}
+
+void add_paths() {
+  // Of eight buckets, 0 and 2 each hold a key that can go to the other, and one that can leave.
+  const calls opposite = fill(2) + fill(6) + put({key(0, 2), key(0, 6)}) + vacate(2) + fill(4) +
+                         put({key(2, 0), key(2, 4)}) + calls{{erase, pin(4)}, {erase, pin(6)}};
+  add_plot("paths/opposite-directions", {.buckets = 8,
+                                         .setup = opposite,
+                                         .threads = {put({pin(0), pin(0, 1)}), put({pin(2, 2)})},
+                                         .counts = moves});
+
+  // Of eight buckets, both paths lead through bucket 2 to bucket 4: one from bucket 0, and one from bucket 6.
+  const calls joining =
+      lodge(key(0, 2), 0, 2) + lodge(key(6, 2), 6, 2) + fill(4) + put({key(2, 4), key(2, 4, 1)}) + vacate(4);
+  add_plot("paths/crossing",
+           {.buckets = 8, .setup = joining, .threads = {{crowd(0)}, {crowd(6)}}, .counts = moves});
+  add_plot("paths/one-free-slot", {.setup = lodge(key(0, 2), 0, 2) + lodge(key(6, 2), 6, 2) + put({pin(2)}),
+                                   .threads = {{crowd(0)}, {crowd(6)}},
+                                   .counts = moves});
+  add_plot("paths/entry-replaced", {.setup = lodge(key(0, 2), 0, 2),
+                                    .threads = {{crowd(0)}, {{erase, key(0, 2)}, {insert, pin(0, 2)}}},
+                                    .counts = moves});
+  add_plot("paths/target-splits",
+           {.setup = lodge(key(2, 1), 2, 0), .threads = {{crowd(2)}, {{reserve, 5}}}, .counts = moves});
+  add_plot("paths/target-merges",
+           {.setup = lodge(key(0, 6), 0, 6), .threads = {{crowd(0)}, {{shrink}}}, .counts = moves});
+}
+
+void add_scans() {
+  const key_id k = key(0, 2);
+  add_plot("scan/erasing-against-a-move",
+           {.setup = lodge(k, 2, 0), .threads = {{{erase_by_scan, k}}, {crowd(2)}}, .counts = moves});
+  add_plot("scan/move-of-a-shared-hash", {.setup = fill(2) + put({k, double_of(k)}) + calls{{erase, pin(2)}},
+                                          .threads = {{{scan}}, {crowd(0)}},
+                                          .counts = moves});
+  add_plot(
+      "scan/shared-hash-in-both-buckets",
+      {.setup = lodge(k, 0, 2) + put({double_of(k)}), .threads = {{{scan}}, {crowd(0)}}, .counts = moves});
+  add_plot(
+      "scan/move-and-split",
+      {.setup = lodge(key(2, 1), 2, 0), .threads = {{{scan}}, {crowd(2), {reserve, 6}}}, .counts = moves});
+}
+
+void add_waits() {
+  const key_id k = key(0, 2);
+  const calls change{{update, k}};
+  add_plot("sleep/three-writers", {.setup = put({k}), .threads = {change, change, change}});
+  add_plot("sleep/writer-and-two-readers",
+           {.setup = put({k}), .threads = {change, {{find, k}}, {{find, k}}}});
+
+  // Keys in the stash take both locks, and these two name them in opposite orders.
+  add_plot("sleep/opposite-orders",
+           {.setup = fill(0) + fill(2) + put({k, key(2, 0)}), .threads = {change, {{update, key(2, 0)}}}});
+  add_plot("sleep/growing-against-shrinking",
+           {.buckets = 2, .setup = put({pin(4)}), .threads = {{{reserve, 3}}, {{shrink}}}, .counts = merges});
+
+  const calls view{{borrow, k}};
+  add_plot("lock_all/reader",
+           {.buckets = 2, .setup = put({k}), .threads = {view, {{find, k}, {find_in_batch, k}}}});
+  add_plot("lock_all/writer",
+           {.buckets = 2, .setup = put({k}), .threads = {view, {{update, k}, {insert, pin(4)}}}});
+  add_plot("lock_all/scan", {.buckets = 2, .setup = put({k, pin(4)}), .threads = {view, {{scan}}}});
+  add_plot("lock_all/another-view", {.buckets = 1, .setup = put({k}), .threads = {view, view}});
+  add_plot("lock_all/first-allocation", {.buckets = 0, .threads = {view, put({k})}});
+}
+
+template <class Options>
+auto any_of(const Options& options) {
+  return options[choose(static_cast<unsigned>(options.size()))];
+}
+
+// A few keys that crowd a few buckets, and any calls on them.
+plot draw_plot() {
+  plot drawn{.buckets = any_of(std::array<std::size_t, 4>{0, 1, 2, 4})};
+  const std::array eighths{choose(8), choose(8), choose(8)};
+  std::vector<key_id> keys;
+  for (unsigned left = 2 + choose(7); left > 0; --left) {
+    const unsigned first = any_of(eighths);
+    const unsigned second = any_of(eighths);
+    keys.push_back(!keys.empty() && choose(8) == 0 ? double_of(keys.back()) : key(first, second, choose(8)));
+    if (choose(3) != 0) drawn.setup.push_back({insert, keys.back()});
+  }
+  constexpr std::array verbs{find,  find,  find_in_batch, insert, insert,        insert,  update, upsert,
+                             erase, erase, borrow,        scan,   erase_by_scan, reserve, shrink};
+  drawn.threads.resize(2 + choose(max_threads - 1));
+  for (calls& thread : drawn.threads) {
+    for (unsigned left = 1 + choose(4); left > 0; --left) {
+      const verb what = any_of(verbs);
+      thread.push_back({what, what == reserve ? 1 + choose(8) : any_of(keys)});
+    }
+  }
+  return drawn;
+}
+
+const bool added = [] {
+  add_calls_against_upheavals();
+  add_lookups();
+  add_inserts();
+  add_paths();
+  add_scans();
+  add_waits();
+  add_random_plots("any-calls", draw_plot);
+  return true;
+}();
+
+}  // namespace
+}  // namespace guira::explore

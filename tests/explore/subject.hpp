@@ -1,0 +1,54 @@
+// The map under test, behind an interface, so that one small file holds all the instances of its templates.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+
+#include <guira/options.hpp>
+
+namespace guira::explore {
+
+inline constexpr unsigned bucket_slots = 2;
+inline constexpr unsigned stash_slots = 2;
+
+// The low half is the user's hash, so keys that differ in the high half alone collide in full.
+using key_id = std::uint64_t;
+
+using value_id = std::uint64_t;
+inline constexpr value_id absent = 0;
+
+class subject {
+ public:
+  virtual ~subject() = default;
+
+  // Each of these returns the value that the key had.
+  virtual value_id find(key_id key) = 0;
+  virtual value_id find_in_batch(key_id key) = 0;
+  virtual value_id update(key_id key, value_id value) = 0;
+  virtual value_id upsert(key_id key, value_id value) = 0;
+  virtual value_id extract(key_id key) = 0;
+
+  virtual bool insert(key_id key, value_id value) = 0;
+
+  // Through lock_all(): takes the key out and puts it back, which no other thread may notice, and fails if
+  // anything else changes meanwhile.
+  virtual value_id borrow(key_id key) = 0;
+
+  virtual void for_each(const std::function<void(key_id, value_id)>& f) = 0;
+  virtual void erase_if(const std::function<bool(key_id, value_id)>& doomed) = 0;
+  virtual void reserve(std::size_t entries) = 0;
+  virtual void shrink_to_fit() = 0;
+  virtual std::size_t size() = 0;
+  virtual statistics stats() = 0;
+};
+
+// Entries of four words, which lookups copy with no lock. A torn key or value fails the run.
+std::unique_ptr<subject> make_optimistic_map(const options& chosen);
+
+// Entries that are read in place under a shared lock. So does a value that is half written, moved or
+// destroyed.
+std::unique_ptr<subject> make_locked_map(const options& chosen);
+
+}  // namespace guira::explore

@@ -1,0 +1,154 @@
+// The sync policy that hands every atomic step of the shipped code to the engine.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <type_traits>
+
+#include <guira/detail/sync.hpp>
+
+#include "explore/engine.hpp"
+
+namespace guira::explore {
+
+using detail::acquire;
+using detail::relaxed;
+using detail::release;
+using detail::seq_cst;
+
+template <class U>
+class controlled_atomic {
+  using word = engine::word;
+  using place = engine::place;
+  using order = std::memory_order;
+
+ public:
+  controlled_atomic(U initial = U{}) noexcept { engine::create(cell_, to_word(initial)); }
+  controlled_atomic(const controlled_atomic&) = delete;
+  controlled_atomic& operator=(const controlled_atomic&) = delete;
+  ~controlled_atomic() { engine::destroy(cell_); }
+
+  U load(order how, place from = place::current()) const noexcept {
+    return from_word(engine::load(cell_, how, from));
+  }
+  void store(U value, order how, place from = place::current()) noexcept {
+    engine::store(cell_, to_word(value), how, from);
+  }
+
+  U exchange(U value, order how, place from = place::current()) noexcept {
+    return modify([](word /*old*/, word operand) { return operand; }, value, how, from);
+  }
+  U fetch_add(U value, order how, place from = place::current()) noexcept {
+    return modify([](word old, word operand) { return to_word(from_word(old + operand)); }, value, how, from);
+  }
+  U fetch_sub(U value, order how, place from = place::current()) noexcept {
+    return modify([](word old, word operand) { return to_word(from_word(old - operand)); }, value, how, from);
+  }
+  U fetch_or(U value, order how, place from = place::current()) noexcept {
+    return modify([](word old, word operand) { return old | operand; }, value, how, from);
+  }
+  U fetch_and(U value, order how, place from = place::current()) noexcept {
+    return modify([](word old, word operand) { return old & operand; }, value, how, from);
+  }
+
+  bool compare_exchange_strong(U& expected, U desired, order success, order failure,
+                               place from = place::current()) noexcept {
+    return compare_exchange(expected, desired, false, success, failure, from);
+  }
+  bool compare_exchange_weak(U& expected, U desired, order success, order failure,
+                             place from = place::current()) noexcept {
+    return compare_exchange(expected, desired, true, success, failure, from);
+  }
+
+  void wait(U old, place from) const noexcept { engine::wait(cell_, to_word(old), from); }
+  void wake_all(place from) noexcept { engine::wake_all(cell_, from); }
+
+ private:
+  static word to_word(U value) noexcept {
+    if constexpr (std::is_pointer_v<U>) {
+      return reinterpret_cast<std::uintptr_t>(value);
+    } else {
+      return static_cast<word>(value);
+    }
+  }
+
+  static U from_word(word value) noexcept {
+    if constexpr (std::is_pointer_v<U>) {
+      return reinterpret_cast<U>(value);  // NOLINT(performance-no-int-to-ptr): it came from a pointer
+    } else {
+      return static_cast<U>(value);
+    }
+  }
+
+  U modify(word (*change)(word, word), U operand, order how, place from) noexcept {
+    return from_word(engine::modify(cell_, change, to_word(operand), how, from));
+  }
+
+  bool compare_exchange(U& expected, U desired, bool weak, order success, order failure,
+                        place from) noexcept {
+    word seen = to_word(expected);
+    const bool exchanged =
+        engine::compare_exchange(cell_, seen, to_word(desired), weak, success, failure, from);
+    expected = from_word(seen);
+    return exchanged;
+  }
+
+  engine::cell cell_;
+};
+
+// A word that needs a lock around it.
+class plain_word {
+  using place = engine::place;
+
+ public:
+  explicit plain_word(std::uint64_t initial = 0) noexcept { engine::create_plain(cell_, initial); }
+  plain_word(const plain_word&) = delete;
+  plain_word& operator=(const plain_word&) = delete;
+  ~plain_word() { engine::destroy_plain(cell_); }
+
+  std::uint64_t read(place from = place::current()) const noexcept { return engine::read_plain(cell_, from); }
+  void write(std::uint64_t value, place from = place::current()) noexcept {
+    engine::write_plain(cell_, value, from);
+  }
+
+ private:
+  engine::cell cell_;
+};
+
+// The engines clear these before each run.
+inline std::array<detail::thread_state, max_threads + 1> thread_states;
+
+inline void reset_thread_states() noexcept {
+  std::uint32_t ordinal = 0;  // given here, or it would depend on the runs before
+  for (detail::thread_state& each : thread_states) {
+    each = {};
+    each.ordinal = ++ordinal;
+  }
+}
+
+template <unsigned SpinLimit>
+struct spinning_sync {
+  template <class U>
+  using atomic = controlled_atomic<U>;
+  using place = engine::place;
+
+  static constexpr unsigned spin_limit = SpinLimit;
+
+  static detail::thread_state& this_thread() noexcept { return thread_states[thread_index()]; }
+  static void pause(place from = place::current()) noexcept { engine::yield(from); }
+  static void nap(place from = place::current()) noexcept { engine::yield(from); }
+
+  template <class U>
+  static void wait(const atomic<U>& word, U old, place from = place::current()) noexcept {
+    word.wait(old, from);
+  }
+  template <class U>
+  static void wake_all(atomic<U>& word, place from = place::current()) noexcept {
+    word.wake_all(from);
+  }
+};
+
+// A spin that succeeds is like arriving later, so leaving spins out loses no outcome and makes sleep common.
+using controlled_sync = spinning_sync<0>;
+
+}  // namespace guira::explore
