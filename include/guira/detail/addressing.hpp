@@ -114,17 +114,10 @@ class shape {
   std::uint64_t word_ = 0;
 };
 
-// Where a bucket is stored. Twins made in one round have names with as many trailing zeros, and share a
-// segment.
-struct bucket_index {
-  unsigned segment;
-  std::uint64_t offset;
-
-  GUIRA_INLINE static constexpr bucket_index of(position bucket) noexcept {
-    const auto zeros = static_cast<unsigned>(std::countr_zero(bucket | full_span));
-    return {zeros, bucket >> zeros >> 1};
-  }
-};
+// Twins made in one round have names with as many trailing zeros, and are stored together: that is a segment.
+constexpr unsigned segment_of(position bucket) noexcept {
+  return static_cast<unsigned>(std::countr_zero(bucket | full_span));
+}
 
 inline constexpr unsigned segment_count = position_bits + 1;
 

@@ -40,7 +40,7 @@ std::size_t read_batch(core<Config>& table, thread_state& thread, std::size_t co
     // An observation that has aged since is caught by the same check as any other.
     for (std::size_t i = 0; i < size; ++i) {
       auto show = [&](const auto&... entry) { f(start + i, entry...); };
-      hits += read(table, thread, seen[i], key_at(start + i), hashes[i], show) ? 1U : 0U;
+      hits += read(table, &thread, seen[i], key_at(start + i), hashes[i], show) ? 1U : 0U;
     }
   }
   return hits;

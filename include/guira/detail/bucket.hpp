@@ -51,6 +51,14 @@ struct bucket {
   }
 
   GUIRA_INLINE void prefetch() const noexcept { __builtin_prefetch(header); }
+
+  // Asked for before the fingerprints say which slot is wanted, so only where all are in two cache lines.
+  GUIRA_INLINE void prefetch_slots() const noexcept {
+    if constexpr (sizeof(slot) * slot_count <= 2 * cache_line) {
+      __builtin_prefetch(slots);
+      if constexpr (sizeof(slot) * slot_count > cache_line) __builtin_prefetch(slots + slot_count - 1);
+    }
+  }
 };
 
 // A bucket that this thread has locked, or nothing. Whatever writes to a bucket demands one.

@@ -83,9 +83,16 @@ struct core {
   // Begins every call. A library may have thread-local variables of its own, so all use those of the table's
   // maker.
   GUIRA_INLINE thread_state& enter() const {
-    thread_state& thread = find_thread == &sync::this_thread ? sync::this_thread() : find_thread();
+    thread_state& thread =
+        __builtin_expect(find_thread == &sync::this_thread, 1) ? sync::this_thread() : find_thread();
     call_frame::refuse_reentry(thread, this);
     return thread;
+  }
+
+  // Whether enter() is sure to have nothing to refuse: a lookup that runs no callback needs no more than
+  // that.
+  GUIRA_INLINE bool outside_every_call() const noexcept {
+    return find_thread == &sync::this_thread && sync::this_thread().innermost == nullptr;
   }
 
   // Pairs with publish(): the buckets of a shape are ready before it is seen.

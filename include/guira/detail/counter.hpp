@@ -41,7 +41,7 @@ struct tally {
 template <sync_policy Sync>
 class counter {
   struct shard : tally<Sync> {
-    std::array<char, cache_line> padding;
+    std::array<char, cache_line - 16> padding;
   };
   using shards = std::array<shard, shard_count>;
 
@@ -68,7 +68,11 @@ class counter {
   }
 
   // Call with a bucket held, so that lock_all() never finds a batch between its shard and the total.
-  GUIRA_NOINLINE void flush(thread_state& thread) noexcept { flush(tally_of(thread)); }
+  GUIRA_NOINLINE void flush(thread_state& thread) noexcept {
+    flush(tally_of(thread));
+    ordinal_of(
+        thread);  // until its first flush a thread counts in shard zero, which spares the others a test
+  }
 
   std::size_t size() const noexcept {
     return static_cast<std::size_t>(std::max<std::int64_t>(0, sum(&tally<Sync>::entries)));
@@ -87,15 +91,11 @@ class counter {
     shards* const in_use = batch(limit) < 2 ? nullptr : owned_.load(relaxed);
     const std::size_t unsharded =
         grows ? limit - counting_slack(limit) : std::numeric_limits<std::int64_t>::max();
-    threshold_.store(static_cast<std::int64_t>(in_use != nullptr ? batch(limit) : unsharded), relaxed);
-    if (in_use != active_.load(relaxed)) active_.store(in_use, release);  // pairs with tally_of()
-  }
-
-  // After shrinking, shards may hold more than the new batch.
-  void flush_all() noexcept {
-    if (shards* all = owned_.load(relaxed)) {
-      for (shard& each : *all) flush(each);
-    }
+    const auto threshold = static_cast<std::int64_t>(in_use != nullptr ? batch(limit) : unsharded);
+    const bool switched = in_use != active_.load(relaxed);
+    if (switched) active_.store(in_use, release);  // pairs with tally_of()
+    // When the table shrinks, a shard may be left with more than the new batch.
+    if (threshold < threshold_.exchange(threshold, relaxed) || switched) flush_all();
   }
 
   template <allocator Allocator>
@@ -120,11 +120,17 @@ class counter {
   GUIRA_INLINE tally<Sync>& tally_of(thread_state& thread) const noexcept {
     shards* const all = active_.load(acquire);  // pairs with set_limit()
     if (all == nullptr) return total_;
-    return (*all)[ordinal_of(thread) % shard_count];
+    return (*all)[thread.ordinal % shard_count];
   }
 
   void flush(tally<Sync>& part) noexcept {
     if (&part != &total_) total_.entries.fetch_add(part.entries.exchange(0, relaxed), relaxed);
+  }
+
+  void flush_all() noexcept {
+    if (shards* all = owned_.load(relaxed)) {
+      for (shard& each : *all) flush(each);
+    }
   }
 
   template <class Field>

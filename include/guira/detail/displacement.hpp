@@ -56,6 +56,10 @@ class displacement {
  public:
   displacement(core<Config>& table, thread_state& thread) noexcept : table_(table), thread_(thread) {}
 
+  room make_room(shape now, mixed_hash hash) {
+    return make_room(now, table_.first_of(hash, now), table_.second_of(hash, now));
+  }
+
   // Moves an entry out of bucket `a` or `b`, and into neither.
   room make_room(shape now, position a, position b) {
     steps_[0].bucket = a;
@@ -64,7 +68,7 @@ class displacement {
     obstacle_.reset();
     for (unsigned next = a == b ? 1 : 0; next < step_count_ && step_count_ < bound; ++next) {
       const unsigned first_child = step_count_;
-      expand(now, next);
+      if (expand(now, next)) return follow(step_count_ - 1);
       for (unsigned child = first_child; child < step_count_; ++child) {
         if (has_room(steps_[child].bucket)) return follow(child);
       }
@@ -101,31 +105,34 @@ class displacement {
   bool has_room(position name) noexcept {
     const bucket<Config> place = table_.buckets[name];
     if (bucket<Config>::free_in(place.tags()) != 0) return version_if_idle(place).has_value();
-    __builtin_prefetch(place.slots);
+    __builtin_prefetch(place.slots + bucket<Config>::slot_count - 1);
     return false;
   }
 
-  // Queues the other bucket of each entry in a step's bucket.
-  void expand(shape now, unsigned parent) {
+  // Queues the other bucket of each entry in a step's bucket. Buckets that have been split in this round are
+  // half empty, so one of those is tried at once: true if it has room.
+  bool expand(shape now, unsigned parent) {
     const bucket<Config> place = table_.buckets[steps_[parent].bucket];
     const std::optional<lock_word> seen = version_if_idle(place);
-    if (!seen) return;
+    if (!seen) return false;
     for (unsigned left = bucket<Config>::occupied_in(place.tags()); left != 0 && step_count_ < bound;
          left &= left - 1) {
       const auto index = static_cast<unsigned>(std::countr_zero(left));
       const std::optional<mixed_hash> hash = peek_hash(place, *seen, index);
       if (!hash) {
         obstacle_ = place.name;
-        return;
+        return false;
       }
       // One of the two is this bucket, unless the shape has changed, which move() will notice.
       const position first = table_.first_of(*hash, now);
       const position second = table_.second_of(*hash, now);
-      const position other = first == place.name ? second : first;
+      const position other = __builtin_expect_with_probability(first == place.name, 1, 0.5) ? second : first;
       if (is_on_path(other, parent)) continue;
       table_.buckets[other].prefetch();
       steps_[step_count_++] = {other, *hash, parent, index};
+      if (other < now.frontier() && has_room(other)) return true;
     }
+    return false;
   }
 
   std::optional<mixed_hash> peek_hash(bucket<Config> place, lock_word seen, unsigned index) const {

@@ -44,7 +44,7 @@ GUIRA_COLD void drain_stash(core<Config>& table, thread_state& thread) noexcept 
       const mixed_hash hash = place.hash();
       if (unstash(table, thread, place, hash, now) || !std::exchange(may_search, false)) continue;
       displacement<Config> search(table, thread);
-      if (search.make_room(now, table.first_of(hash, now), table.second_of(hash, now)) == room::made) {
+      if (search.make_room(now, hash) == room::made) {
         unstash(table, thread, place, hash, now);
       }
     }

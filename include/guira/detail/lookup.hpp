@@ -48,7 +48,8 @@ GUIRA_INLINE verdict examine(const core<Config>& table, const snapshot<Config>& 
     if (!seen.still_holds(table)) return verdict::unsure;  // first, so that no torn key is ever compared
     return table.has_key(*found.item, key) ? verdict::hit : verdict::miss;
   } else {
-    if (!found.share(seen.bucket_at(bit).lock(), seen.seen_at(bit))) return verdict::unsure;
+    const auto side = seen.side_at(bit);
+    if (!found.share(side.place.lock(), side.seen)) return verdict::unsure;
     const bool admitted = table.current() == seen.taken;
     if (admitted && table.has_key(*(found.item = slot.load()), key)) return verdict::hit;
     found.unshare();
@@ -112,9 +113,10 @@ verdict examine_overflow(const core<Config>& table, const snapshot<Config>& seen
 
 // Any lookup: waits for writers and for a view, and looks in the stash and the overflow area.
 template <table_config Config, class K>
-GUIRA_NOINLINE bool read_slowly(core<Config>& table, thread_state& thread, const K& key, mixed_hash hash,
-                                reading<Config>& found) {
-  for (;; ++thread.read_retries, Config::sync::pause()) {
+GUIRA_NOINLINE bool read_slowly(core<Config>& table, thread_state* entered, bool is_retry, const K& key,
+                                mixed_hash hash, reading<Config>& found) {
+  thread_state& thread = entered != nullptr ? *entered : table.enter();
+  for (thread.read_retries += is_retry ? 1 : 0;; ++thread.read_retries, Config::sync::pause()) {
     const shape now = table.wait_until_admitted(thread);
     if (!now.allocated()) return false;
     snapshot<Config> seen;
@@ -138,19 +140,20 @@ GUIRA_NOINLINE bool read_slowly(core<Config>& table, thread_state& thread, const
 }
 
 // Finishes a lookup. Where the table was not open to a quick look, `seen` is all zeros.
+// `thread` is null if the caller has not entered the table.
 template <table_config Config, class K, class F>
-GUIRA_INLINE bool read(core<Config>& table, thread_state& thread, const snapshot<Config>& seen, const K& key,
+GUIRA_INLINE bool read(core<Config>& table, thread_state* thread, const snapshot<Config>& seen, const K& key,
                        mixed_hash hash, F& f) {
   reading<Config> found;
   const verdict answer = read_quickly(table, seen, key, hash, found);
   if (answer == verdict::miss) return false;
   if (answer == verdict::unsure) [[unlikely]] {
-    if (seen.taken.allocated() && seen.marks() == 0) ++thread.read_retries;
+    const bool is_retry = seen.taken.word() != 0 && seen.marks() == 0;
     if constexpr (Config::lock_free) {
       reading<Config> found_slowly;  // apart, so that `found` can live in registers
-      if (!read_slowly(table, thread, key, hash, found_slowly)) return false;
+      if (!read_slowly(table, thread, is_retry, key, hash, found_slowly)) return false;
       found.item = found_slowly.item;
-    } else if (!read_slowly(table, thread, key, hash, found)) {
+    } else if (!read_slowly(table, thread, is_retry, key, hash, found)) {
       return false;
     }
   }

@@ -53,6 +53,18 @@ GUIRA_INLINE unsigned match_pair(tag_word first, tag_word second, std::uint8_t t
 #endif
 }
 
+// Whether more bits are set in the second byte of `bits` than in the first.
+GUIRA_INLINE bool second_byte_has_more(unsigned bits) noexcept {
+#ifdef __POPCNT__
+  return __builtin_popcount(bits >> 8) > __builtin_popcount(bits & 0xff);
+#else
+  unsigned counts = bits - ((bits >> 1) & 0x5555);
+  counts = (counts & 0x3333) + ((counts >> 2) & 0x3333);
+  counts = (counts + (counts >> 4)) & 0x0f0f;
+  return (counts >> 8) > (counts & 0xff);
+#endif
+}
+
 }  // namespace detail
 
 // The instruction set of the probe in the calling source file, such as "AVX2", or "portable".

@@ -66,9 +66,7 @@ GUIRA_NOINLINE void shrink(core<Config>& table, thread_state& thread) {
   if (!table.wait_until_admitted(thread).allocated() || table.sizes.fixed) return;
   merge_while_entries_fit(table, thread);
   const resize_guard<Config> resizing(table.resize_lock);
-  const shape now = table.current();
-  if (table.admits(now, thread)) table.entries.flush_all();
-  table.buckets.hand_back_idle_pages(now, table.span);
+  table.buckets.hand_back_idle_pages(table.current(), table.span);
 }
 
 }  // namespace guira::detail

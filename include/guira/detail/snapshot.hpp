@@ -33,35 +33,50 @@ struct snapshot {
     second_tags = second.tags();
   }
 
+  GUIRA_INLINE void prefetch_slots() const noexcept {
+    first.prefetch_slots();
+    second.prefetch_slots();
+  }
+
   GUIRA_INLINE bool both_open() const noexcept { return (first_seen & second_seen & lock_bits::open) != 0; }
   GUIRA_INLINE lock_word marks() const noexcept { return first_seen & lock_bits::marks; }
   GUIRA_INLINE unsigned matches(std::uint8_t tag) const noexcept {
     return match_pair(first_tags, second_tags, tag);
   }
 
-  GUIRA_INLINE bucket<Config> bucket_at(unsigned bit) const noexcept {
-    return {select(bit, first.name, second.name), select(bit, first.header, second.header),
-            select(bit, first.slots, second.slots)};
+  struct side {
+    bucket<Config> place;
+    lock_word seen;
+  };
+
+  // Either bucket is as likely, so a branch would be mispredicted half the time: these choose by arithmetic.
+  GUIRA_INLINE side side_at(unsigned bit) const noexcept {
+    const std::uint64_t is_second = -std::uint64_t{bit / 8};
+    const auto choose = [is_second](auto a, auto b) {
+      const auto a_bits = std::bit_cast<std::uint64_t>(a);
+      return std::bit_cast<decltype(a)>(a_bits ^ ((a_bits ^ std::bit_cast<std::uint64_t>(b)) & is_second));
+    };
+    return {{choose(first.name, second.name), choose(first.header, second.header),
+             choose(first.slots, second.slots)},
+            choose(first_seen, second_seen)};
   }
-  GUIRA_INLINE lock_word seen_at(unsigned bit) const noexcept { return select(bit, first_seen, second_seen); }
+
   GUIRA_INLINE typename Config::slot& slot_at(unsigned bit) const noexcept {
-    return bucket_at(bit).slots[bit % 8];
+    return (__builtin_expect_with_probability(bit < 8, 1, 0.5) ? first.slots : second.slots)[bit % 8];
   }
 
   // If both buckets were open, true means that at one instant the shape was `taken` and the buckets were as
   // they were read (invariant 4). The shape is read between the versions, since a split and a merge can
   // restore it.
   GUIRA_INLINE bool still_holds(const core<Config>& table) const noexcept {
-    const std::uint64_t reshaped = table.current().word() ^ taken.word();
-    const lock_word changed = (first.lock().peek() ^ first_seen) | (second.lock().peek() ^ second_seen);
-    return (reshaped | (changed & ~lock_bits::readers)) == 0;
+    return table.current() == taken && unwritten(first, first_seen) && unwritten(second, second_seen);
   }
 
  private:
-  // Either bucket is as likely, so a branch here would be mispredicted half the time.
-  template <class U>
-  GUIRA_INLINE static U select(unsigned bit, U in_first, U in_second) noexcept {
-    return __builtin_expect_with_probability(bit < 8, 1, 0.5) ? in_first : in_second;
+  // Readers that come and go do not count. The first test is the usual answer, and the cheaper one.
+  GUIRA_INLINE static bool unwritten(bucket<Config> place, lock_word seen) noexcept {
+    const lock_word now = place.lock().peek();
+    return __builtin_expect(now == seen, 1) || version_lock<typename Config::sync>::same_version(now, seen);
   }
 };
 

@@ -66,7 +66,7 @@ struct native_sync {
   // A few microseconds: longer than any hold of a bucket that runs no slow callback.
   static constexpr unsigned spin_limit = 128;
 
-  static thread_state& this_thread() noexcept { return detail::this_thread(); }
+  GUIRA_SHARED static thread_state& this_thread() noexcept { return detail::this_thread(); }
 
   static void pause() noexcept {
 #if defined(__x86_64__)

@@ -129,14 +129,14 @@ class table {
   GUIRA_INLINE bool lookup(const K& key, F&& f) const {
     thread_state& thread = core_.enter();
     const call_frame inside(thread, &core_);
-    return look(thread, key, f);
+    return look(&thread, key, f);
   }
 
   // As lookup(), for an f that can run none of the user's code on a lock-free type.
   template <class K, class F>
   GUIRA_INLINE bool copy_out(const K& key, F&& f) const {
     if constexpr (config::lock_free) {
-      return look(core_.enter(), key, f);
+      return look(nullptr, key, f);
     } else {
       return lookup(key, f);
     }
@@ -271,7 +271,7 @@ class table {
     thread_state& thread = core_.enter();
     const call_frame inside(thread, &core_);
     held_site<config> held(core_, thread, core_.hash_of(key));
-    return iterator::at(core_, held.reach(key, false, false));
+    return iterator::at(core_, held.reach(key, false));
   }
 
  private:
@@ -292,13 +292,14 @@ class table {
   void allocate(std::uint64_t buckets) { allocate_first(core_, core_.enter(), buckets); }
 
   template <class K, class F>
-  GUIRA_INLINE bool look(thread_state& thread, const K& key, F& f) const {
+  GUIRA_INLINE bool look(thread_state* thread, const K& key, F& f) const {
     const mixed_hash hash = core_.hash_of(key);
     const shape now = core_.current();
     snapshot<config> seen{};
-    if (now.allocated_and_open()) [[likely]] {
+    if ((thread != nullptr || core_.outside_every_call()) && now.allocated_and_open()) [[likely]] {
       seen.locate(core_, now, hash);
       seen.observe();
+      seen.prefetch_slots();
     }
     return read(core_, thread, seen, key, hash, f);
   }

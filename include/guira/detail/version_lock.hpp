@@ -42,7 +42,12 @@ class version_lock {
 
   // Locks if nothing was written since `seen`, so one instruction both checks and locks.
   GUIRA_INLINE bool try_lock_at(lock_word seen) noexcept {
-    return (seen & (lock_bits::open | lock_bits::readers)) == lock_bits::open && close(seen);
+    return (seen & lock_bits::open) != 0 && try_lock_open(seen);
+  }
+
+  // The same for a word that is known to be open.
+  GUIRA_INLINE bool try_lock_open(lock_word seen) noexcept {
+    return (seen & lock_bits::readers) == 0 && close(seen);
   }
 
   // Spins but never sleeps. Returns the word to give to unlock(), or `retired` if the lock was not taken.

@@ -22,11 +22,8 @@ enum class intent {
 
 // Given the free slots of a pair of buckets, one in the emptier bucket. Keeping them level spares most
 // searches.
-GUIRA_INLINE constexpr unsigned choose_slot(unsigned free) noexcept {
-  unsigned counts = free - ((free >> 1) & 0x5555);
-  counts = (counts & 0x3333) + ((counts >> 2) & 0x3333);
-  counts = (counts + (counts >> 4)) & 0x0f0f;
-  return lowest(free & (0xffffU << ((counts >> 8) > (counts & 0xff) ? 8 : 0)));
+GUIRA_INLINE unsigned choose_slot(unsigned free) noexcept {
+  return lowest(free & (second_byte_has_more(free) ? 0xff00 : 0x00ff));
 }
 
 template <table_config Config>
@@ -43,16 +40,18 @@ GUIRA_INLINE bool reach_quickly(core<Config>& table, thread_state& thread, const
   snapshot<Config> seen;
   seen.locate(table, now, hash);
   seen.observe();
+  seen.prefetch_slots();
   if (!seen.both_open()) return false;
 
-  const auto hold = [&](unsigned bit) __attribute__((always_inline)) {
-    if (!seen.bucket_at(bit).lock().try_lock_at(seen.seen_at(bit))) return false;
-    held = held_bucket<Config>(seen.bucket_at(bit), seen.seen_at(bit));
-    place.bucket = &held;
-    place.slot = &seen.slot_at(bit);
-    place.index = bit % 8;
-    return table.current() == now;
-  };
+  const auto hold = [&](const typename snapshot<Config>::side& side, unsigned bit)
+                        __attribute__((always_inline)) {
+                          if (!side.place.lock().try_lock_open(side.seen)) return false;
+                          held = held_bucket<Config>(side.place, side.seen);
+                          place.bucket = &held;
+                          place.index = bit % 8;
+                          place.slot = &held[place.index];
+                          return table.current() == now;
+                        };
 
   for (unsigned matches = seen.matches(hash.tag()); matches != 0; matches &= matches - 1) {
     const unsigned bit = lowest(matches);
@@ -62,11 +61,11 @@ GUIRA_INLINE bool reach_quickly(core<Config>& table, thread_state& thread, const
       if (!table.has_key(*copy, key)) continue;
       place.found = true;
       place.slot = &seen.slot_at(bit);
-      return Intent == intent::insert || hold(bit);
+      return Intent == intent::insert || hold(seen.side_at(bit), bit);
     } else {
       if (seen.slot_at(bit).hash() != hash.bits) continue;
       place.found = true;
-      return hold(bit) && table.holds_key(*place.slot, key, hash);
+      return hold(seen.side_at(bit), bit) && table.holds_key(*place.slot, key, hash);
     }
   }
 
@@ -78,11 +77,9 @@ GUIRA_INLINE bool reach_quickly(core<Config>& table, thread_state& thread, const
     both_full = free == 0;
     if (both_full || table.entries.check_due(thread)) return false;
     const unsigned bit = choose_slot(free);
-    if (!hold(bit)) return false;
-    const unsigned other = bit ^ 8;
-    return version_lock<typename Config::sync>::same_version(
-               seen.bucket_at(other).lock().peek_after_locking(), seen.seen_at(other)) ||
-           seen.first.header == seen.second.header;
+    const auto other = seen.side_at(bit ^ 8);
+    return hold(seen.side_at(bit), bit) &&
+           (other.place.lock().peek_after_locking() == other.seen || seen.first.header == seen.second.header);
   }
 }
 
@@ -95,10 +92,8 @@ class held_site {
   held_site(const held_site&) = delete;
   held_site& operator=(const held_site&) = delete;
 
-  // `both_full` is a hint that a search will be needed.
   template <class K>
-  GUIRA_NOINLINE const site<Config>& reach(const K& key, bool may_insert, bool both_full) {
-    if (both_full) search(table_.current());
+  GUIRA_NOINLINE const site<Config>& reach(const K& key, bool may_insert) {
     for (;;) {
       if (!table_.wait_until_admitted(thread_).allocated()) {
         if (!may_insert) return site_;
@@ -181,7 +176,7 @@ class held_site {
 
   GUIRA_NOINLINE void search(shape now) {
     displacement<Config> paths(table_, thread_);
-    const room result = paths.make_room(now, table_.first_of(hash_, now), table_.second_of(hash_, now));
+    const room result = paths.make_room(now, hash_);
     search_failed_ = result == room::held_up || result == room::not_found;
     if (!search_failed_ || !stash_is_full()) return;
 
@@ -207,30 +202,39 @@ class held_site {
   bool nothing_left_to_try_ = false;
 };
 
+// One search, for the common case that it succeeds.
+template <table_config Config>
+GUIRA_NOINLINE bool make_room_for(core<Config>& table, thread_state& thread, mixed_hash hash) {
+  return displacement<Config>(table, thread).make_room(table.current(), hash) == room::made;
+}
+
 template <intent Intent, table_config Config, class K, class F>
 GUIRA_NOINLINE auto write_slowly(core<Config>& table, thread_state& thread, const K& key, mixed_hash hash,
-                                 bool both_full, F& f) {
+                                 F& f) {
   drain_at_exit<Config> drain{table, thread};
   held_site<Config> held(table, thread, hash);
-  cursor<Config> entry(table, thread, held.reach(key, Intent != intent::change, both_full), hash,
-                       drain.freed_a_slot);
+  cursor<Config> entry(table, thread, held.reach(key, Intent != intent::change), hash, drain.freed_a_slot);
   return f(entry);
 }
 
 // Calls f(cursor&) once, with the key held.
 template <intent Intent, table_config Config, class K, class F>
 GUIRA_INLINE auto write(core<Config>& table, thread_state& thread, const K& key, mixed_hash hash, F& f) {
-  bool both_full = false;
-  {
-    drain_at_exit<Config> drain{table, thread};
-    held_bucket<Config> held;
-    site<Config> place;
-    if (reach_quickly<Intent>(table, thread, key, hash, held, place, both_full)) [[likely]] {
-      cursor<Config> entry(table, thread, place, hash, drain.freed_a_slot);
-      return f(entry);
+  for (bool may_search = true;; may_search = false) {
+    bool both_full = false;
+    {
+      drain_at_exit<Config> drain{table, thread};
+      held_bucket<Config> held;
+      site<Config> place;
+      if (reach_quickly<Intent>(table, thread, key, hash, held, place, both_full)) [[likely]] {
+        cursor<Config> entry(table, thread, place, hash, drain.freed_a_slot);
+        return f(entry);
+      }
+    }
+    if (!both_full || !may_search || !make_room_for(table, thread, hash)) {
+      return write_slowly<Intent>(table, thread, key, hash, f);
     }
   }
-  return write_slowly<Intent>(table, thread, key, hash, both_full, f);
 }
 
 }  // namespace guira::detail
