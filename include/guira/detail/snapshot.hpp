@@ -49,20 +49,14 @@ struct snapshot {
     lock_word seen;
   };
 
-  // Either bucket is as likely, so a branch would be mispredicted half the time: these choose by arithmetic.
   GUIRA_INLINE side side_at(unsigned bit) const noexcept {
-    const std::uint64_t is_second = -std::uint64_t{bit / 8};
-    const auto choose = [is_second](auto a, auto b) {
-      const auto a_bits = std::bit_cast<std::uint64_t>(a);
-      return std::bit_cast<decltype(a)>(a_bits ^ ((a_bits ^ std::bit_cast<std::uint64_t>(b)) & is_second));
-    };
-    return {{choose(first.name, second.name), choose(first.header, second.header),
-             choose(first.slots, second.slots)},
-            choose(first_seen, second_seen)};
+    return {{choose(bit, first.name, second.name), choose(bit, first.header, second.header),
+             choose(bit, first.slots, second.slots)},
+            choose(bit, first_seen, second_seen)};
   }
 
   GUIRA_INLINE typename Config::slot& slot_at(unsigned bit) const noexcept {
-    return (__builtin_expect_with_probability(bit < 8, 1, 0.5) ? first.slots : second.slots)[bit % 8];
+    return choose(bit, first.slots, second.slots)[bit % 8];
   }
 
   // If both buckets were open, true means that at one instant the shape was `taken` and the buckets were as
@@ -73,6 +67,13 @@ struct snapshot {
   }
 
  private:
+  // By arithmetic: either bucket is as likely, so a branch would be mispredicted half the time.
+  template <class U>
+  GUIRA_INLINE static U choose(unsigned bit, U in_first, U in_second) noexcept {
+    const auto bits = std::bit_cast<std::uint64_t>(in_first);
+    return std::bit_cast<U>(bits ^ ((bits ^ std::bit_cast<std::uint64_t>(in_second)) & -std::uint64_t{bit / 8}));
+  }
+
   // Readers that come and go do not count. The first test is the usual answer, and the cheaper one.
   GUIRA_INLINE static bool unwritten(bucket<Config> place, lock_word seen) noexcept {
     const lock_word now = place.lock().peek();
