@@ -172,7 +172,11 @@ class held_site {
     return false;
   }
 
-  bool stash_is_full() const noexcept { return table_.stashed.load(relaxed) >= Config::tuning::stash_slots; }
+  // By the places and not their count, which lags: a writer would spin for as long as a claimer is held up.
+  bool stash_is_full() const noexcept {
+    const spill_area<Config>* area = table_.spilled();
+    return area != nullptr ? area->stashed.is_full() : Config::tuning::stash_slots == 0;
+  }
 
   GUIRA_NOINLINE void search(shape now) {
     displacement<Config> paths(table_, thread_);
