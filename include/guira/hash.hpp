@@ -42,6 +42,7 @@ struct hash {
 template <class Char>
 struct hash<std::basic_string_view<Char>> {
   using is_transparent = void;
+  using is_avalanching = std::true_type;
 
   std::size_t operator()(std::basic_string_view<Char> text, detail::hash_seed seed = {}) const noexcept {
     return XXH3_64bits_withSeed(text.data(), text.size() * sizeof(Char), seed.value);
@@ -59,6 +60,10 @@ concept hashable = std::invocable<const hash<std::remove_cvref_t<Key>>&, const K
 
 template <class Key>
 concept nothrow_hashable = std::is_nothrow_invocable_v<const hash<std::remove_cvref_t<Key>>&, const Key&>;
+
+// The mark by which a hasher tells Boost.Unordered and others that its results are well mixed.
+template <class Hash>
+concept avalanching = std::is_void_v<typename Hash::is_avalanching> || bool{Hash::is_avalanching::value};
 
 template <class Hash>
 inline constexpr bool is_guira_hash = false;

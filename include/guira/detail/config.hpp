@@ -49,6 +49,9 @@ struct config {
       !lock_free || Tuning::keep_hashes ||
       (std::is_pointer_v<Key> && !std::same_as<Hash, hash<Key>> && !std::same_as<Hash, std::hash<Key>>);
 
+  // Whether the hash of a stored key can be had without a chance of an exception.
+  static constexpr bool hashes_safely = keeps_hashes || std::is_nothrow_invocable_v<const Hash&, const Key&>;
+
   using plain_slot = std::conditional_t<lock_free, word_slot<entry, sync>,
                                         std::conditional_t<boxed, boxed_slot<entry>, object_slot<entry>>>;
   using slot = std::conditional_t<keeps_hashes, hashed_slot<plain_slot, sync>, plain_slot>;

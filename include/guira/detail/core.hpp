@@ -60,7 +60,7 @@ struct core {
   lock_word last_retired_version = 0;
   atomic<std::size_t> splits{0};
   atomic<std::size_t> merges{0};
-  scan_registry<Config> scans;
+  scan_registry<Config> scans{live_scans};
   version_lock<sync> view_lock;                      // held for the life of a lock_all() view
   atomic<const thread_state*> view_holder{nullptr};  // the thread that has the view
   atomic<const thread_state*> view_caller{nullptr};  // the same, while it is inside a call on the view
@@ -76,6 +76,7 @@ struct core {
   counter<sync> entries{total};
   atomic<spill_area<Config>*> spill{nullptr};
   atomic<std::uint32_t> stashed{0};
+  atomic<std::uint32_t> live_scans{0};
   [[no_unique_address]] typename Config::hasher hasher;
   [[no_unique_address]] typename Config::key_equal equal;
   [[no_unique_address]] typename Config::allocator_type allocator;
@@ -120,7 +121,10 @@ struct core {
 
   template <class K>
   GUIRA_INLINE mixed_hash hash_of(const K& key) const {
-    if constexpr (Config::can_hash) return {mix(hash_with_seed(hasher, key, seed), seed)};
+    if constexpr (Config::can_hash) {
+      const std::uint64_t bits = hash_with_seed(hasher, key, seed);
+      return {avalanching<typename Config::hasher> ? reseed(bits, seed) : mix(bits, seed)};
+    }
     return {};  // the face has refused the type, and its message is to be the only one
   }
 

@@ -7,6 +7,7 @@
 
 #include <array>
 #include <cstdint>
+#include <limits>
 #include <optional>
 
 #include <guira/detail/core.hpp>
@@ -24,21 +25,24 @@ void for_each_with_hash(const core<Config>& table, held_pair<Config>& held, mixe
   }
 }
 
+// An upper bound on the entries with this hash, exact unless some have spilled.
+template <table_config Config>
+std::size_t count_with_hash(const core<Config>& table, held_pair<Config>& held, mixed_hash hash) {
+  std::size_t count = 0;
+  for_each_with_hash(table, held, hash,
+                     [&](held_bucket<Config>& /*bucket*/, unsigned /*index*/) { ++count; });
+  if (held.first.marks() == 0 && (!held.second || held.second.marks() == 0)) return count;
+  const position_range home{hash.first(table.span), hash.first(table.span) + 1};
+  if (table.spilled()->overflowed.first_in(home)) return std::numeric_limits<std::size_t>::max();
+  return count + table.spilled()->stashed.count_in(home);
+}
+
 // Tells the live scans of a move between a key's held buckets. False if the move has to wait.
 template <table_config Config>
 bool announce_move(core<Config>& table, held_pair<Config>& held, mixed_hash hash, position from,
                    position to) {
-  return !table.scans.any_live() || table.scans.announce_move(hash, from, to, [&] {
-    std::size_t count = 0;
-    for_each_with_hash(table, held, hash,
-                       [&](held_bucket<Config>& /*bucket*/, unsigned /*index*/) { ++count; });
-    if (spill_area<Config>* area = table.spilled()) {
-      const position_range home{hash.first(table.span), hash.first(table.span) + 1};
-      if (area->overflowed.first_in(home)) return false;
-      count += area->stashed.count_in(home);
-    }
-    return count == 1;
-  });
+  return !table.scans.any_live() ||
+         table.scans.announce_move(hash, from, to, [&] { return count_with_hash(table, held, hash) == 1; });
 }
 
 enum class room {

@@ -1,8 +1,8 @@
 // Moves stashed entries back into their buckets, after an erase or a split has made room.
 #pragma once
 
-#include <new>
-#include <type_traits>
+#include <optional>
+#include <utility>
 
 #include <guira/detail/cursor.hpp>
 #include <guira/detail/displacement.hpp>
@@ -31,14 +31,11 @@ bool unstash(core<Config>& table, thread_state& thread, typename stash<Config>::
 // that can throw, and when memory is short it leaves the stash as it is.
 template <table_config Config>
 GUIRA_COLD void drain_stash(core<Config>& table, thread_state& thread) noexcept {
-  constexpr bool hashing_is_safe =
-      Config::keeps_hashes ||
-      std::is_nothrow_invocable_v<const typename Config::hasher&, const typename Config::key_type&>;
   const shape now = table.current();
   if (now.closed()) return;  // an erase through a view moves no other entry, so that iterators stay valid
-  if (!hashing_is_safe && table.scans.any_live()) return;
+  if (!Config::hashes_safely && table.scans.any_live()) return;
   try {
-    bool may_search = hashing_is_safe;
+    bool may_search = Config::hashes_safely;
     for (auto& place : table.spilled()->stashed) {
       if (place.is_free()) continue;
       const mixed_hash hash = place.hash();

@@ -84,11 +84,17 @@ bool split_step(core<Config>& table, const resize_guard<Config>& resizing, const
   const auto upper_half = [width](shape before) {
     return position_range{before.next_twin(), before.next_twin() + width};
   };
+  // Touches the twins before any bucket is locked: a page fault takes longer than all the splits.
+  std::size_t planned = 0;
+  for (shape next = now; planned < std::min(most, wanted - count) && next.fine_width() == width; ++planned) {
+    table.buckets.build_twin(next.next_twin(), count + planned);
+    next = next.after_split(table.span);
+  }
   std::array<held_bucket<Config>, most> parents;
   std::array<tag_word, most> leaving;
   if (next_parent && next_parent.name() == now.frontier()) parents[0] = std::move(next_parent);
   std::size_t taken = 0;
-  for (shape next = now; taken < std::min(most, wanted - count) && next.fine_width() == width; ++taken) {
+  for (shape next = now; taken < planned; ++taken) {
     if (!parents[taken]) parents[taken] = held_bucket<Config>::try_lock(table.buckets[next.frontier()]);
     if (!parents[taken]) break;
     leaving[taken] = entries_leaving(table, parents[taken], upper_half(next));
@@ -97,7 +103,7 @@ bool split_step(core<Config>& table, const resize_guard<Config>& resizing, const
   if (taken == 0) return false;
 
   for (std::size_t i = 0; i < taken; ++i) {
-    split_bucket(table, parents[i], table.buckets.next_twin(now, table.span), upper_half(now), leaving[i]);
+    split_bucket(table, parents[i], table.buckets[now.next_twin()], upper_half(now), leaving[i]);
     now = now.after_split(table.span);
   }
   table.splits.store(table.splits.load(relaxed) + taken, relaxed);

@@ -15,6 +15,7 @@ namespace guira::detail {
 __extension__ using uint128 = unsigned __int128;
 
 inline constexpr std::uint64_t golden_ratio = 0x9e3779b97f4a7c15;
+inline constexpr std::uint64_t lattice_breaker = 0xbf58476d1ce4e5b9;
 
 struct hash_seed {
   std::uint64_t value = 0;
@@ -29,7 +30,12 @@ GUIRA_INLINE constexpr std::uint64_t multiply_high(std::uint64_t a, std::uint64_
 GUIRA_INLINE constexpr std::uint64_t mix(std::uint64_t value, hash_seed seed) noexcept {
   const uint128 product = uint128{value ^ seed.value} * golden_ratio;
   const auto folded = static_cast<std::uint64_t>(product >> 64) ^ static_cast<std::uint64_t>(product);
-  return folded * 0xbf58476d1ce4e5b9;
+  return folded * lattice_breaker;
+}
+
+// The second half of mix(), for a hash that has had the first.
+GUIRA_INLINE constexpr std::uint64_t reseed(std::uint64_t avalanched, hash_seed seed) noexcept {
+  return (avalanched ^ seed.value) * lattice_breaker;
 }
 
 // Users pass seeds such as 1 and 2, which as they stand would only swap neighbouring keys.

@@ -56,6 +56,11 @@ class scan {
         for_each_with_hash(table_, held, *hash, [&](held_bucket<Config>& bucket, unsigned index) {
           show({true, &bucket, &bucket[index], index}, drain, f);
         });
+        // A move out of the stash can be announced and then fail.
+        const position home = hash->first(table_.span);
+        for_each_spilled(held.first, {home, home + 1}, [&](site<Config> place) {
+          if (table_.hash_in(*place.slot) == *hash) show(place, drain, f);
+        });
       }
       if (!after_bucket()) return;
     }
@@ -75,17 +80,15 @@ class scan {
     const position_range range = table_.current().range_of(at);
     for_each_bit(held.occupied_slots(),
                  [&](unsigned index) { show_unless_noted({true, &held, &held[index], index}, drain, f); });
-    if (held.marks() != 0) sweep_spilled(held, range, drain, f);
+    for_each_spilled(held, range, [&](site<Config> place) { show_unless_noted(place, drain, f); });
     registration_->advance(part, range.end);
     return range.end;
   }
 
-  template <class F>
-  GUIRA_COLD void sweep_spilled(held_bucket<Config>& home, position_range range, drain_at_exit<Config>& drain,
-                                F& f) {
-    const auto show_spilled = [&](spill_place<Config> place) {
-      show_unless_noted({true, &home, place.slot(), 0, &place}, drain, f);
-    };
+  template <std::invocable<site<Config>> F>
+  void for_each_spilled(held_bucket<Config>& home, position_range range, F f) {
+    if (home.marks() == 0) return;
+    const auto show_spilled = [&](spill_place<Config> place) { f({true, &home, place.slot(), 0, &place}); };
     spill_area<Config>& area = *table_.spilled();
     for (auto& place : area.stashed) {
       if (range.holds(place.home())) show_spilled({&place, std::nullopt});

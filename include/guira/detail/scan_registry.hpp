@@ -28,6 +28,10 @@ class scan_registry {
   // at, so it holds still, as far as they can tell, for those who ask about buckets that they hold.
   using cursor = typename sync::template atomic<position>;
 
+  // Every erase reads this, so the table keeps it apart from the rest.
+  using live_count = typename sync::template atomic<std::uint32_t>;
+  explicit scan_registry(live_count& live) noexcept : live_(live) {}
+
   class scan {
    public:
     // Part i sweeps from i * part_width, which must be where a bucket starts.
@@ -50,7 +54,7 @@ class scan_registry {
       scan** link = &registry_.first_;
       while (*link != this) link = &(*link)->next_;
       *link = next_;
-      registry_.live_.fetch_sub(1, relaxed);
+      if (registry_.live_.fetch_sub(1, relaxed) == 1) registry_.ever_noted_.store(false, relaxed);
     }
 
     position_range part(std::size_t index) const noexcept {
@@ -110,8 +114,24 @@ class scan_registry {
       if (!hash_is_unique()) return false;
       each->notes_.try_emplace(hash.bits, shown ? scan::note::shown : scan::note::owed);
       each->has_notes_.store(true, relaxed);
+      ever_noted_.store(true, relaxed);
     }
     return true;
+  }
+
+  bool any_notes(mixed_hash hash) noexcept {
+    if (!ever_noted_.load(relaxed)) return false;
+    const guard held(lock_);
+    for (const scan* each = first_; each != nullptr; each = each->next_) {
+      if (each->notes_.contains(hash.bits)) return true;
+    }
+    return false;
+  }
+
+  // Call with both buckets of the hash held, and no entry in the table that has it.
+  void forget(mixed_hash hash) noexcept {
+    const guard held(lock_);
+    for (scan* each = first_; each != nullptr; each = each->next_) each->notes_.erase(hash.bits);
   }
 
   // Whether a scan relies on a bucket starting here, which a merge would undo.
@@ -126,7 +146,8 @@ class scan_registry {
  private:
   version_lock<sync> lock_;  // guards the list and every scan's notes
   scan* first_ = nullptr;
-  typename sync::template atomic<std::uint32_t> live_{0};
+  typename sync::template atomic<bool> ever_noted_{false};  // since the last moment with no scan
+  live_count& live_;
 };
 
 }  // namespace guira::detail

@@ -55,11 +55,12 @@ class segments {
     if (!is_allocated(segment)) allocate(allocator, segment, segment + 1, span, huge_while_growing);
   }
 
-  // The next twin of `now`, retired. It is constructed only once, since later a late reader may be looking.
-  bucket<Config> next_twin(shape now, position span) noexcept {
-    if (now.bucket_count(span) < built_) return (*this)[now.next_twin()];
+  // Constructs the bucket that comes after `count` others, retired. Only once: later, a late reader may be
+  // looking.
+  void build_twin(position twin, std::uint64_t count) noexcept {
+    if (count < built_) return;
+    build(twin);
     ++built_;
-    return build(now.next_twin());
   }
 
   void hand_back_idle_pages(shape now, position span) const noexcept {

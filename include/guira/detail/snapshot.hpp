@@ -71,7 +71,8 @@ struct snapshot {
   template <class U>
   GUIRA_INLINE static U choose(unsigned bit, U in_first, U in_second) noexcept {
     const auto bits = std::bit_cast<std::uint64_t>(in_first);
-    return std::bit_cast<U>(bits ^ ((bits ^ std::bit_cast<std::uint64_t>(in_second)) & -std::uint64_t{bit / 8}));
+    return std::bit_cast<U>(bits ^
+                            ((bits ^ std::bit_cast<std::uint64_t>(in_second)) & -std::uint64_t{bit / 8}));
   }
 
   // Readers that come and go do not count. The first test is the usual answer, and the cheaper one.

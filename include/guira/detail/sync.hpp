@@ -63,8 +63,8 @@ struct native_sync {
   template <class U>
   using atomic = std::atomic<U>;
 
-  // A few microseconds: longer than any hold of a bucket that runs no slow callback.
-  static constexpr unsigned spin_limit = 128;
+  // Some tens of microseconds: about what it costs to sleep and be woken, and longer than a step of growth.
+  static constexpr unsigned spin_limit = 1024;
 
   GUIRA_SHARED static thread_state& this_thread() noexcept { return detail::this_thread(); }
 

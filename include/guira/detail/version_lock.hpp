@@ -55,7 +55,7 @@ class version_lock {
     for (unsigned spins = 0;; ++spins) {
       const lock_word seen = word_.load(relaxed);
       if (try_lock_at(seen)) return seen;
-      if (spins >= Sync::spin_limit) return lock_bits::retired;
+      if (spins >= Sync::spin_limit / 8) return lock_bits::retired;
       Sync::pause();
     }
   }

@@ -206,6 +206,37 @@ class held_site {
   bool nothing_left_to_try_ = false;
 };
 
+// Without this, a slow scan over a busy table would collect notes without bound. Like the drain it may not
+// fail: a note that stays is only waste.
+template <table_config Config>
+GUIRA_COLD void forget_erased(core<Config>& table, const thread_state& thread, mixed_hash hash) noexcept {
+  if (!table.scans.any_notes(hash)) return;
+  const shape now = table.current();
+  const position first = table.first_of(hash, now);
+  const position second = table.second_of(hash, now);
+  auto held = held_pair<Config>::try_lock(table.buckets[first], table.buckets[second]);
+  if (!held || !table.still_addresses(hash, first, second, thread)) return;
+  // A hasher that can throw is not called here, so any entry with the same fingerprint counts.
+  const bool gone =
+      Config::hashes_safely
+          ? count_with_hash(table, held, hash) == 0
+          : held.first.marks() == 0 &&
+                match_pair(held.first.tags(), held.second ? held.second.tags() : 0, hash.tag()) == 0;
+  if (gone) table.scans.forget(hash);
+}
+
+// What follows an erase, once the buckets are released.
+template <table_config Config>
+struct tidy_at_exit : drain_at_exit<Config> {
+  mixed_hash hash;
+
+  GUIRA_INLINE ~tidy_at_exit() {
+    if (this->freed_a_slot && this->table.live_scans.load(relaxed) != 0) [[unlikely]] {
+      forget_erased(this->table, this->thread, hash);
+    }
+  }
+};
+
 // One search, for the common case that it succeeds.
 template <table_config Config>
 GUIRA_NOINLINE bool make_room_for(core<Config>& table, thread_state& thread, mixed_hash hash) {
@@ -215,9 +246,9 @@ GUIRA_NOINLINE bool make_room_for(core<Config>& table, thread_state& thread, mix
 template <intent Intent, table_config Config, class K, class F>
 GUIRA_NOINLINE auto write_slowly(core<Config>& table, thread_state& thread, const K& key, mixed_hash hash,
                                  F& f) {
-  drain_at_exit<Config> drain{table, thread};
+  tidy_at_exit<Config> tidy{{table, thread}, hash};
   held_site<Config> held(table, thread, hash);
-  cursor<Config> entry(table, thread, held.reach(key, Intent != intent::change), hash, drain.freed_a_slot);
+  cursor<Config> entry(table, thread, held.reach(key, Intent != intent::change), hash, tidy.freed_a_slot);
   return f(entry);
 }
 
@@ -227,11 +258,11 @@ GUIRA_INLINE auto write(core<Config>& table, thread_state& thread, const K& key,
   for (bool may_search = true;; may_search = false) {
     bool both_full = false;
     {
-      drain_at_exit<Config> drain{table, thread};
+      tidy_at_exit<Config> tidy{{table, thread}, hash};
       held_bucket<Config> held;
       site<Config> place;
       if (reach_quickly<Intent>(table, thread, key, hash, held, place, both_full)) [[likely]] {
-        cursor<Config> entry(table, thread, place, hash, drain.freed_a_slot);
+        cursor<Config> entry(table, thread, place, hash, tidy.freed_a_slot);
         return f(entry);
       }
     }
