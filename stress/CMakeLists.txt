@@ -1,4 +1,4 @@
-add_library(guira_stress STATIC harness.cpp history.cpp recorder.cpp subject.cpp workload.cpp)
+add_library(guira_stress STATIC harness.cpp history.cpp recorder.cpp stalls.cpp subject.cpp workload.cpp)
 target_include_directories(guira_stress PUBLIC .)
 target_link_libraries(guira_stress PUBLIC guira::guira)
 

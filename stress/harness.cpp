@@ -1,6 +1,5 @@
 #include "harness.hpp"
 
-#include <pthread.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -17,9 +16,12 @@
 #include <iomanip>
 #include <iostream>
 #include <mutex>
+#include <optional>
 #include <shared_mutex>
 #include <system_error>
 #include <thread>
+
+#include "stalls.hpp"
 
 namespace stress {
 namespace {
@@ -28,28 +30,9 @@ using namespace std::chrono_literals;
 
 constexpr auto round_length = 20ms;
 constexpr unsigned least_operations_a_round = 256;
-constexpr auto stall_interval = 100us;
+constexpr auto poll_interval = 500us;
 constexpr int ticks_a_second = 10;
 constexpr double mebibyte = 1 << 20;
-
-// Debuggers pass this signal on without stopping.
-constexpr int stall_signal = SIGURG;
-
-// The scheduler alone preempts a thread a few hundred times a second, too seldom to hold one between two
-// given instructions. A signal does so thousands of times a second, on a single core too.
-void stall(int /*signal*/) {
-  const int saved = errno;
-  const timespec pause{.tv_sec = 0, .tv_nsec = 20'000};
-  nanosleep(&pause, nullptr);
-  errno = saved;
-}
-
-void install_stall_handler() {
-  struct sigaction action = {};
-  action.sa_handler = stall;
-  action.sa_flags = SA_RESTART;
-  sigaction(stall_signal, &action, nullptr);
-}
 
 double cpu_seconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
 
@@ -112,12 +95,10 @@ bool run::unfinished() {
 }
 
 void run::round(const std::function<void(worker&)>& body) {
-  // Thread identifiers stay valid, and the start is common, because workers wait at these gates.
+  // A signal also ends a sleep, and so would make up for a lost wake-up: every other round has none.
+  const bool stalling = rounds_.count() % 2 == 0;
   std::shared_mutex start_gate;
-  std::shared_mutex exit_gate;
-  std::unique_lock start_closed(start_gate);
-  std::unique_lock exit_closed(exit_gate);
-
+  std::unique_lock closed(start_gate);
   std::vector<std::thread> threads;
   threads.reserve(workers_.size());
   for (worker& each : workers_) {
@@ -126,25 +107,21 @@ void run::round(const std::function<void(worker&)>& body) {
     each.busy_.store(true, std::memory_order_relaxed);
     threads.emplace_back([&, &self = each] {
       std::shared_lock{start_gate}.unlock();
+      std::optional<stalls> stalled;
+      if (stalling) stalled.emplace();
       body(self);
       self.busy_.store(false, std::memory_order_relaxed);
-      std::shared_lock{exit_gate}.unlock();
     });
   }
-  start_closed.unlock();
+  closed.unlock();
 
-  // How many stalls there are depends on timing, so they must not use up the scenario's own numbers.
-  dice victims(random());
   const auto is_busy = [](const worker& each) { return each.busy_.load(std::memory_order_relaxed); };
   const auto deadline = std::chrono::steady_clock::now() + round_length;
-  while (std::any_of(workers_.begin(), workers_.end(), is_busy)) {
-    std::this_thread::sleep_for(stall_interval);
-    const std::size_t victim = victims.below(threads.size());
-    if (is_busy(workers_[victim])) pthread_kill(threads[victim].native_handle(), stall_signal);
-    if (std::chrono::steady_clock::now() < deadline) continue;
-    for (worker& each : workers_) each.time_is_up_.store(true, std::memory_order_relaxed);
+  while (std::chrono::steady_clock::now() < deadline &&
+         std::any_of(workers_.begin(), workers_.end(), is_busy)) {
+    std::this_thread::sleep_for(poll_interval);
   }
-  exit_closed.unlock();
+  for (worker& each : workers_) each.time_is_up_.store(true, std::memory_order_relaxed);
   for (std::thread& thread : threads) thread.join();
   rounds_.add();
 }
