@@ -77,20 +77,30 @@ options fixed_with(std::size_t slots, word seed) {
   return {.capacity = slots, .fixed = true, .max_load_factor = 1, .seed = seed};
 }
 
+std::size_t largest_size(const settings& given) {
+  return *std::max_element(given.sizes.begin(), given.sizes.end());
+}
+
+void check_sizes(const settings& given) {
+  for (const std::size_t slots : given.sizes) {
+    if (slots % shipped::bucket_slots != 0) {
+      throw std::invalid_argument("--slots must be a multiple of " + std::to_string(shipped::bucket_slots));
+    }
+    if (given.stride > ~word{0} / (2 * slots + large_stash)) {
+      throw std::invalid_argument(
+          "--stride is so large that the keys for this many --slots would wrap round");
+    }
+    if (given.run.trials > ~word{0} / (largest_size(given) / slots)) {
+      throw std::invalid_argument("--trials is too large for this range of --slots");
+    }
+  }
+}
+
 // Smaller maps get more trials, so that each size sees as many inserts.
 run_options run_for(const settings& given, std::size_t slots) {
-  if (slots % shipped::bucket_slots != 0) {
-    throw std::invalid_argument("--slots must be a multiple of " + std::to_string(shipped::bucket_slots));
-  }
-  if (given.stride > ~word{0} / (2 * slots + large_stash)) {
-    throw std::invalid_argument("--stride is so large that the keys for this many --slots would wrap round");
-  }
   run_options run = given.run;
-  const std::size_t factor = *std::max_element(given.sizes.begin(), given.sizes.end()) / slots;
-  if (__builtin_mul_overflow(run.trials, factor, &run.trials)) {
-    throw std::invalid_argument("--trials is too large for this range of --slots");
-  }
-  run.first_trial *= factor;
+  run.trials *= largest_size(given) / slots;
+  run.first_trial *= largest_size(given) / slots;
   return run;
 }
 
@@ -131,6 +141,7 @@ void add_search_bound(report& result, const settings& given, std::size_t slots) 
 }  // namespace
 
 report map_stash(const settings& given) {
+  check_sizes(given);
   report result{{"slots", "load", "trials", "need_a_stash", "overflow_it", "largest_stash"}, {}};
   for (const std::size_t slots : given.sizes) {
     const run_options run = run_for(given, slots);
@@ -147,6 +158,7 @@ report map_stash(const settings& given) {
 }
 
 report map_search(const settings& given) {
+  check_sizes(given);
   report result{{"slots", "search_bound", "stash_size", "trials", "lowest_load", "median_load"}, {}};
   for (const std::size_t slots : given.sizes) {
     add_search_bound<128>(result, given, slots);

@@ -150,10 +150,10 @@ void add_classic_commands(CLI::App& app, std::deque<command>& all) {
 
 void add_map_commands(CLI::App& app, std::deque<command>& all) {
   command& stash =
-      all.emplace_back(app, "map-stash", "The stash that guira::map needs, by size and load", map_stash, 10);
+      all.emplace_back(app, "map-stash", "The stash that guira::map needs, by size and load", map_stash, 8);
   command& search = all.emplace_back(
       app, "map-search", "The load that a fixed guira::map reaches, by search bound and stash size",
-      map_search, 10);
+      map_search, 4);
   stash.given.sizes = {64, 1024, 32768, 1048576};
   search.given.sizes = {1024, 1048576};
   for (command* each : {&stash, &search}) {

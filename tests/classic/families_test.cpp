@@ -5,6 +5,9 @@
 #include <vector>
 
 #include <guira/classic/families.hpp>
+#include <guira/map.hpp>
+
+#include "support/threads.hpp"
 
 namespace guira::classic {
 namespace {
@@ -118,6 +121,22 @@ TEST(HashFamilies, AHasherSharesItsFunctionWithItsCopiesOnly) {
   const hasher hash;
   EXPECT_EQ(hash(1), hasher(hash)(1));
   EXPECT_NE(hash(1), hasher()(1));
+}
+
+template <class Family>
+void expect_hashes_a_growing_concurrent_map() {
+  constexpr word keys = 4000;
+  guira::map<word, word, family_hash<word, Family>> table;
+  test::run_threads(2, [&](word thread) {
+    for (word key = thread; key < keys; key += 2) table.insert(key << 20, key);
+  });
+  for (word key = 0; key < keys; ++key) ASSERT_EQ(table.find(key << 20), key);
+  EXPECT_EQ(table.stats().overflow_size, 0U);
+}
+
+TEST(HashFamilies, TabulationAndZServeTheConcurrentMap) {
+  expect_hashes_a_growing_concurrent_map<tabulation>();
+  expect_hashes_a_growing_concurrent_map<class_z>();
 }
 
 }  // namespace

@@ -12,6 +12,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -187,7 +188,9 @@ class family_hash {
   family_hash(const family_hash&) = default;
   family_hash& operator=(const family_hash&) = default;
 
-  std::size_t operator()(const Key& key) const {
+  std::size_t operator()(const Key& key) const
+      noexcept(std::is_nothrow_invocable_v<const Digest&, const Key&> &&
+               std::is_nothrow_invocable_v<const Family&, std::uint64_t, std::span<std::uint64_t>>) {
     std::uint64_t word = 0;
     (*family_)(digest_(key), std::span(&word, 1));
     return word;
