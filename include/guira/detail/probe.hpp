@@ -6,7 +6,18 @@
 
 #include <guira/detail/attributes.hpp>
 
-#if defined(__SSSE3__) || (defined(__aarch64__) && defined(__ARM_NEON) && defined(__AARCH64EL__))
+// On AArch64, a Highway that may dispatch at run time asks for the crypto extension in every operation, and
+// GCC then refuses to inline them. This macro is its one switch for that. It comes too late where the user
+// has included Highway already, and that file gets the portable probe.
+#if defined(__AARCH64EL__) && defined(__ARM_NEON) && \
+    !(defined(HWY_HAVE_RUNTIME_DISPATCH) && HWY_HAVE_RUNTIME_DISPATCH)
+#define GUIRA_NEON_PROBE
+#ifndef TOOLCHAIN_MISS_SYS_AUXV_H
+#define TOOLCHAIN_MISS_SYS_AUXV_H
+#endif
+#endif
+
+#if defined(__SSSE3__) || defined(GUIRA_NEON_PROBE)
 #define GUIRA_VECTOR_PROBE 1
 // Highway 1.0 takes AVX2 only together with AES and CLMUL, which -march=x86-64-v3 leaves out.
 #if defined(__SSE4_2__) && !(defined(__AES__) && defined(__PCLMUL__)) && !defined(HWY_DISABLE_PCLMUL_AES)
