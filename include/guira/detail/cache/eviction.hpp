@@ -43,6 +43,7 @@ class node_queue {
       front_ = back_ = nullptr;
     } else if (&node == front_) {
       front_ = node.next;
+      __builtin_prefetch(front_);
     } else if (&node == back_) {
       back_ = node.previous;
     } else {

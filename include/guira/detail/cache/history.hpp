@@ -11,6 +11,7 @@
 #include <memory>
 #include <new>
 #include <optional>
+#include <utility>
 
 #include <guira/detail/mixing.hpp>
 
@@ -62,12 +63,10 @@ class eviction_history {
     fit(entries);
     if (group_count_ == 0) return;
     hash = scramble(hash);
-    group& records = group_of(hash);
-    std::uint32_t* oldest = records.data();
-    for (std::uint32_t& record : records) {
-      if (staleness(record) > staleness(*oldest)) oldest = &record;
-    }
-    *oldest = tag_of(hash) << tag_shift | std::uint32_t{from_main} << ClockBits | clocks_[from_main].now();
+    file_newest();
+    newest_ = tag_of(hash) << tag_shift | std::uint32_t{from_main} << ClockBits | clocks_[from_main].now();
+    newest_hash_ = hash;
+    __builtin_prefetch(&group_of(hash));
   }
 
   void prefetch(std::uint64_t hash) {
@@ -78,6 +77,7 @@ class eviction_history {
   std::optional<departure> take(std::uint64_t hash) {
     if (group_count_ == 0) return std::nullopt;
     hash = scramble(hash);
+    if (newest_ != 0 && hash == newest_hash_) return decode(std::exchange(newest_, 0));
     for (std::uint32_t& record : group_of(hash)) {
       if (record >> tag_shift != tag_of(hash)) continue;
       const departure found = decode(record);
@@ -111,6 +111,16 @@ class eviction_history {
     return record == 0 ? ~std::size_t{0} : decode(record).age;
   }
 
+  void file_newest() {
+    if (newest_ == 0) return;
+    group& records = group_of(newest_hash_);
+    std::uint32_t* oldest = records.data();
+    for (std::uint32_t& record : records) {
+      if (staleness(record) > staleness(*oldest)) oldest = &record;
+    }
+    *oldest = newest_;
+  }
+
   // Starts afresh when the number of entries has halved or doubled. The history only guides choices, so a
   // lack of memory leaves it as it is.
   void fit(std::size_t entries) {
@@ -125,6 +135,9 @@ class eviction_history {
   std::array<clock, 2> clocks_;
   std::unique_ptr<group[]> groups_;
   std::size_t group_count_ = 0;
+  // The newest record waits here while its group is fetched.
+  std::uint32_t newest_ = 0;
+  std::uint64_t newest_hash_ = 0;
 };
 
 }  // namespace guira::detail

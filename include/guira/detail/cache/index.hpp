@@ -66,7 +66,7 @@ struct node_equal {
   }
 
   template <class K, class Guard>
-  bool operator()(const Node* node, const guarded_query<K, Guard>& query) const {
+  GUIRA_INLINE bool operator()(const Node* node, const guarded_query<K, Guard>& query) const {
     query.stale = !query.guard.protect(node);
     return query.stale || equal(node->key, query.key);
   }

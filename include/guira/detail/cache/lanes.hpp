@@ -25,16 +25,21 @@ class alignas(64) insert_lane {
     std::size_t granted = 0;
   };
 
+  // A hint that spares a thread that works alone the lane's lock.
+  bool is_open() const { return is_open_.load(relaxed); }
+
   void grant(std::size_t room) {
     const mutex_guard lock(lock_);
     contents_.granted += room;
     room_ += room;
+    is_open_.store(true, relaxed);
   }
 
-  // False if the lane has no room left for it. `number` is the lane's own, by which the node is found again.
-  bool try_add(node& fresh, std::size_t hash, std::size_t number) {
+  // False unless the lane has room for it and for `spare` more like it. `number` is the lane's own, by which
+  // the node is found again.
+  bool try_add(node& fresh, std::size_t hash, std::size_t number, std::size_t spare) {
     const mutex_guard lock(lock_);
-    if (fresh.charge() > room_) return false;
+    if (fresh.charge() > room_ / (spare + 1)) return false;
     room_ -= fresh.charge();
     fresh.place = node_place::lane;
     fresh.stamp = number & ((1U << node::stamp_bits) - 1);
@@ -47,11 +52,13 @@ class alignas(64) insert_lane {
   contents take() {
     const mutex_guard lock(lock_);
     room_ = 0;
+    is_open_.store(false, relaxed);
     return std::exchange(contents_, {});
   }
 
  private:
   version_lock<Sync> lock_;
+  typename Sync::template atomic<bool> is_open_{false};
   contents contents_;
   node* last_ = nullptr;
   std::size_t room_ = 0;

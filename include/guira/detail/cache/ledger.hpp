@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <memory>
+#include <optional>
 #include <utility>
 
 #include <guira/detail/cache/eviction.hpp>
@@ -24,6 +25,7 @@ struct ledger_receipt {
   cache_time now = cache_time::min();
   Node* claimed = nullptr;  // chained by `next`
   bool out_of_memory = false;
+  std::size_t contended_entries = 0;  // the cache's size, if several threads are busy inserting
 };
 
 template <class Sync>
@@ -46,11 +48,17 @@ class alignas(64) cache_ledger {
     // The heap must know every deadline, or a live entry might be evicted while an expired one sat in a lane.
     const bool may_use_lane = old == nullptr && fresh.deadline() == never;
     const std::size_t lane = ordinal_of(Sync::this_thread()) & (lane_count_ - 1);
-    if (may_use_lane && lanes_[lane].try_add(fresh, hash, lane)) return;
+    std::optional<mutex_guard<Sync>> lock;
+    const bool in_batches = may_use_lane && lanes_[lane].is_open();
+    if (in_batches) {
+      if (lanes_[lane].try_add(fresh, hash, lane, spare_entries)) return;
+      // The last of the lane's room is for when another thread is at the ledger.
+      if (!lock.emplace(lock_, false) && lanes_[lane].try_add(fresh, hash, lane, 0)) return;
+    }
+    if (!lock || !*lock) lock.emplace(lock_);
 
-    const mutex_guard lock(lock_);
     note_visit(lane);
-    if (may_use_lane && lent_ > 0) drain(lane);
+    if (in_batches) drain(lane);
     if (old != nullptr && is_held(*old)) {
       policy_.place_successor(fresh, *old);
       forget(*old);
@@ -60,12 +68,11 @@ class alignas(64) cache_ledger {
     claim_expired(expired_per_write, write);
     if (!schedule(fresh, write)) return claim(fresh, write);
 
-    if (room() < fresh.charge()) {
+    if (in_batches || room() < fresh.charge()) {
       const std::size_t advance = may_use_lane ? advance_for(fresh) : 0;
       const std::size_t joining_trial = lent_ + advance + (policy_.in_main(fresh) ? 0 : fresh.charge());
       make_room(fresh.charge() + advance, joining_trial, write, hash_of);
-      if (advance > 0) lanes_[lane].grant(advance);
-      lent_ += advance;
+      if (advance > 0) lend(advance, lane, write);
     }
     insert(fresh);
     if (lent_ == 0) policy_.fill_main();
@@ -111,7 +118,8 @@ class alignas(64) cache_ledger {
   // More than a write adds, so that expired entries drain away even from a cache that is not full.
   static constexpr unsigned expired_per_write = 2;
   static constexpr unsigned expired_per_purge = 256;
-  static constexpr std::size_t entries_per_batch = 32;
+  static constexpr std::size_t entries_per_batch = 40;
+  static constexpr std::size_t spare_entries = 12;
   // Rivalry rises when a visit comes from another thread than the last, and otherwise falls by one. Lanes are
   // used only while it is high, so a thread that works alone keeps the cache exactly full.
   static constexpr unsigned rivalry_per_switch = 4;
@@ -146,6 +154,12 @@ class alignas(64) cache_ledger {
       forget_weight_and_deadline(victim);
       claim(victim, write);
     }
+  }
+
+  void lend(std::size_t room, std::size_t lane, receipt& write) {
+    lanes_[lane].grant(room);
+    lent_ += room;
+    write.contended_entries = policy_.size();
   }
 
   // Moves a lane's entries to the policy, and takes back the room that it has not used.

@@ -13,6 +13,7 @@
 // end. A thread goes back to the slot that it used last, which keeps that cache line to itself.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -65,7 +66,7 @@ class reclaimer {
     }
 
     // False if the node may be gone already, and the lookup must begin again.
-    [[nodiscard]] bool protect(const node* found) {
+    [[nodiscard]] GUIRA_INLINE bool protect(const node* found) {
       // Sequentially consistent with the increment and the loads in free_unannounced(): R1 against R2.
       if (slot_ == nullptr) {
         slot_ = &domain_.claim_slot(found);
@@ -99,11 +100,21 @@ class reclaimer {
 
   // The node must be out of the table and the ledger.
   void retire(node& removed) noexcept {
+    removed.next = nullptr;
+    retire_chain(removed);
+  }
+
+  void retire_chain(node& first) noexcept {
     slot& mine = home();
-    const std::size_t waiting = mine.retired_charge.load(relaxed);
-    const bool due = removed.charge() > charge_limit_ - waiting;
-    mine.retired_charge.store(due ? 0 : waiting + removed.charge(), relaxed);
-    push(mine, removed);
+    std::size_t waiting = mine.retired_charge.load(relaxed);
+    node* last = nullptr;
+    for (node* each = &first; each != nullptr; each = each->next) {
+      waiting += std::min(each->charge(), charge_limit_ + 1 - waiting);
+      last = each;
+    }
+    const bool due = waiting > charge_limit_;
+    mine.retired_charge.store(due ? 0 : waiting, relaxed);
+    push(mine, first, *last);
     if (due) collect(mine);
   }
 
@@ -148,15 +159,15 @@ class reclaimer {
 
   static bool try_claim(slot& wanted, const node* found) {
     const node* expected = nullptr;
-    return wanted.hazard.compare_exchange_strong(expected, found, seq_cst);  // R1
+    return wanted.hazard.compare_exchange_strong(expected, found, seq_cst, relaxed);  // R1
   }
 
-  slot& claim_slot(const node* found) {
+  GUIRA_INLINE slot& claim_slot(const node* found) {
     slot& mine = home();
     return try_claim(mine, found) ? mine : claim_another(found);
   }
 
-  slot& claim_another(const node* found) {
+  GUIRA_COLD slot& claim_another(const node* found) {
     thread_state& thread = Sync::this_thread();
     for (block* current = &first_;; current = &block_after(*current)) {
       for (std::size_t tried = 0; tried < slot_count_; ++tried) {
@@ -171,7 +182,7 @@ class reclaimer {
     block* next = full.next.load(seq_cst);
     if (next != nullptr) return *next;
     auto added = std::make_unique<block>(slot_count_);
-    return full.next.compare_exchange_strong(next, added.get(), seq_cst) ? *added.release() : *next;
+    return full.next.compare_exchange_strong(next, added.get(), seq_cst, seq_cst) ? *added.release() : *next;
   }
 
   template <class F>
@@ -181,11 +192,12 @@ class reclaimer {
     }
   }
 
-  static void push(slot& to, node& removed) {
-    removed.next = to.retired.load(relaxed);
-    // Pairs with the exchange in collect(): the removal comes before the collection.
-    while (!to.retired.compare_exchange_strong(removed.next, &removed, release, relaxed)) {
-    }
+  static void push(slot& to, node& first, node& last) {
+    node* top = to.retired.load(relaxed);
+    do {
+      last.next = top;
+      // Pairs with the exchange in collect(): the removal comes before the collection.
+    } while (!to.retired.compare_exchange_strong(top, &first, release, relaxed));
   }
 
   void collect(slot& from) noexcept {
@@ -200,7 +212,9 @@ class reclaimer {
       if (announced == nullptr) return;
       node** link = &list;
       while (*link != nullptr && *link != announced) link = &(*link)->next;
-      if (*link != nullptr) push(keep_in, *std::exchange(*link, (*link)->next));
+      if (*link == nullptr) return;
+      node& held = *std::exchange(*link, (*link)->next);
+      push(keep_in, held, held);
     });
     while (list != nullptr) Free{}(std::exchange(list, list->next));
   }

@@ -242,13 +242,13 @@ class cache_store {
   }
 
   template <class K>
-  value_node* find_live(const key_query<K>& query, guard& reader) const {
+  GUIRA_INLINE value_node* find_live(key_query<K> query, guard& reader) const {
     // A miss by expiry needs a time from before the lookup: by a later one, a write may have renewed the key.
     for (cache_time before = cache_time::min();;) {
       key_node* found = nullptr;
       bool stale = false;
       reader.begin_lookup();
-      parts_.index.copy_out(guarded_query<K, guard>{query, reader, stale},
+      parts_.index.copy_out(guarded_query<K, guard>{{query.hash, query.key}, reader, stale},
                             [&](key_node* stored) { found = stored; });
       if (stale) continue;
       if (found == nullptr || found->is_placeholder()) return nullptr;
@@ -262,7 +262,7 @@ class cache_store {
   }
 
   template <class K, class F>
-  bool use(const key_query<K>& query, F& f) const {
+  bool use(key_query<K> query, F& f) const {
     guard reader(parts_.retired);
     value_node* found = find_live(query, reader);
     if (found == nullptr) {

@@ -6,8 +6,10 @@
 //  W3. A node is retired by the last of its owners: its remover, and its claimer if that is another write.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <atomic>
+#include <bit>
 #include <cstddef>
 #include <exception>
 #include <new>
@@ -172,6 +174,7 @@ class cache_write {
   void finish() {
     settle();
     parts_.retired.count_write();
+    if (receipt_.contended_entries > 0) spread_table(receipt_.contended_entries);
     if (receipt_.out_of_memory) throw std::bad_alloc();
     if (listener_error_) std::rethrow_exception(listener_error_);
   }
@@ -207,15 +210,18 @@ class cache_write {
     has_departures_ = true;
   }
 
+  // A small table is a few cache lines, which all cores would be reading and writing at once.
+  void spread_table(std::size_t entries) {
+    constexpr std::size_t spread = 8;
+    constexpr std::size_t large_enough = 1 << 15;
+    try {
+      parts_.index.reserve(std::min(std::bit_ceil(entries) * spread, large_enough));
+    } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the table works as it is
+    }
+  }
+
   void settle() noexcept {
-    if (receipt_.claimed != nullptr) {
-      for (node* later = receipt_.claimed->next; later != nullptr; later = later->next) {
-        parts_.index.prefetch(static_cast<key_node*>(later));
-      }
-    }
-    while (receipt_.claimed != nullptr) {
-      erase_claimed(*static_cast<key_node*>(std::exchange(receipt_.claimed, receipt_.claimed->next)));
-    }
+    if (receipt_.claimed != nullptr) erase_claimed();
     if (!std::exchange(has_departures_, false)) return;
     for (std::size_t list = 0; list < departures_.size(); ++list) {
       while (departures_[list] != nullptr) {
@@ -226,18 +232,36 @@ class cache_write {
     }
   }
 
-  void erase_claimed(key_node& victim) {
+  // The victims stay in the chain that the ledger made, all the way to the reclaimer: other cores may be
+  // reading their neighbours in memory, which makes each write to them dear.
+  void erase_claimed() noexcept {
+    node* first = std::exchange(receipt_.claimed, nullptr);
+    for (node* later = first->next; later != nullptr; later = later->next) {
+      parts_.index.prefetch(static_cast<key_node*>(later));
+    }
+    for (node** link = &first; *link != nullptr;) {
+      node& victim = **link;
+      if (erase_from_table(static_cast<key_node&>(victim))) {
+        link = &victim.next;
+      } else {
+        *link = victim.next;
+        if (victim.let_go()) parts_.retired.retire(victim);  // W3
+      }
+    }
+    for (node* each = first; each != nullptr; each = each->next) {
+      announce(static_cast<value_node&>(*each),
+               is_expired(*each) ? removal_cause::expired : removal_cause::evicted);
+    }
+    if (first != nullptr) parts_.retired.retire_chain(*first);
+  }
+
+  bool erase_from_table(key_node& victim) {
     bool erased = false;
     parts_.modify(node_query{parts_.hasher(&victim), &victim}, [&](cursor& at) {
       erased = at.found();
       if (erased) at.erase();
     });
-    if (erased) {
-      victim.place = node_place::nowhere;
-      add_departure(victim, list_for(victim, removal_cause::evicted));
-    } else if (victim.let_go()) {  // W3
-      parts_.retired.retire(victim);
-    }
+    return erased;
   }
 
   void announce(const value_node& old, removal_cause cause) noexcept {
