@@ -1,0 +1,13 @@
+guira_add_test(cache_test SOURCES calls_test.cpp threads_test.cpp)
+
+# One thread and long traces: the sanitizers would add only time.
+if(NOT GUIRA_SANITIZE)
+  guira_add_test(cache_policy_test SOURCES policy_test.cpp)
+  target_include_directories(cache_policy_test PRIVATE "${PROJECT_SOURCE_DIR}/bench")
+endif()
+
+if(TARGET guira-replay AND NOT CMAKE_CROSSCOMPILING)
+  find_package(Python3 REQUIRED COMPONENTS Interpreter)
+  add_test(NAME replay COMMAND Python3::Interpreter "${CMAKE_CURRENT_SOURCE_DIR}/replay_test.py"
+    $<TARGET_FILE:guira-replay>)
+endif()
