@@ -1,0 +1,13 @@
+find_package(CLI11 REQUIRED)
+
+# Also used by the cache's benchmark.
+add_library(guira_trace STATIC trace.cpp playback.cpp)
+target_include_directories(guira_trace PUBLIC .)
+target_link_libraries(guira_trace PUBLIC guira::guira)
+
+add_executable(guira-replay main.cpp report.cpp)
+target_link_libraries(guira-replay PRIVATE guira_trace CLI11::CLI11)
+install(TARGETS guira-replay)
+
+# Parsing flags needs no speed, and optimising CLI11 takes longer than building all the rest.
+set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)
