@@ -17,7 +17,14 @@
 #ifndef XXH_INLINE_ALL
 #define XXH_INLINE_ALL
 #endif
+// GCC 12 warns about its own AVX-512 intrinsics, which xxHash uses under -march=native.
+#pragma GCC diagnostic push
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#pragma GCC diagnostic ignored "-Wuninitialized"
+#endif
 #include <xxhash.h>
+#pragma GCC diagnostic pop
 
 namespace guira {
 
