@@ -1,0 +1,57 @@
+// Each line marked "refused" must give exactly one error: a "guira: " message that matches the pattern.
+// check.py compiles the file once, with GUIRA_MISUSE defined.
+#include <guira/map.hpp>
+#include <guira/set.hpp>
+
+#include <memory>
+#include <string>
+#include <vector>
+
+struct unhashable {
+  bool operator==(const unhashable&) const = default;
+};
+
+struct incomparable {};
+
+struct any_hash {
+  std::size_t operator()(const incomparable& /*key*/) const { return 0; }
+};
+
+struct mutable_hash {
+  std::size_t operator()(int /*key*/) { return ++calls; }
+  std::size_t calls = 0;
+};
+
+#ifdef GUIRA_MISUSE
+void wrong_types() {
+  guira::map<unhashable, int> no_hash;  // refused: hash
+  no_hash.insert({}, 1);
+  guira::set<std::pair<int, unhashable>> no_hash_for_a_member;  // refused: hash
+  guira::map<int, int, mutable_hash> hash_is_not_const;         // refused: hash
+  guira::map<incomparable, int, any_hash> no_equality;          // refused: equal|compar
+  no_equality.contains({});
+}
+
+void wrong_callbacks(guira::map<int, int>& table, guira::set<int>& keys, const std::vector<int>& batch) {
+  table.visit(1, [](int&) {});                              // refused: visit
+  table.update(1, [](std::string&) {});                     // refused: update
+  table.update(1, 5);                                       // refused: update
+  table.upsert(1, [] {}, 0);                                // refused: upsert
+  table.find_or_insert(1, [](int) { return 1; });           // refused: find_or_insert
+  table.find_or_insert(1, [] {});                           // refused: find_or_insert
+  table.compute(1, [](int&) {});                            // refused: compute
+  table.erase_if(1, [](int) {});                            // refused: erase_if
+  table.erase_if([](int) { return true; });                 // refused: erase_if
+  table.find_batch(batch, [](int) {});                      // refused: find_batch
+  table.for_each([](const std::pair<const int, int>&) {});  // refused: for_each
+  table.for_each([](const int&, int&) {});                  // refused: for_each
+  table.update_each([](int&, int&) {});                     // refused: update_each
+  keys.for_each([](int, int) {});                           // refused: for_each
+}
+
+void wrong_values(guira::map<int, std::unique_ptr<int>>& table) {
+  table.find(1);                                                    // refused: copy|copi
+  table.find_or_insert(1, [] { return std::make_unique<int>(); });  // refused: copy|copi
+  table.try_emplace(1, "text");                                     // refused: construct|built
+}
+#endif
