@@ -29,11 +29,10 @@ class arena {
   void* allocate(std::size_t size, std::size_t alignment) {
     allocation.burn<std::bad_alloc>();
     const std::size_t offset = offset_for(alignment);
-    void* block = nullptr;
-    if (size > largest_block ||
-        posix_memalign(&block, std::max(2 * alignment, alignof(std::max_align_t)), offset + size) != 0) {
-      throw std::bad_alloc();
-    }
+    if (size > largest_block) throw std::bad_alloc();
+    const std::size_t unit = std::max(2 * alignment, alignof(std::max_align_t));
+    void* const block = std::aligned_alloc(unit, (offset + size + unit - 1) / unit * unit);
+    if (block == nullptr) throw std::bad_alloc();
     const receipt issued{this, size};
     std::memcpy(block, &issued, sizeof issued);
     bytes_.fetch_add(size, std::memory_order_relaxed);
