@@ -64,7 +64,7 @@ int main(int argc, char** argv) {
   CLI::App app("Counts words on all cores through one guira::map, and prints the most frequent.",
                "guira-wordcount");
   app.footer(
-      "Words are the bytes between ASCII white space; a file's UTF-8 byte-order mark is no part of one.\n"
+      "Words are the bytes between ASCII white space; nothing is decoded, not even a byte-order mark.\n"
       "Within folders, links are not followed. If anything cannot be read, the rest is counted and the\n"
       "exit status is 1.");
   app.add_option("paths", paths, "Files and folders, or - for standard input")->capture_default_str();

@@ -11,8 +11,6 @@ namespace fs = std::filesystem;
 
 namespace {
 
-constexpr std::string_view utf8_mark = "\xEF\xBB\xBF";
-
 // The encoding that a byte-order mark announces, if it is one in which ASCII takes more than a byte.
 std::optional<std::string> wide_encoding(std::string_view start) {
   using namespace std::string_view_literals;
@@ -91,14 +89,12 @@ bool block_reader::read_more(std::string& block) {
   if (std::ferror(file_.get())) note_error(path_, last_error());
   block.resize(kept + got);
   report_.bytes += got;
-  if (std::exchange(at_file_start_, false)) handle_byte_order_mark(block);
+  if (std::exchange(at_file_start_, false)) warn_of_wide_encoding(block);
   return got == block_bytes_;
 }
 
-void block_reader::handle_byte_order_mark(std::string& block) {
-  if (block.starts_with(utf8_mark)) {
-    block.erase(0, utf8_mark.size());
-  } else if (const auto encoding = wide_encoding(block)) {
+void block_reader::warn_of_wide_encoding(std::string_view start) {
+  if (const auto encoding = wide_encoding(start)) {
     report_.warnings.push_back(path_.string() + " is marked as " + *encoding + " but was counted as bytes; " +
                                "convert it with iconv -f " + *encoding + " -t UTF-8");
   }

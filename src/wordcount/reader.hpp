@@ -54,7 +54,7 @@ class block_reader {
   bool open_next_file();
   void expand_folder(const std::filesystem::path& folder);
   bool read_more(std::string& block);
-  void handle_byte_order_mark(std::string& block);
+  void warn_of_wide_encoding(std::string_view start);
   void note_error(const std::filesystem::path& path, const std::error_code& cause);
 
   std::size_t block_bytes_;

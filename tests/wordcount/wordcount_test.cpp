@@ -99,10 +99,10 @@ TEST_F(wordcount, names_what_it_cannot_read_and_counts_the_rest) {
             std::vector{"cannot read " + missing.string() + ": No such file or directory"});
 }
 
-TEST_F(wordcount, drops_a_byte_order_mark_at_the_start_of_a_file_only) {
+TEST_F(wordcount, counts_a_byte_order_mark_as_bytes_of_its_word) {
   const std::string mark = "\xEF\xBB\xBF";
   block_reader reader({write("marked", mark + "word\r\n" + mark + "word"), write("plain", "word")}, 4);
-  EXPECT_EQ(count_all(reader), (tally{{"word", 2}, {mark + "word", 1}}));
+  EXPECT_EQ(count_all(reader), (tally{{"word", 1}, {mark + "word", 2}}));
   EXPECT_TRUE(reader.report().warnings.empty());
 }
 
