@@ -16,7 +16,8 @@
 
 namespace guira::bench {
 
-// find calls `use` on the value, if there is one. insert leaves a key that is present as it is.
+// find calls `use` on the value, if there is one; mark it always_inline, or `use` may be passed through
+// memory. insert leaves a key that is present as it is.
 template <class Map, class Key, class Value>
 concept map_adapter = std::constructible_from<Map, const sizing&> &&
                       requires(Map map, key_view<Key> key, const Value& value, void (*use)(const Value&)) {

@@ -44,7 +44,7 @@ class flat_adapter {
   void reserve(std::size_t entries) { map_.reserve(entries); }
 
   template <class Use>
-  bool find(hashed_key key, Use use) {
+  [[gnu::always_inline]] bool find(hashed_key key, Use use) {
     const auto entry = map_.find(key);
     if (entry == map_.end()) return false;
     use(entry->second);
@@ -76,7 +76,7 @@ class sharded_adapter {
   }
 
   template <class Use>
-  bool find(hashed_key key, Use use) {
+  [[gnu::always_inline]] bool find(hashed_key key, Use use) {
     shard& one = shard_of(key);
     const std::shared_lock lock(one.mutex);
     return one.map.find(key, use);

@@ -12,7 +12,7 @@ class guira_adapter {
   explicit guira_adapter(const sizing& size) : map_(options_for(size)) {}
 
   template <class Use>
-  bool find(key_view<Key> key, Use use) {
+  [[gnu::always_inline]] bool find(key_view<Key> key, Use use) {
     // As a user would: copy a word out, and read anything larger where it lies.
     if constexpr (std::is_scalar_v<Value>) {
       const std::optional<Value> value = map_.find(key);

@@ -19,7 +19,7 @@ class libcuckoo_adapter {
   }
 
   template <class Use>
-  bool find(key_view<Key> key, Use use) {
+  [[gnu::always_inline]] bool find(key_view<Key> key, Use use) {
     return map_.find_fn(key, use);
   }
 

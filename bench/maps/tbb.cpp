@@ -30,7 +30,7 @@ class tbb_adapter {
   explicit tbb_adapter(const sizing& size) : map_(size.capacity) {}
 
   template <class Use>
-  bool find(key_view<Key> key, Use use) {
+  [[gnu::always_inline]] bool find(key_view<Key> key, Use use) {
     typename map_type::const_accessor entry;
     if (!map_.find(entry, key)) return false;
     use(entry->second);
