@@ -38,7 +38,7 @@ struct sizing {
     const auto too_many = [&](std::size_t count) {
       return static_cast<double>(count) / entries_per_bucket >= static_cast<double>(max_bucket_count - 2);
     };
-    const std::size_t slack = fixed ? 0 : counting_slack(entries + entries / 63);
+    const std::size_t slack = fixed || entries == 0 ? 0 : counting_slack(entries + (entries - 1) / 63);
     if (too_many(entries) || too_many(entries + slack)) {
       throw std::length_error(
           "guira: that many entries, at this load factor, is more than a table can address");

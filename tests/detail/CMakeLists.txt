@@ -1,0 +1,6 @@
+# Sequential arithmetic: ThreadSanitizer has nothing to check, but the undefined-behaviour sanitizer has shifts.
+if(GUIRA_SANITIZE MATCHES thread)
+  return()
+endif()
+
+guira_add_test(detail_test SOURCES arithmetic_test.cpp)

@@ -1,0 +1,229 @@
+// Addressing and sizing at every size that a table may have, far past 2^32 slots, with no table allocated;
+// and the probe against a byte loop.
+#include <gtest/gtest.h>
+
+#include <array>
+#include <bit>
+#include <cstdint>
+#include <limits>
+#include <random>
+#include <stdexcept>
+#include <vector>
+
+#include <guira/detail/addressing.hpp>
+#include <guira/detail/directory.hpp>
+#include <guira/detail/probe.hpp>
+#include <guira/detail/sizing.hpp>
+
+namespace guira::detail {
+namespace {
+
+constexpr std::uint64_t two_to(unsigned power) { return std::uint64_t{1} << power; }
+
+// Every small count, and those at and between the powers of two up to the largest that sizing allows.
+std::vector<std::uint64_t> bucket_counts() {
+  std::vector<std::uint64_t> counts;
+  for (std::uint64_t count = 1; count < 32; ++count) counts.push_back(count);
+  for (unsigned power = 5; two_to(power) < max_bucket_count; ++power) {
+    const std::uint64_t low = two_to(power);
+    counts.insert(counts.end(), {low - 1, low, low + 1, low + low / 3, 2 * low - 3});
+  }
+  return counts;
+}
+
+struct layout {
+  shape now;
+  position span;
+  std::uint64_t count;
+};
+
+// Each even table, and the same with one, half and all but one of its buckets split.
+std::vector<layout> layouts() {
+  std::vector<layout> all;
+  for (const std::uint64_t count : bucket_counts()) {
+    const position span = shape::span_for(count);
+    const position width = span / count;
+    for (const std::uint64_t split : {std::uint64_t{0}, std::uint64_t{1}, count / 2, count - 1}) {
+      if (split == count || count + split > max_bucket_count - 2) continue;
+      all.push_back({shape(split * width + width / 2), span, count + split});
+    }
+  }
+  return all;
+}
+
+TEST(Addressing, EvenTablesAgreeWithDivision) {
+  std::mt19937_64 random(1);
+  for (const std::uint64_t count : bucket_counts()) {
+    const shape now = shape::even(count);
+    const position span = shape::span_for(count);
+    ASSERT_EQ(span % count, 0U);
+    ASSERT_LE(span, full_span);
+    ASSERT_EQ(now.bucket_count(span), count);
+    for (const std::uint64_t bits : {std::uint64_t{0}, ~std::uint64_t{0}, random(), random()}) {
+      const auto index = static_cast<std::uint64_t>(uint128{bits} * count >> 64);
+      ASSERT_EQ(now.bucket_of(mixed_hash{bits}.first(span)), index * (span / count)) << count;
+      ASSERT_LT(mixed_hash{bits}.second(span), span);
+    }
+  }
+}
+
+TEST(Addressing, EachPositionIsInTheRangeOfItsBucket) {
+  std::mt19937_64 random(2);
+  for (const auto& [now, span, count] : layouts()) {
+    ASSERT_EQ(now.bucket_count(span), count);
+    for (const position where : {position{0}, now.frontier(), (now.frontier() + span - 1) % span,
+                                 now.next_twin() - 1, now.next_twin(), span - 1, random() % span}) {
+      const position_range range = now.range_of(now.bucket_of(where));
+      ASSERT_TRUE(range.holds(where)) << count;
+      ASSERT_EQ(range.end - range.start, now.fine_width() * (where < now.frontier() ? 1 : 2));
+      ASSERT_EQ(now.bucket_of(range.start), range.start);
+      ASSERT_EQ(now.bucket_of(range.end - 1), range.start);
+    }
+  }
+}
+
+TEST(Addressing, ASplitMovesOnlyTheUpperHalfOfOneBucketAndAMergeUndoesIt) {
+  std::mt19937_64 random(3);
+  for (const auto& [now, span, count] : layouts()) {
+    const shape next = now.after_split(span);
+    ASSERT_EQ(next.bucket_count(span), count + 1);
+    ASSERT_EQ(next.after_merge(span), now) << count;
+    ASSERT_EQ(now.with_closed(true).after_split(span), next.with_closed(true));
+    ASSERT_EQ(next.with_closed(true).after_merge(span), now.with_closed(true));
+    const position_range upper{now.next_twin(), now.next_twin() + now.fine_width()};
+    for (const position where : {position{0}, upper.start - 1, upper.start, upper.end - 1, upper.end % span,
+                                 span - 1, random() % span}) {
+      ASSERT_EQ(next.bucket_of(where), upper.holds(where) ? upper.start : now.bucket_of(where)) << count;
+    }
+  }
+}
+
+TEST(Addressing, EverySmallTableMergesDownToOneBucket) {
+  for (std::uint64_t start = 1; start <= 130; ++start) {
+    const position span = shape::span_for(start);
+    shape now = shape::even(start);
+    for (std::uint64_t count = start; count > 1; --count, now = now.after_merge(span)) {
+      std::uint64_t walked = 0;
+      for (position name = 0; name < span; name = now.range_of(name).end) ++walked;
+      ASSERT_EQ(walked, count);
+      ASSERT_EQ(now.bucket_count(span), count);
+    }
+    ASSERT_EQ(now, shape::even(1));
+  }
+}
+
+TEST(Addressing, SegmentsHoldEveryBucketOnce) {
+  for (const auto& [now, span, count] : layouts()) {
+    std::uint64_t in_use = 0;
+    for (unsigned segment = 0; segment < segment_count; ++segment) {
+      ASSERT_LE(buckets_in_use(segment, now, span), buckets_below(segment, span));
+      in_use += buckets_in_use(segment, now, span);
+    }
+    ASSERT_EQ(in_use, count);
+  }
+}
+
+// The addresses are compared and never followed, so one byte stands for a segment of terabytes.
+TEST(Addressing, TheNextTwinLiesJustAfterThoseInUse) {
+  constexpr std::size_t stride = 8 * 24;
+  char start = 0;
+  directory<stride> slots;
+  for (unsigned segment = 0; segment < segment_count; ++segment) slots.place(segment, &start);
+  const auto offset_of = [&](position name) {
+    return reinterpret_cast<std::uintptr_t>(slots[name]) - reinterpret_cast<std::uintptr_t>(&start);
+  };
+  EXPECT_EQ(offset_of(0), 0U);
+  EXPECT_EQ(offset_of(full_span - 2), (two_to(38) - 1) * stride);
+  for (const auto& [now, span, count] : layouts()) {
+    ASSERT_EQ(offset_of(now.next_twin()), buckets_in_use(segment_of(now.next_twin()), now, span) * stride)
+        << count;
+  }
+}
+
+TEST(Addressing, BothPositionsCoverATableOfTwoToThe38Slots) {
+  constexpr std::uint64_t count = two_to(35);
+  constexpr int keys = 4096;
+  const position span = shape::span_for(count);
+  std::array<std::array<int, 35>, 2> ones{};
+  for (std::uint64_t key = 0; key < keys; ++key) {
+    const mixed_hash hash{mix(key, spread_seed(1))};
+    for (unsigned bit = 0; bit < 35; ++bit) {
+      ones[0][bit] += static_cast<int>(hash.first(span) / (span / count) >> bit & 1);
+      ones[1][bit] += static_cast<int>(hash.second(span) / (span / count) >> bit & 1);
+    }
+  }
+  for (const auto& of_position : ones) {
+    for (const int each : of_position) EXPECT_NEAR(each, keys / 2.0, 192);  // six standard deviations
+  }
+}
+
+TEST(Sizing, GivesTheFewestBucketsThatHoldTheEntries) {
+  for (const bool fixed : {false, true}) {
+    for (const double load : {0.1, 0.5, 0.8, 0.99, 1.0}) {
+      const sizing rule = sizing::from({.fixed = fixed, .max_load_factor = load}, 8);
+      for (const std::uint64_t entries : bucket_counts()) {
+        if (static_cast<double>(entries) / load > 4e12) continue;
+        const std::uint64_t buckets = rule.buckets_for(entries);
+        ASSERT_GE(rule.capacity(buckets), entries);
+        ASSERT_LT(rule.capacity(buckets - 1), entries) << "load " << load << ", fixed " << fixed;
+        ASSERT_LE(static_cast<double>(entries) / static_cast<double>(8 * buckets), load);
+      }
+    }
+  }
+}
+
+TEST(Sizing, IsExactPastTwoToThe32Slots) {
+  const sizing half = sizing::from({.fixed = true, .max_load_factor = 0.5}, 8);
+  EXPECT_EQ(half.buckets_for(two_to(32)), two_to(30));
+  EXPECT_EQ(half.buckets_for(two_to(40) + 1), two_to(38) + 1);
+  EXPECT_EQ(half.capacity(two_to(36) + 1), two_to(38) + 4);
+}
+
+TEST(Sizing, RefusesWhatCannotBeAddressed) {
+  constexpr std::size_t most = std::numeric_limits<std::size_t>::max();
+  for (const bool fixed : {false, true}) {
+    const sizing full = sizing::from({.fixed = fixed, .max_load_factor = 1}, 8);
+    EXPECT_LT(full.buckets_for(8 * max_bucket_count - 8192), max_bucket_count);
+    for (const std::size_t entries : {8 * max_bucket_count, two_to(60), most / 64 * 63, most}) {
+      EXPECT_THROW(full.buckets_for(entries), std::length_error) << entries;
+    }
+    EXPECT_THROW(sizing::from({.fixed = fixed, .max_load_factor = 1e-300}, 8).buckets_for(1),
+                 std::length_error);
+  }
+}
+
+unsigned match_by_bytes(tag_word tags, std::uint8_t tag) {
+  unsigned matches = 0;
+  for (unsigned slot = 0; slot < 8; ++slot) matches |= (tags >> 8 * slot & 0xff) == tag ? 1U << slot : 0;
+  return matches;
+}
+
+// Word tricks go wrong beside a match, and on bytes that differ from it in the lowest or the highest bit.
+TEST(Probe, AgreesWithAByteLoopForEveryTagAndPattern) {
+  constexpr std::array<std::uint8_t, 8> differences{0x01, 0x80, 0x7f, 0xff, 0x81, 0x01, 0x80, 0x10};
+  std::mt19937_64 random(4);
+  const auto word_with = [&](std::uint8_t tag, unsigned pattern) {
+    tag_word tags = 0;
+    std::uint64_t draws = random();
+    for (unsigned slot = 0; slot < 8; ++slot, draws /= 8) {
+      const tag_word difference = (pattern >> slot & 1) != 0 ? 0 : differences[draws % 8];
+      tags |= (tag ^ difference) << 8 * slot;
+    }
+    return tags;
+  };
+  for (unsigned each = 0; each < 256 * 256; ++each) {
+    const auto tag = static_cast<std::uint8_t>(each / 256);
+    const tag_word first = word_with(tag, each % 256);
+    const tag_word second = each % 2 == 0 ? random() : word_with(tag, static_cast<unsigned>(random()));
+    ASSERT_EQ(match_word(first, tag), each % 256);
+    ASSERT_EQ(match_pair(first, second, tag), match_by_bytes(first, tag) | match_by_bytes(second, tag) << 8);
+    ASSERT_EQ(match_pair(second, first, tag), match_by_bytes(second, tag) | match_by_bytes(first, tag) << 8);
+  }
+}
+
+TEST(Probe, NoFingerprintLooksLikeAFreeSlot) {
+  for (std::uint64_t bits = 0; bits < 512; ++bits) ASSERT_NE(mixed_hash{bits}.tag(), 0);
+}
+
+}  // namespace
+}  // namespace guira::detail
