@@ -18,3 +18,6 @@ target_link_libraries(guira-explore PRIVATE explore_scenarios)
 
 add_test(NAME explore.quick COMMAND guira-explore --preemptions 2 --random 200)
 set_tests_properties(explore.quick PROPERTIES TIMEOUT 300)
+
+find_package(Python3 3.11 REQUIRED COMPONENTS Interpreter)
+add_test(NAME mutants.still_apply COMMAND Python3::Interpreter "${PROJECT_SOURCE_DIR}/scripts/mutants" --list)

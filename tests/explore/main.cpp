@@ -59,8 +59,10 @@ int main(int argc, char** argv) {
   effort wanted;
   std::vector<std::string> prefixes;
   bool list = false;
-  app.option_defaults()->always_capture_default();
-  app.add_option("--scenario", prefixes, "Only the scenarios whose names start like this")->delimiter(',');
+  app.option_defaults()->always_capture_default()->take_last();
+  app.add_option("--scenario", prefixes, "Only the scenarios whose names start like this")
+      ->delimiter(',')
+      ->take_all();
   app.add_flag("--list", list, "Print the names, and run nothing");
   app.add_option("--preemptions", wanted.preemptions, "Run every schedule with this many (not under Relacy)")
       ->check(CLI::Range(0, 64));

@@ -53,6 +53,12 @@ class performance {
   }
 
  private:
+  // A borrowed entry is a new one afterwards, so a scan that spans the view need not show it once.
+  struct loan {
+    key_id key;
+    unsigned ended = ~0U;
+  };
+
   void note_keys(const calls& program) {
     for (const call& each : program) {
       const bool has_key = each.what != verb::scan && each.what != verb::reserve && each.what != verb::shrink;
@@ -78,8 +84,13 @@ class performance {
         return note_read(map_->find(key));
       case verb::find_in_batch:
         return note_read(map_->find_in_batch(key));
-      case verb::borrow:
-        return note_read(map_->borrow(key));
+      case verb::borrow: {
+        const std::size_t index = loans_.size();
+        loans_.push_back({key});
+        note_read(map_->borrow(key));
+        loans_[index].ended = clock_;
+        return;
+      }
       case verb::insert:
         try {
           return map_->insert(key, fresh) ? note(absent, fresh) : note_read(event::any_value);
@@ -128,6 +139,8 @@ class performance {
     }
     for (const key_id key : keys_) {
       if (std::ranges::count(shown, key, &std::pair<key_id, value_id>::first) == 1) continue;
+      const auto interrupted = [&](const loan& each) { return each.key == key && each.ended > began; };
+      if (std::ranges::any_of(loans_, interrupted)) continue;
       events_.push_back({key, absent, absent, thread_index(), began, ended});
     }
     return shown.size();
@@ -137,6 +150,7 @@ class performance {
   std::unique_ptr<subject> map_;
   std::vector<key_id> keys_;
   std::vector<event> events_;
+  std::vector<loan> loans_;
   unsigned clock_ = 0;
 };
 

@@ -101,8 +101,11 @@ class map_of final : public subject {
 
   value_id borrow(key_id key) override {
     auto view = map_.lock_all();
+    // These two come first: unlike a scan, they take no lock, and so would not wait for a writer left inside.
+    const std::size_t size = view.size();
+    const auto walked = static_cast<std::size_t>(std::distance(view.begin(), view.end()));
     const contents before = contents_of(view);
-    require(view.size() == before.count, "a view's size() is not the number of its entries");
+    require(size == before.count && walked == size, "a view's size(), iterators and scan disagree");
     const value_id value = id_of(view.extract(twofold(key)));
     require(value == absent || view.insert(twofold(key), value), "a key came back under a view");
     require(contents_of(view) == before, "the map changed under a view");

@@ -122,9 +122,18 @@ void add_calls_against_upheavals() {
 
 void add_lookups() {
   const key_id k = key(0, 2);
+  add_plot("lookup/insert", {.threads = {{{find, k}, {find, k}}, put({k})}});
   add_plot("lookup/update", {.setup = put({k}), .threads = {{{find, k}, {find_in_batch, k}}, {{update, k}}}});
+  add_plot("lookup/update-in-second-bucket",
+           {.setup = lodge(k, 2, 0), .threads = {{{find, k}}, {{update, k}}}});
   add_plot("lookup/reuse-of-the-slot",
            {.setup = put({k}), .threads = {{{find, k}}, {{erase, k}, {insert, key(0, 2, 1)}}}});
+  // The twin is given up and made again, with the key in another slot.
+  add_plot("lookup/rebirth-of-a-bucket",
+           {.buckets = 1,
+            .setup = put({pin(4), pin(4, 6)}) + calls{{reserve, 2}},
+            .threads = {{{find, pin(4, 6)}}, {{erase, pin(4)}, {shrink}, {insert, pin(0)}, {reserve, 2}}},
+            .counts = splits});
   add_plot("lookup/first-allocation", {.buckets = 0, .threads = {{{find, k}, {find, k}}, put({k})}});
   add_plot("lookup/batch-against-a-move",
            {.setup = lodge(k, 2, 0), .threads = {{{find_in_batch, k}}, {crowd(2)}}, .counts = moves});
