@@ -1,0 +1,9 @@
+add_executable(guira-bench-cache main.cpp measure.cpp)
+target_link_libraries(guira-bench-cache PRIVATE guira_bench_harness guira_trace CLI11::CLI11
+  $<TARGET_NAME_IF_EXISTS:TBB::tbb>)
+target_compile_definitions(guira-bench-cache PRIVATE GUIRA_BENCH_HAS_TBB=$<BOOL:${TBB_FOUND}>)
+set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)
+
+if(GUIRA_BUILD_TESTS)
+  add_test(NAME bench.cache COMMAND guira-bench-cache --parts reads,replay,memory --entries 2000 --rounds 1)
+endif()
