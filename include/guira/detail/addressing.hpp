@@ -76,7 +76,10 @@ class shape {
   constexpr position frontier() const noexcept { return next_twin() - fine_width(); }
 
   GUIRA_INLINE constexpr position bucket_of(position where) const noexcept {
-    return where & (-fine_width() << (where >= next_twin() ? 1 : 0));
+    // A sign bit and not a comparison: x86 puts a comparison's result in part of a register, and so may wait
+    // for the rest of it, which can be the cache miss of the lookup before.
+    const position is_coarse = (next_twin() - 1 - where) >> 63;
+    return where & (-fine_width() << is_coarse);
   }
 
   constexpr position_range range_of(position bucket) const noexcept {

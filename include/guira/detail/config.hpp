@@ -58,7 +58,7 @@ struct config {
 
   GUIRA_INLINE static const Key& key_of(const entry& item) noexcept {
     if constexpr (is_set) {
-      return item;
+      return item;  // NOLINT(bugprone-return-const-ref-from-parameter): callers hold the entry
     } else {
       return item.first;
     }

@@ -20,8 +20,7 @@ class directory {
   GUIRA_INLINE void* operator[](position name) const noexcept {
     const position marked = name + full_span;
     const auto segment = static_cast<unsigned>(__builtin_ctzll(marked));
-    // NOLINTNEXTLINE(performance-no-int-to-ptr): the origin lies outside the segment, so it cannot be a
-    // pointer
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): the origin lies outside the segment
     return reinterpret_cast<void*>(origins_[segment] + (marked >> segment) * (Stride / 2));
   }
 

@@ -51,7 +51,8 @@ GUIRA_INLINE verdict examine(const core<Config>& table, const snapshot<Config>& 
     const auto side = seen.side_at(bit);
     if (!found.share(side.place.lock(), side.seen)) return verdict::unsure;
     const bool admitted = table.current() == seen.taken;
-    if (admitted && table.has_key(*(found.item = slot.load()), key)) return verdict::hit;
+    if (admitted) found.item = slot.load();
+    if (admitted && table.has_key(*found.item, key)) return verdict::hit;
     found.unshare();
     return admitted ? verdict::miss : verdict::unsure;
   }
