@@ -49,9 +49,8 @@ bool is_storage(command name) { return name >= command::set && name <= command::
 template <class Number>
 bool parse_number(std::string_view word, Number& number) {
   if (word.starts_with('+') && !word.starts_with("+-")) word.remove_prefix(1);
-  const char* const end = word.data() + word.size();
-  const auto [stop, error] = std::from_chars(word.data(), end, number);
-  return error == std::errc{} && stop == end;
+  const auto [stop, error] = std::from_chars(word.data(), word.data() + word.size(), number);
+  return error == std::errc{} && stop == word.data() + word.size();
 }
 
 // The words after a command's name. It holds one more than any command takes, so a surplus shows.

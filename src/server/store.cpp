@@ -36,9 +36,9 @@ std::size_t block_size(const item& held) {
 }
 
 // The index comes on top of the limit, as memcached's hash table does. Small items weigh more than their
-// blocks, so that it adds no more than a quarter.
+// blocks, so that it adds about a quarter at most.
 std::size_t weight_of(std::uint64_t, const item& held) {
-  constexpr std::size_t index_size = 48;  // table slot, eviction history and deadline
+  constexpr std::size_t index_size = 48;  // table slot, eviction history and part of a deadline
   return std::max(block_size(held), (block_size(held) + index_size) * 4 / 5);
 }
 

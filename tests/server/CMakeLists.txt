@@ -1,4 +1,4 @@
-if(NOT TARGET guira-server)
+if(NOT TARGET guira-server OR CMAKE_CROSSCOMPILING)
   return()
 endif()
 
