@@ -3,12 +3,11 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
-#include <atomic>
 #include <iterator>
 #include <memory>
+#include <numeric>
 #include <sstream>
 #include <string>
-#include <thread>
 #include <vector>
 
 #include "support/threads.hpp"
@@ -39,15 +38,15 @@ static_assert(!std::is_convertible_v<locked_table::const_iterator, locked_table:
 
 // Fills buckets, stash and overflow area with keys that map to themselves, and returns them in order.
 std::vector<int> fill_every_area(table& map) {
-  std::vector<int> keys;
-  for (int i = 0; i < 1000; ++i) keys.push_back(i);
-  for (int i = 0; i < 200; ++i) keys.push_back(first_colliding_key + i);
+  std::vector<int> keys(1200);
+  std::iota(keys.begin(), keys.begin() + 1000, 0);
+  std::iota(keys.begin() + 1000, keys.end(), first_colliding_key);
   for (int key : keys) map.insert(key, key);
   return keys;
 }
 
 template <class Iterator>
-std::vector<int> keys_between(Iterator first, Iterator last) {
+std::vector<int> keys_between(Iterator first, const Iterator& last) {
   std::vector<int> keys;
   for (; first != last; ++first) keys.push_back(first->first);
   return keys;

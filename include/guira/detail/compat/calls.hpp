@@ -177,6 +177,9 @@ class compat_calls {
   }
 
  private:
+  friend Derived;
+  compat_calls() = default;
+
   Derived& self() noexcept { return static_cast<Derived&>(*this); }
   const Derived& self() const noexcept { return static_cast<const Derived&>(*this); }
 };
