@@ -159,6 +159,21 @@ TEST(FixedMap, StaysFixedThroughCopyMoveAndSwap) {
   EXPECT_EQ(add_range(moved, 0, 2 * count), 2 * count);
 }
 
+TEST(Allocators, AFailedMoveBetweenArenasLosesOnlyTheEntryInFlight) {
+  using large = std::array<int, 64>;  // each has an allocation of its own
+  using allocator = arena_allocator<std::pair<const int, large>>;
+  arena first;
+  arena second;
+  map<int, large, hash<int>, std::equal_to<>, allocator> source{allocator(first)};
+  decltype(source) target{allocator(second)};
+  for (int key = 0; key < 100; ++key) source.try_emplace(key);
+
+  second.allocation.arm(50);
+  EXPECT_THROW(target = std::move(source), std::bad_alloc);
+  EXPECT_FALSE(target.empty());
+  EXPECT_EQ(target.size() + source.size(), 99U);  // NOLINT(bugprone-use-after-move): the move failed
+}
+
 TEST(Allocators, PropagateIfTheyAskTo) {
   rig first;
   rig second;

@@ -108,11 +108,15 @@ class table {
   // NOLINTNEXTLINE(performance-noexcept-move-constructor): between unequal allocators it has to allocate
   table& operator=(table&& other) noexcept(functors_copy_safely && !keeps_own_allocator_on_move) {
     if constexpr (keeps_own_allocator_on_move) {
-      table(std::move(other), core_.allocator).template swap_with<false>(*this);
-    } else {
-      table(std::move(other))
-          .template swap_with<allocator_traits::propagate_on_container_move_assignment::value>(*this);
+      if (core_.allocator != other.core_.allocator) {
+        // Straight into this table, so that after an exception each other entry is in one table or the other.
+        table(empty_like{}, other, core_.allocator).template swap_with<false>(*this);
+        move_entries_from(other);
+        return *this;
+      }
     }
+    table(std::move(other))
+        .template swap_with<allocator_traits::propagate_on_container_move_assignment::value>(*this);
     return *this;
   }
 
