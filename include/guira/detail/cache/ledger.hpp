@@ -131,8 +131,9 @@ class alignas(64) cache_ledger {
   void note_visit(std::size_t lane) {
     if (std::exchange(last_lane_, lane) != lane) {
       rivalry_ = std::min(rivalry_ + rivalry_per_switch, most_rivalry);
-    } else if (rivalry_ > 0 && --rivalry_ < rivalry_to_lend) {
-      drain_all();
+    } else if (rivalry_ > 0) {
+      --rivalry_;
+      if (rivalry_ < rivalry_to_lend) drain_all();
     }
   }
 
