@@ -230,5 +230,23 @@ TEST(CacheReclamation, ThreadsMayComeAndGo) {
   EXPECT_EQ(counted::alive(), 0);
 }
 
+TEST(CacheThreads, ARenewalOutlivesAPurgeThatSawTheOldDeadline) {
+  fake_clock clock;
+  notice_log log;
+  int_cache subject({.max_weight = 10, .on_removal = log.listener(), .clock = clock.reader()});
+  subject.put(1, 7, 10s);
+  std::thread purger;
+  subject.compute(1, [&](auto& entry) {
+    entry.expire_after(1h);
+    clock.advance(10s);
+    purger = std::thread([&] { subject.purge(); });
+    std::this_thread::sleep_for(100ms);  // time for it to claim the entry; the result must not depend on that
+  });
+  purger.join();
+  EXPECT_EQ(subject.find(1), 7);
+  EXPECT_EQ(subject.weight(), 1U);
+  EXPECT_EQ(log.take(), notices{});
+}
+
 }  // namespace
 }  // namespace guira::test

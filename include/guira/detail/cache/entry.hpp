@@ -117,13 +117,20 @@ class cache_entry {
   bool finish_draft() {
     if (draft_ && draft_is_unchanged()) draft_.reset();
     if (!has_value()) return false;
-    const bool had_draft = draft_ != nullptr;
-    if (*deadline_ != never && !(had_draft ? draft_.get() : stored_)->has_annex()) {
-      draft_ = copy_with_annex_(*this);
-      if (!had_draft) draft_->set_weight(stored_->weight());
-    }
-    if (draft_) draft_->set_deadline(*deadline_);
-    return draft_ && !had_draft;
+    const bool needs_annex = *deadline_ != never && !(draft_ ? draft_.get() : stored_)->has_annex();
+    if (!draft_) return needs_annex && rehouse();
+    if (needs_annex) draft_ = copy_with_annex_(*this);
+    draft_->set_deadline(*deadline_);
+    return false;
+  }
+
+  // Leaves in draft_ a copy of the stored node, with the new deadline. False if the value cannot be copied.
+  bool rehouse() {
+    if (copy_with_annex_ == nullptr) return false;
+    draft_ = copy_with_annex_(*this);
+    draft_->set_weight(stored_->weight());
+    draft_->set_deadline(*deadline_);
+    return true;
   }
 
   const factory& factory_;

@@ -84,14 +84,16 @@ class alignas(64) cache_ledger {
     if (is_held(old)) forget(old);
   }
 
-  // The deadline of `entry` has changed.
-  void reschedule(node& entry, receipt& write) noexcept {
+  // The deadline of `entry` has changed. False if that comes too late: another thread has claimed it.
+  bool reschedule(node& entry, receipt& write) noexcept {
     const mutex_guard lock(lock_);
-    if (!is_held(entry)) return;
+    if (!is_held(entry)) return false;
     deadlines_.remove(entry);
-    if (schedule(entry, write)) return;
-    forget(entry);
-    claim(entry, write);
+    if (!schedule(entry, write)) {
+      forget(entry);
+      claim(entry, write);
+    }
+    return true;
   }
 
   // Claims a few expired entries, so that a purge does not keep writers out. False if there were none.

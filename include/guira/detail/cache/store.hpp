@@ -293,11 +293,13 @@ class cache_store {
   template <class K>
   void commit(verdict outcome, entry& handle, const key_query<K>& query, write& change) {
     if (outcome == verdict::keep) {
-      if (value_node* stored = handle.stored_) {
-        stored->mark();
-        if (*handle.deadline_ != stored->deadline()) change.reschedule(*stored, *handle.deadline_);
-      }
-      return;
+      value_node* stored = handle.stored_;
+      if (stored == nullptr) return;
+      stored->mark();
+      if (*handle.deadline_ == stored->deadline() || change.reschedule(*stored, *handle.deadline_)) return;
+      // The node was claimed under its old deadline while the callback ran, so the renewal needs a new one.
+      if (!handle.rehouse()) return;
+      outcome = verdict::rehouse;
     }
     const bool stores = outcome == verdict::store || outcome == verdict::rehouse;
     if (stores) change.read_clock(*handle.deadline_ != never);

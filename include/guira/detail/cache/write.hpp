@@ -158,10 +158,10 @@ class cache_write {
     if (!old->is_placeholder()) depart(*old, cause);
   }
 
-  void reschedule(value_node& stored, cache_time deadline) {
+  bool reschedule(value_node& stored, cache_time deadline) {
     read_clock(true);
     stored.set_deadline(deadline);
-    parts_.ledger.reschedule(stored, receipt_);
+    return parts_.ledger.reschedule(stored, receipt_);
   }
 
   // False if nothing had expired by `now`.
