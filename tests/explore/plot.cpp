@@ -21,11 +21,7 @@ using map_maker = std::unique_ptr<subject> (*)(const options&);
 class performance {
  public:
   performance(const plot& script, map_maker make_map)
-      : script_(script),
-        map_(make_map({.capacity = script.buckets * bucket_slots,
-                       .fixed = script.fixed,
-                       .max_load_factor = 1,
-                       .seed = map_seed})) {
+      : script_(script), map_(make_map(options_for(script.buckets, script.fixed))) {
     events_.reserve(64);
     note_keys(script.setup);
     for (const calls& each : script.threads) note_keys(each);
@@ -61,7 +57,8 @@ class performance {
 
   void note_keys(const calls& program) {
     for (const call& each : program) {
-      const bool has_key = each.what != verb::scan && each.what != verb::reserve && each.what != verb::shrink;
+      const bool has_key = each.what != verb::scan && each.what != verb::reserve &&
+                           each.what != verb::shrink && each.what != verb::starve;
       if (has_key && std::ranges::count(keys_, each.argument) == 0) keys_.push_back(each.argument);
     }
   }
@@ -114,6 +111,8 @@ class performance {
         return map_->reserve(next.argument * bucket_slots);
       case verb::shrink:
         return map_->shrink_to_fit();
+      case verb::starve:
+        return map_->fail_allocation(static_cast<unsigned>(next.argument));
     }
   }
 
@@ -174,6 +173,10 @@ key_id key(unsigned first_eighth, unsigned second_eighth, unsigned variant) {
   key_id& known = found.at(first_eighth).at(second_eighth).at(variant);
   if (known == 0) known = search_for_key(first_eighth, second_eighth, variant);
   return known;
+}
+
+options options_for(std::size_t buckets, bool fixed) {
+  return {.capacity = buckets * bucket_slots, .fixed = fixed, .max_load_factor = 1, .seed = map_seed};
 }
 
 void add_plot(const std::string& name, const plot& fixed_plot) {

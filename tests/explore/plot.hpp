@@ -34,12 +34,13 @@ enum class verb {
   scan,
   erase_by_scan,
   reserve,
-  shrink
+  shrink,
+  starve
 };
 
 struct call {
   verb what;
-  std::uint64_t argument = 0;  // a key, or for `reserve` a number of buckets
+  std::uint64_t argument = 0;  // a key; for `reserve`, buckets; for `starve`, which allocation fails
 };
 
 using calls = std::vector<call>;
@@ -53,6 +54,9 @@ struct plot {
   std::size_t statistics::* counts = nullptr;  // what the threads must raise, or lower, in some schedule
   bool readers_retry = true;                   // false: a lookup that has to start again fails the run
 };
+
+// Those of a plot's map, in which key() holds.
+options options_for(std::size_t buckets, bool fixed);
 
 // Registers `name`/optimistic and `name`/locked. The second form draws a new plot for each run.
 void add_plot(const std::string& name, const plot& fixed_plot);

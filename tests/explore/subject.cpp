@@ -1,5 +1,9 @@
 #include "explore/subject.hpp"
 
+#include <array>
+#include <iterator>
+#include <new>
+
 #include <guira/map.hpp>
 
 #include "explore/sync.hpp"
@@ -53,6 +57,35 @@ struct low_half {
   std::size_t operator()(const twofold& key) const noexcept { return key.get() & 0xffffffff; }
 };
 
+struct account {
+  std::size_t blocks = 0;
+  std::array<unsigned, max_threads + 1> until_failure{};  // zero: never
+};
+
+template <class U>
+struct accounted {
+  using value_type = U;
+
+  explicit accounted(account& shared) noexcept : books(&shared) {}
+  template <class Other>
+  accounted(const accounted<Other>& other) noexcept : books(other.books) {}
+
+  U* allocate(std::size_t count) {
+    unsigned& left = books->until_failure[thread_index()];
+    if (left != 0 && --left == 0) throw std::bad_alloc();
+    ++books->blocks;
+    return std::allocator<U>().allocate(count);
+  }
+  void deallocate(U* block, std::size_t count) noexcept {
+    --books->blocks;
+    std::allocator<U>().deallocate(block, count);
+  }
+
+  bool operator==(const accounted&) const = default;
+
+  account* books;
+};
+
 struct tiny_tuning : detail::default_tuning {
   using sync = controlled_sync;
   static constexpr unsigned bucket_slots = explore::bucket_slots;
@@ -73,7 +106,7 @@ namespace {
 template <class Value>
 class map_of final : public subject {
  public:
-  explicit map_of(const options& chosen) : map_(chosen) {}
+  explicit map_of(const options& chosen) : map_(chosen, {}, {}, typename map::allocator_type(account_)) {}
 
   value_id find(key_id key) override { return id_of(map_.find(twofold(key))); }
 
@@ -124,9 +157,12 @@ class map_of final : public subject {
   std::size_t size() override { return map_.size(); }
   statistics stats() override { return map_.stats(); }
 
+  void fail_allocation(unsigned nth) override { account_.until_failure[thread_index()] = nth; }
+  std::size_t blocks_allocated() override { return account_.blocks; }
+
  private:
   using map = detail::basic_map<twofold, Value, low_half, std::equal_to<>,
-                                std::allocator<std::pair<const twofold, Value>>, tiny_tuning>;
+                                accounted<std::pair<const twofold, Value>>, tiny_tuning>;
 
   struct exchange {
     void operator()(Value& value) {
@@ -157,6 +193,7 @@ class map_of final : public subject {
 
   static value_id id_of(const std::optional<Value>& value) { return value ? value->get() : absent; }
 
+  account account_;
   map map_;
   static_assert(std::remove_reference_t<decltype(detail::access::table_of(map_))>::config::lock_free ==
                 std::is_same_v<Value, twofold>);

@@ -42,6 +42,10 @@ class subject {
   virtual void shrink_to_fit() = 0;
   virtual std::size_t size() = 0;
   virtual statistics stats() = 0;
+
+  // The calling thread's nth allocation from now on, counting from 1, throws.
+  virtual void fail_allocation(unsigned nth) = 0;
+  virtual std::size_t blocks_allocated() = 0;
 };
 
 // Entries of four words, which lookups copy with no lock. A torn key or value fails the run.

@@ -4,6 +4,7 @@
 #include <initializer_list>
 
 #include "explore/plot.hpp"
+#include "explore/sync.hpp"
 
 namespace guira::explore {
 namespace {
@@ -221,10 +222,49 @@ void add_scans() {
   add_plot(
       "scan/shared-hash-in-both-buckets",
       {.setup = lodge(k, 0, 2) + put({double_of(k)}), .threads = {{{scan}}, {crowd(0)}}, .counts = moves});
+  add_plot("scan/erase-of-a-shared-hash",
+           {.setup = lodge(k, 2, 0),
+            .threads = {{{scan}}, {crowd(2), {insert, double_of(k)}, {erase, double_of(k)}}},
+            .counts = moves});
+
+  // One scan is told of a move out of the stash, and the note for the other cannot be allocated.
+  add_plot("scan/drain-out-of-memory", {.buckets = 2,
+                                        .fixed = true,
+                                        .setup = fill(0) + fill(4) + put({key(4, 0)}),
+                                        .threads = {{{scan}}, {{scan}}, {{starve, 2}, {erase, pin(0)}}},
+                                        .counts = stashed});
   add_plot(
       "scan/move-and-split",
       {.setup = lodge(key(2, 1), 2, 0), .threads = {{{scan}}, {crowd(2), {reserve, 6}}}, .counts = moves});
 }
+
+// While a scan stands still after bucket 0, key after key crosses its cursor and is erased.
+bool churn_beside_a_scan() {
+  constexpr unsigned keys = 6;
+  const std::unique_ptr<subject> map = make_optimistic_map(options_for(4, true));
+  map->insert(pin(0), 1);
+  map->insert(pin(2), 1);
+  bool standing = false;
+  bool churned = false;
+  const auto stand_still = [&](key_id /*key*/, value_id /*value*/) {
+    standing = true;
+    while (!churned) controlled_sync::pause();  // NOLINT(bugprone-infinite-loop): the other thread sets it
+  };
+  const auto churn = [&] {
+    while (!standing) controlled_sync::pause();  // NOLINT(bugprone-infinite-loop): likewise
+    const std::size_t before = map->blocks_allocated();
+    for (unsigned variant = 0; variant < keys; ++variant) {
+      for (const key_id each : {key(2, 0, variant), pin(2, 1)}) map->insert(each, 1);
+      for (const key_id each : {key(2, 0, variant), pin(2, 1)}) map->extract(each);
+    }
+    require(map->blocks_allocated() == before, "a scan keeps notes of erased entries");
+    churned = true;
+  };
+  concurrently({[&] { map->for_each(stand_still); }, churn});
+  return map->stats().displacements == keys;
+}
+
+const scenario notes{"scan/notes-stay-few", churn_beside_a_scan, {.exhaustive = false}};
 
 void add_waits() {
   const key_id k = key(0, 2);
