@@ -3,6 +3,7 @@
 #include <array>
 #include <iterator>
 #include <new>
+#include <utility>
 
 #include <guira/map.hpp>
 
@@ -72,7 +73,7 @@ struct accounted {
 
   U* allocate(std::size_t count) {
     unsigned& left = books->until_failure[thread_index()];
-    if (left != 0 && --left == 0) throw std::bad_alloc();
+    if (std::exchange(left, left == 0 ? 0 : left - 1) == 1) throw std::bad_alloc();
     ++books->blocks;
     return std::allocator<U>().allocate(count);
   }

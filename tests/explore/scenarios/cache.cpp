@@ -252,7 +252,8 @@ const scenario scenarios[] = {
     {"cache/eviction-overwrite", eviction_against_overwrite, {.weak_memory = true}},
     {"cache/compute-put", compute_against_put, {.weak_memory = true}},
     {"cache/lanes", inserts_through_lanes, {.exhaustive = false}},
-    {"cache/racing-loads", racing_loads, {.weak_memory = true}},
+    // Not under Relacy, which cannot see the ordering in the count of a flight's std::shared_ptr.
+    {"cache/racing-loads", racing_loads},
     {"cache/failed-load", load_after_a_failure},
     {"cache/write-load", write_against_load},
     {"cache/load-circle", loaders_in_a_circle},
