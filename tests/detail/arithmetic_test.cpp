@@ -125,7 +125,7 @@ TEST(Addressing, SegmentsHoldEveryBucketOnce) {
 
 // The addresses are compared and never followed, so one byte stands for a segment of terabytes.
 TEST(Addressing, TheNextTwinLiesJustAfterThoseInUse) {
-  constexpr std::size_t stride = 8 * 24;
+  constexpr std::size_t stride = std::size_t{8} * 24;
   char start = 0;
   directory<stride> slots;
   for (unsigned segment = 0; segment < segment_count; ++segment) slots.place(segment, &start);
