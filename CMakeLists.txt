@@ -22,7 +22,10 @@ endif()
 
 if(GUIRA_BUILD_PROGRAMS)
   # A cross build names the parts whose libraries it has.
-  if(NOT DEFINED GUIRA_PARTS)
+  if(NOT DEFINED GUIRA_PARTS AND GUIRA_SANITIZE)
+    # The others only drive library code that the sanitized tests run themselves.
+    set(GUIRA_PARTS src/wordcount src/server stress)
+  elseif(NOT DEFINED GUIRA_PARTS)
     set(GUIRA_PARTS src/wordcount src/lab src/replay src/server bench stress examples)
   endif()
   foreach(part IN LISTS GUIRA_PARTS)

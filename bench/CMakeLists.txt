@@ -1,8 +1,3 @@
-# Benchmarks measure optimised code, so the sanitizer presets leave them out.
-if(GUIRA_SANITIZE)
-  return()
-endif()
-
 set(GUIRA_BENCH_ADAPTERS "" CACHE STRING
   "Headers, by absolute path and separated by semicolons, that each add a map to guira-bench")
 

@@ -6,8 +6,3 @@ target_link_libraries(guira-lab PRIVATE guira::guira TBB::tbb CLI11::CLI11)
 
 # Parsing flags needs no speed, and optimising CLI11 takes longer than building all the rest.
 set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)
-
-# ThreadSanitizer cannot see the synchronisation inside Debian's oneTBB, so it has nothing to check here.
-if(GUIRA_SANITIZE MATCHES thread)
-  set_target_properties(guira-lab PROPERTIES EXCLUDE_FROM_ALL ON)
-endif()

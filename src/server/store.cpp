@@ -38,8 +38,10 @@ std::size_t block_size(const item& held) {
 // The index comes on top of the limit, as memcached's hash table does. Small items weigh more than their
 // blocks, so that it adds about a quarter at most.
 std::size_t weight_of(std::uint64_t, const item& held) {
-  constexpr std::size_t index_size = 48;  // table slot, eviction history and part of a deadline
-  return std::max(block_size(held), (block_size(held) + index_size) * 4 / 5);
+  constexpr std::size_t index_size = 48;     // table slot and eviction history, with room to grow
+  constexpr std::size_t deadline_size = 24;  // the rest of what a deadline takes
+  const std::size_t size = block_size(held) + (held.expires() ? deadline_size : 0);
+  return std::max(size, (size + index_size) * 4 / 5);
 }
 
 cache_options<std::uint64_t, item> options_for(const settings& config, const store::clock_function& clock) {
@@ -114,7 +116,7 @@ struct store::state {
   }
 
   void put(item_cache::entry& entry, const item_parts& parts) {
-    entry.emplace(parts, next_cas.fetch_add(1, std::memory_order_relaxed));
+    entry.emplace(parts, next_cas.fetch_add(1, std::memory_order_relaxed), entry.expires_at() != never);
   }
 
   const std::size_t max_value_size;
@@ -147,6 +149,8 @@ bool store::touch(std::string_view key, std::int64_t exptime, const reader& read
     if (!old) return false;
     if (read) read(view_of(*old));
     entry.expire_at(state_->deadline(exptime));
+    // So that it is weighed again.
+    if (entry.expires_at() != never && !old->expires()) entry.emplace(old->parts(), old->cas(), true);
     return true;
   });
 }

@@ -1,4 +1,10 @@
-guira_add_test(cache_test SOURCES calls_test.cpp threads_test.cpp)
+# ThreadSanitizer has nothing to find on one thread, and -fno-inline spares it most of the compile time.
+if(GUIRA_SANITIZE STREQUAL "thread")
+  guira_add_test(cache_test SOURCES threads_test.cpp)
+  target_compile_options(cache_test PRIVATE -fno-inline)
+else()
+  guira_add_test(cache_test SOURCES calls_test.cpp threads_test.cpp)
+endif()
 
 # One thread and long traces: the sanitizers would add only time.
 if(NOT GUIRA_SANITIZE)

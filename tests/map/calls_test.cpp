@@ -286,8 +286,8 @@ auto batch_answers(const Map& table, const Keys& keys) {
 TEST(Batches, EachPositionAnswersAsASingleLookupDoes) {
   string_map table;
   add_range(table, 0, 475);
-  std::vector<std::string> texts;
-  for (u64 index = 0; index < 1000; ++index) texts.push_back(from_number<std::string>(index * 77 % 950));
+  std::vector<std::string> texts(1000);
+  for (u64 index = 0; index < 1000; ++index) texts[index] = from_number<std::string>(index * 77 % 950);
   const std::vector<std::string_view> keys(texts.begin(), texts.end());
 
   for (const std::size_t length : {0U, 1U, 2U, 7U, 8U, 9U, 15U, 16U, 17U, 31U, 32U, 33U, 64U, 65U, 1000U}) {

@@ -25,6 +25,7 @@ class Threads : public testing::Test {
   // Runs `write` while two threads read the keys below 64, singly and as a batch.
   static void expect_no_false_miss(Map& table, const std::function<void()>& write) {
     std::vector<T> permanent;
+    permanent.reserve(64);
     for (u64 key = 0; key < 64; ++key) permanent.push_back(of(key));
     add_range(table, 0, 64);
     std::atomic<u64> misses = 0;

@@ -132,6 +132,11 @@ class Memory(unittest.TestCase):
             workloads.write_mixed_sizes(server, 64 * MIB)
             self.assertLessEqual(server.memory(), self.BOUND)
 
+    def test_stays_near_its_limit_with_small_items_that_expire(self):
+        with Guira("-m", 128) as server, server.connect() as connection:
+            workloads.write(connection, ((b"%016d" % n, 8) for n in range(1_500_000)), exptime=3600)
+            self.assertLessEqual(server.memory(), (128 * 5 // 4 + 16) * MIB)
+
     def test_returns_to_its_limit_after_each_shift_of_size(self):
         with Guira("-m", 64) as server:
             workloads.write_shifting_sizes(

@@ -7,11 +7,11 @@ from programs import MIB
 FILLER = memoryview(b"x" * MIB)
 
 
-def write(connection, items):
+def write(connection, items, exptime=0):
     """Stores (key, value size) pairs, and waits until the server has them all."""
     pending = bytearray()
     for key, size in items:
-        pending += b"set %s 0 0 %d noreply\r\n%s\r\n" % (key, size, FILLER[:size])
+        pending += b"set %s 0 %d %d noreply\r\n%s\r\n" % (key, exptime, size, FILLER[:size])
         if len(pending) > MIB:
             connection.send(pending)
             pending.clear()
