@@ -129,8 +129,7 @@ GUIRA_NOINLINE void grow_to(core<Config>& table, thread_state& thread, std::uint
   }
 }
 
-// Takes all the memory that `wanted` buckets need, so that an impossible size fails before anything has
-// grown.
+// Takes all the memory that `wanted` buckets need, so that an impossible size fails before any split.
 template <table_config Config>
 void allocate_ahead(core<Config>& table, std::uint64_t wanted) {
   const resize_guard<Config> resizing(table.resize_lock);

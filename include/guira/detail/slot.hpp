@@ -1,8 +1,9 @@
 // The three ways to keep an entry in a slot, behind one interface:
-//   construct(allocator, args...) -> handle     load() -> handle     store(handle)
-//   take(other)   moves the entry out of another slot, and cannot throw
-//   destroy(allocator)                          entry()   the entry in place, for a thread that excludes all
-//   others
+//   construct(allocator, args...), load()   give a handle
+//   store(handle)                           makes a change through a handle stand
+//   take(other)                             moves the entry out of another slot, and cannot throw
+//   destroy(allocator)
+//   entry()                                 the entry in place, for a thread that excludes all others
 // A handle dereferences to the entry. A slot does not know whether it is occupied: its fingerprint says that.
 #pragma once
 

@@ -18,11 +18,9 @@
 // Invariants, cited by number in the code and argued in docs/design.md:
 //  1. An entry is in one of its key's two buckets, or spilled and owned by the first. It is made, changed or
 //     erased only under the lock of that bucket, and made only if the other was seen unchanged after locking.
-//  2. The range of a bucket changes only while it is locked, and the new shape is published before it is
-//  unlocked.
+//  2. A bucket's range changes only while it is locked, and the new shape is published before the unlock.
 //  3. An entry moves only while both the bucket that it leaves and the one that it enters are locked.
-//  4. A reader trusts what it read only if both versions were open and unchanged around its reading of the
-//  shape.
+//  4. A reader trusts what it read only if both versions were open and unchanged as it read the shape.
 //  5. A bucket is marked whenever it owns an entry in the stash or the overflow area.
 //  6. A bucket's memory outlives every reader, and it never has the same version twice.
 //  7. A thread that finds the shape closed by another thread's view touches no entry.

@@ -20,8 +20,7 @@ enum class intent {
   any,
 };
 
-// Given the free slots of a pair of buckets, one in the emptier bucket. Keeping them level spares most
-// searches.
+// Given the free slots of a pair of buckets, one in the emptier bucket. Level buckets spare most searches.
 GUIRA_INLINE unsigned choose_slot(unsigned free) noexcept {
   return lowest(free & (second_byte_has_more(free) ? 0xff00 : 0x00ff));
 }
