@@ -21,8 +21,8 @@ void grow_and_shrink(Map& table, u64 writer, u64 count) {
 // Runs call(0) ... call(count - 1) on a pool of threads, and resumes `slow` once no more calls are left than
 // the pool has threads. A few calls need a bucket that `slow` holds, and each costs the pool one thread; were
 // anything else to wait, the pool would run dry. Returns whether it did not.
-inline bool nearly_all_finish_beside(paused_call& slow, u64 count, const std::function<void(u64)>& call) {
-  constexpr std::size_t pool_size = 16;
+inline bool nearly_all_finish_beside(paused_call& slow, u64 count, const std::function<void(u64)>& call,
+                                     std::size_t pool_size = 16) {
   std::atomic<u64> next = 0;
   event all_begun;
   const std::jthread pool([&] {

@@ -289,5 +289,28 @@ TEST(Stalls, APausedCallbackHoldsUpOnlyItsOwnBucket) {
   EXPECT_TRUE(holds_exactly(table, 0, 2 * count));
 }
 
+// A round of splits must pass the held bucket before the table has doubled, so these cannot all get a slot.
+TEST(Stalls, InsertsOverflowWhileGrowthIsHeldUpAndGrowthTakesThemBack) {
+  constexpr u64 count = 500;
+  constexpr u64 total = 3 * count;
+  constexpr std::size_t pool_size = 96;
+  number_map table(growing());
+  add_range(table, 0, count);
+  std::atomic<bool> overflowed = false;
+  const auto insert = [&](u64 index) {
+    add(table, count + index);
+    if (table.stats().overflow_size > 0) overflowed = true;
+  };
+  {
+    paused_call slow([&](const auto& pause) { table.update(7, [&](u64&) { pause(); }); });
+    ASSERT_TRUE(nearly_all_finish_beside(slow, total - count, insert, pool_size));
+  }
+  EXPECT_TRUE(overflowed);
+  EXPECT_TRUE(holds_exactly(table, 0, total));
+  table.reserve(8 * total);
+  EXPECT_EQ(table.stats().overflow_size, 0U);
+  EXPECT_TRUE(holds_exactly(table, 0, total));
+}
+
 }  // namespace
 }  // namespace guira::test

@@ -58,6 +58,7 @@ struct core {
   tally<sync> total;
   version_lock<sync> resize_lock;  // for whoever changes the shape; its holder never waits for a bucket
   lock_word last_retired_version = 0;
+  atomic<std::uint64_t> stalled_shape{0};  // writers have given up waiting for this one to grow
   atomic<std::size_t> splits{0};
   atomic<std::size_t> merges{0};
   scan_registry<Config> scans{live_scans};

@@ -1,6 +1,7 @@
-// Moves stashed entries back into their buckets, after an erase or a split has made room.
+// Moves spilled entries back into their buckets, after an erase or a split has made room.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <utility>
 
@@ -46,6 +47,22 @@ GUIRA_COLD void drain_stash(core<Config>& table, thread_state& thread) noexcept 
       }
     }
   } catch (...) {  // NOLINT(bugprone-empty-catch): a note for a scan could not be made, and no entry moved
+  }
+}
+
+// Fills the buckets over `homes`, which have just been split, from their own entries in the overflow area.
+// Those cross no scan's cursor, since a scan shows them with their home bucket anyway.
+template <table_config Config>
+GUIRA_COLD void drain_overflow(core<Config>& table, const mutex_guard<typename Config::sync>& /*resizing*/,
+                               position_range homes) {
+  const shape now = table.current();
+  for (position name = homes.start; name < std::min(homes.end, table.span); name = now.range_of(name).end) {
+    auto home = held_bucket<Config>::try_lock(table.buckets[name]);
+    while (home && home.free_slots() != 0 && (home.marks() & lock_bits::overflowed) != 0) {
+      spill_place<Config> place{nullptr, table.spilled()->overflowed.first_in(now.range_of(name))};
+      home.adopt(*place.slot(), table.hash_in(*place.slot()).tag());
+      place.give_up(table, home);
+    }
   }
 }
 

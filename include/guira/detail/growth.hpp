@@ -102,12 +102,19 @@ bool split_step(core<Config>& table, const resize_guard<Config>& resizing, const
   }
   if (taken == 0) return false;
 
+  const position_range split{now.frontier(), now.frontier() + 2 * width * taken};
+  lock_word marks = 0;
   for (std::size_t i = 0; i < taken; ++i) {
+    marks |= parents[i].marks();
     split_bucket(table, parents[i], table.buckets[now.next_twin()], upper_half(now), leaving[i]);
     now = now.after_split(table.span);
   }
   table.splits.store(table.splits.load(relaxed) + taken, relaxed);
   publish_resized(table, now, resizing);
+  if ((marks & lock_bits::overflowed) != 0) {
+    for (held_bucket<Config>& parent : parents) parent = {};
+    drain_overflow(table, resizing, split);
+  }
   return true;
 }
 
@@ -167,6 +174,23 @@ GUIRA_NOINLINE void grow_for_insert(core<Config>& table, thread_state& thread) {
   const std::uint64_t wanted = next_bucket_count(table);
   while (table.bucket_count(table.current()) < wanted && split_step(table, resizing, thread, wanted, {})) {
   }
+}
+
+// For an insert that has found no room. True once the shape is no longer `full`. The next bucket to split may
+// be held by a thread that lost its core, which is worth waiting for, or by a slow callback, which is not.
+// Only time tells them apart, so writers wait a tenth of a second or so, once, and then use the overflow
+// area.
+template <table_config Config>
+GUIRA_COLD bool catch_up_on_growth(core<Config>& table, thread_state& thread, shape full) {
+  constexpr unsigned most_naps = 1000;
+  for (unsigned naps = 0; table.entries.size() > table.sizes.limit(table.bucket_count(full)); ++naps) {
+    grow_for_insert(table, thread);
+    if (table.current() != full) return true;
+    if (naps == most_naps) table.stalled_shape.store(full.word(), relaxed);
+    if (table.stalled_shape.load(relaxed) == full.word()) return false;
+    Config::sync::nap();
+  }
+  return table.current() != full;
 }
 
 }  // namespace guira::detail

@@ -1,4 +1,5 @@
-// Where a growing table keeps what neither buckets nor stash can take. Only a poor hash brings keys here.
+// Where a growing table keeps what neither buckets nor stash can take. A poor hash brings keys here, and so
+// does a callback that holds up growth for long.
 //
 // Entries are ordered by home, the first position of their key. The lock here guards only the tree: an entry
 // belongs to the bucket that covers its home, and whoever holds that bucket may keep an iterator to it.

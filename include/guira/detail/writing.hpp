@@ -183,9 +183,9 @@ class held_site {
     search_failed_ = result == room::held_up || result == room::not_found;
     if (!search_failed_ || !stash_is_full()) return;
 
-    // Before the overflow area or table_full, wait for what was put off or gone round.
-    if (!table_.sizes.fixed && table_.entries.size() > table_.sizes.limit(table_.bucket_count(now))) {
-      grow_to(table_, thread_, next_bucket_count(table_));
+    // Before table_full, wait for what was gone round; before the overflow area, for growth that was put off.
+    if (!table_.sizes.fixed) {
+      nothing_left_to_try_ = !catch_up_on_growth(table_, thread_, now);
     } else if (result == room::held_up && ++hold_ups_ <= patience) {
       paths.wait_for_obstacle();
     } else {
