@@ -5,6 +5,7 @@
 
 #include <atomic>
 #include <cstddef>
+#include <exception>
 #include <iterator>
 #include <type_traits>
 #include <utility>
@@ -34,15 +35,29 @@ concept takes_entry =
     (!Config::is_set &&
      std::invocable<F&, const typename Config::key_type&, const typename Config::mapped_type&>);
 
-// Runs body(i) for each i below `parts`.
+// Runs body(i) for each i below `parts`, in rising order of their starts.
+//
+// No exception may reach oneTBB. It would cancel the algorithms that other callbacks have nested inside
+// their parts, which then return wrong results without a sign of it.
 struct in_current_arena {
   template <std::invocable<std::size_t> Body>
   void operator()(std::size_t parts, const Body& body) const {
-    // A thread that waits in oneTBB takes up other tasks. Here it may hold a lock or a scan that they need.
-    const auto run_part = [&](std::size_t part) { tbb::this_task_arena::isolate([&] { body(part); }); };
-    // Cancelling the caller's group must not drop parts unnoticed.
+    std::atomic<std::size_t> next_part = 0;
+    std::atomic<bool> failed = false;
+    std::exception_ptr first_failure;
+    const auto run_part = [&](std::size_t /*task*/) {
+      if (failed.load(relaxed)) return;
+      try {
+        // A thread that waits in oneTBB takes up other tasks. Here it may hold a lock that they need.
+        tbb::this_task_arena::isolate([&] { body(next_part.fetch_add(1, relaxed)); });
+      } catch (...) {
+        if (!failed.exchange(true, relaxed)) first_failure = std::current_exception();
+      }
+    };
+    // Cancelling the caller's group must neither drop parts nor reach what the callbacks nest.
     tbb::task_group_context context(tbb::task_group_context::isolated);
     tbb::this_task_arena::isolate([&] { tbb::parallel_for(std::size_t{0}, parts, run_part, context); });
+    if (first_failure) std::rethrow_exception(first_failure);
   }
 };
 

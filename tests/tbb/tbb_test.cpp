@@ -3,10 +3,13 @@
 #include <gtest/gtest.h>
 #include <tbb/global_control.h>
 #include <tbb/parallel_for.h>
+#include <tbb/parallel_reduce.h>
 #include <tbb/task_arena.h>
 
 #include <algorithm>
 #include <atomic>
+#include <chrono>
+#include <functional>
 #include <list>
 #include <memory>
 #include <stdexcept>
@@ -117,6 +120,53 @@ TEST_F(parallel, an_exception_reaches_the_caller_and_leaves_no_lock) {
   const auto throw_at_seven = [](int key, int) { return key == 7 ? throw std::range_error("seven") : false; };
   EXPECT_THROW(arena.execute([&] { guira::parallel_erase_if(map, throw_at_seven); }), std::range_error);
   EXPECT_EQ(map.lock_all().size(), std::size_t{entries});
+}
+
+// A oneTBB algorithm that has been cancelled returns early, with a wrong result.
+int count_to_four_in_parallel() {
+  const auto add_size = [](tbb::blocked_range<int> part, int sum) {
+    return sum + static_cast<int>(part.size());
+  };
+  return tbb::parallel_reduce(tbb::blocked_range<int>(0, 4), 0, add_size, std::plus<>());
+}
+
+// User's code whose second call throws while the first, on another thread, is about to use oneTBB.
+class throws_beside_a_nested_algorithm {
+ public:
+  bool miscounts() {
+    const int call = calls_++;
+    if (call == 1) throw std::range_error("the second call");
+    if (call == 0) {
+      while (calls_ < 2) std::this_thread::yield();
+      std::this_thread::sleep_for(std::chrono::milliseconds(100));  // for the exception to get out
+    }
+    return count_to_four_in_parallel() != 4;
+  }
+
+ private:
+  std::atomic<int> calls_ = 0;
+};
+
+TEST_F(parallel, a_throw_in_one_callback_changes_no_other_result) {
+  throws_beside_a_nested_algorithm callback;
+  const auto never = [&](int, int) { return callback.miscounts(); };
+  EXPECT_THROW(arena.execute([&] { guira::parallel_erase_if(map, never); }), std::range_error);
+  EXPECT_EQ(map.size(), std::size_t{entries});
+}
+
+TEST_F(parallel, a_throw_in_one_constructor_changes_no_other_value) {
+  struct value {
+    explicit value(throws_beside_a_nested_algorithm* source) : wrong(source->miscounts()) {}
+    bool wrong;
+  };
+  throws_beside_a_nested_algorithm source;
+  std::vector<std::pair<int, throws_beside_a_nested_algorithm*>> pairs;
+  pairs.reserve(entries);
+  for (int key = 0; key < entries; ++key) pairs.emplace_back(key, &source);
+  guira::map<int, value> values(guira::options{.capacity = entries, .seed = 1});
+  EXPECT_THROW(arena.execute([&] { guira::parallel_insert(values, pairs); }), std::range_error);
+  EXPECT_GT(values.size(), 0U);
+  EXPECT_EQ(values.erase_if([](int, value made) { return made.wrong; }), 0U);
 }
 
 TEST_F(parallel, reentry_throws_on_every_thread) {

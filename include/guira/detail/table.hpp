@@ -193,8 +193,11 @@ class table {
       const call_frame inside(thread, &core_);
       parts.sweep(part, thread, f, go_on);
     });
-    const call_frame inside(caller, &core_);
-    parts.show_owed(caller, f, go_on);
+    run(1, [&](std::size_t /*part*/) {
+      thread_state& thread = core_.enter();
+      const call_frame inside(thread, &core_);
+      parts.show_owed(thread, f, go_on);
+    });
   }
 
   void clear() {
