@@ -152,6 +152,12 @@ TEST_F(Session, PastThirtyDaysAnExpiryIsAUnixTime) {
   EXPECT_FALSE(holds("k"));
 }
 
+TEST_F(Session, CountsWithAll64Bits) {
+  say(set("n", "9223372036854775807"));
+  EXPECT_EQ(say("incr n 1\r\nincr n 9223372036854775807\r\ndecr n 1\r\nincr n 3\r\n"),
+            "9223372036854775808\r\n18446744073709551615\r\n18446744073709551614\r\n1\r\n");
+}
+
 TEST_F(Session, OnlySomeCommandsChangeTheExpiry) {
   for (const char* key : {"appended", "counted", "overwritten", "touched", "fetched"}) say(set(key, "1", 10));
   say("append appended 0 99 1\r\n2\r\nincr counted 99\r\n" + set("overwritten", "2") +

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pymemcache.client.base import Client
 from pymemcache.exceptions import MemcacheClientError, MemcacheServerError
 
-from programs import LOOPBACK, MIB, PATIENCE, Guira, Memcached, Twemproxy, find_program, wait_for
+from programs import LOOPBACK, MIB, PATIENCE, Connection, Guira, Memcached, Twemproxy, find_program, wait_for
 
 EXAMPLE = pathlib.Path(__file__).parents[2] / "examples" / "twemproxy.yml"
 
@@ -174,6 +174,13 @@ class TokenHider:
         return re.sub(rb"(VALUE (\S+) \d+ \d+) (\d+)\r\n", renumber, replies)
 
 
+def counts_on_a_large_number(connection: Connection, request: bytes) -> bool:
+    """From 2^63 on, memcached 1.6.18 looks for a minus sign past the end of the value, in memory that others left."""
+    command = re.match(rb"(?:incr|decr) (\S+) ", request)
+    value = command and re.search(rb"\n\s*\+?(\d+)", connection.exchange(b"get %s\r\n" % command[1]))
+    return value is not None and int(value[1]) >= 2**63
+
+
 class SameAsMemcached(unittest.TestCase):
     def test_random_commands_get_the_same_replies(self):
         # Whether memcached pads a number that got shorter depends on what its background threads hold.
@@ -183,6 +190,8 @@ class SameAsMemcached(unittest.TestCase):
                 ours, theirs, commands = TokenHider(one), TokenHider(two), RandomCommands(seed)
                 for step in range(2000):
                     request = commands.next()
+                    if counts_on_a_large_number(one, request):
+                        continue
                     self.assertEqual(ours.exchange(request), theirs.exchange(request), (seed, step, request))
 
 
