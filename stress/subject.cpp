@@ -126,11 +126,7 @@ class map_subject final : public subject {
   std::size_t size() const override { return map_.size(); }
   std::size_t slot_count() const override { return map_.slot_count(); }
 
-  subject_stats stats() const override {
-    const auto stats = map_.stats();
-    return {stats.displacements, stats.stash_inserts, stats.splits,
-            stats.merges,        stats.stash_size,    stats.overflow_size};
-  }
+  guira::statistics stats() const override { return map_.stats(); }
 
  private:
   using key_type = typename Types::key_type;
@@ -271,7 +267,5 @@ std::unique_ptr<subject> make_wide_subject(const subject_options& options) {
 std::unique_ptr<subject> make_locked_subject(const subject_options& options) {
   return std::make_unique<map_subject<locked_types>>(options);
 }
-
-std::uint64_t read_retries() { return guira::detail::this_thread().read_retries; }
 
 }  // namespace stress

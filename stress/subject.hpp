@@ -7,6 +7,8 @@
 #include <memory>
 #include <span>
 
+#include <guira/options.hpp>
+
 #include "calls.hpp"
 
 namespace stress {
@@ -19,15 +21,6 @@ enum class scan_kind { for_each, update_each, erase_if, lock_all, copy };
 struct subject_options {
   std::size_t fixed_slots = 0;  // zero: a growing map, empty at first
   std::uint64_t seed = 0;
-};
-
-struct subject_stats {
-  std::uint64_t displacements = 0;
-  std::uint64_t stash_inserts = 0;
-  std::uint64_t splits = 0;
-  std::uint64_t merges = 0;
-  std::uint64_t stash_size = 0;
-  std::uint64_t overflow_size = 0;
 };
 
 class subject {
@@ -45,7 +38,7 @@ class subject {
   virtual void shrink_to_fit() = 0;
   virtual std::size_t size() const = 0;
   virtual std::size_t slot_count() const = 0;
-  virtual subject_stats stats() const = 0;
+  virtual guira::statistics stats() const = 0;
 };
 
 using subject_maker = std::function<std::unique_ptr<subject>(const subject_options&)>;
@@ -56,8 +49,5 @@ std::unique_ptr<subject> make_narrow_subject(const subject_options& options);
 std::unique_ptr<subject> make_wide_subject(const subject_options& options);
 // Strings for both, short and long, read under locks.
 std::unique_ptr<subject> make_locked_subject(const subject_options& options);
-
-// How often the calling thread's lookups have had to start again.
-std::uint64_t read_retries();
 
 }  // namespace stress

@@ -27,7 +27,7 @@ struct tide {
 
 // Each thread counts for itself during a round, so that counting adds no contention.
 struct sightings {
-  std::uint64_t read_retries = 0;
+  std::uint64_t contended_counters = 0;
   std::uint64_t refusals = 0;
   std::uint64_t scans = 0;
   std::uint64_t stash_drains = 0;
@@ -45,7 +45,6 @@ class alignas(64) actor {
         floors_(plan.permanent_keys, 1) {}
 
   void play(worker& self, tide levels, recorder* histories) {
-    const std::uint64_t retries_before = read_retries();
     while (self.next()) {
       if (owned_.size() <= levels.low) rising_ = true;
       if (owned_.size() >= levels.high) rising_ = false;
@@ -56,7 +55,6 @@ class alignas(64) actor {
         step(self);
       }
     }
-    sighted_.read_retries += read_retries() - retries_before;
   }
 
   sightings take_sightings() { return std::exchange(sighted_, {}); }
@@ -103,6 +101,7 @@ class alignas(64) actor {
     if (saw == some_value) return;
     require(saw >= floors_[serial], how, " saw counter ", serial, " go back from ", floors_[serial], " to ",
             saw);
+    sighted_.contended_counters += saw > floors_[serial] && floors_[serial] > 1;
     floors_[serial] = saw;
   }
 
@@ -184,7 +183,7 @@ class alignas(64) actor {
 
   void sample_stats() {
     require(map_.size() < std::size_t{1} << 32, "size() wrapped round");
-    const subject_stats now = map_.stats();
+    const guira::statistics now = map_.stats();
     sighted_.stash_drains += now.stash_size < last_stats_.stash_size;
     sighted_.overflow_changes += now.overflow_size != last_stats_.overflow_size;
     last_stats_ = now;
@@ -237,7 +236,7 @@ class alignas(64) actor {
   bool rising_ = true;
   std::vector<std::uint64_t> added_;  // by this thread, to each permanent key
   std::vector<content> floors_;       // the least that each permanent key can now hold
-  subject_stats last_stats_;
+  guira::statistics last_stats_;
   sightings sighted_;
 };
 
@@ -320,7 +319,7 @@ class stage {
     const auto add_if_any = [&](std::string_view name, std::uint64_t count) {
       if (count != 0) run_.tally(name).add(count);
     };
-    const subject_stats now = map_->stats();
+    const guira::statistics now = map_->stats();
     add_if_any(seen::displacements, now.displacements - tallied_.displacements);
     add_if_any(seen::stash_inserts, now.stash_inserts - tallied_.stash_inserts);
     add_if_any(seen::splits, now.splits - tallied_.splits);
@@ -330,7 +329,7 @@ class stage {
                plan_.fixed_slots != 0 && map_->size() * 100 >= map_->slot_count() * 99);
     for (actor& each : actors_) {
       const sightings sighted = each.take_sightings();
-      add_if_any(seen::read_retries, sighted.read_retries);
+      add_if_any(seen::contended_counters, sighted.contended_counters);
       add_if_any(seen::refusals, sighted.refusals);
       add_if_any(seen::scans, sighted.scans);
       add_if_any(seen::stash_drains, sighted.stash_drains);
@@ -343,14 +342,13 @@ class stage {
   std::unique_ptr<subject> map_;
   std::deque<actor> actors_;
   std::optional<recorder> histories_;
-  subject_stats tallied_;
+  guira::statistics tallied_;
 };
 
 }  // namespace
 
 void run_workload(run& run, const workload& plan, const subject_maker& make) {
-  for (const auto always_shown :
-       {seen::displacements, seen::stash_inserts, seen::splits, seen::read_retries}) {
+  for (const auto always_shown : {seen::displacements, seen::stash_inserts, seen::splits}) {
     run.tally(always_shown);
   }
   for (const goal& each : plan.goals) run.tally(each.tally, each.at_least);

@@ -21,9 +21,9 @@
 #include <type_traits>
 #include <utility>
 
+#include <guira/detail/api/key_argument.hpp>
 #include <guira/detail/cache/options.hpp>
 #include <guira/detail/cache/store.hpp>
-#include <guira/detail/key_argument.hpp>
 #include <guira/errors.hpp>
 #include <guira/hash.hpp>
 

@@ -2,7 +2,7 @@
 
 #include <stdexcept>
 
-#include <guira/detail/attributes.hpp>
+#include <guira/detail/platform/compiler.hpp>
 
 namespace guira {
 

@@ -12,7 +12,7 @@
 #include <type_traits>
 #include <utility>
 
-#include <guira/detail/mixing.hpp>
+#include <guira/detail/storage/mixing.hpp>
 
 #ifndef XXH_INLINE_ALL
 #define XXH_INLINE_ALL

@@ -1,6 +1,6 @@
 // guira::set: the table of guira::map with no bytes spent on a value, under the same contract
-// (docs/reference.md). contains, erase, the sizes and the constructors are in detail/table_calls.hpp and
-// detail/container.hpp.
+// (docs/reference.md). contains, erase, the sizes and the constructors are in detail/api/table_calls.hpp and
+// detail/api/container.hpp.
 #pragma once
 
 #include <concepts>
@@ -10,92 +10,12 @@
 #include <memory_resource>
 #include <utility>
 
-#include <guira/detail/container.hpp>
+#include <guira/detail/api/set_calls.hpp>
 #include <guira/errors.hpp>
 #include <guira/hash.hpp>
 #include <guira/options.hpp>
 
 namespace guira {
-namespace detail {
-
-// The calls of a set and of its lock_all() view.
-template <table_access Access>
-class set_calls : public table_calls<Access> {
-  using base = table_calls<Access>;
-  using config = typename base::config;
-  using cursor = typename base::cursor;
-  using Key = typename config::key_type;
-
- public:
-  // Returns whether the key was new. If it was not, the argument is left untouched.
-  template <class K = Key>
-  bool insert(K&& key) {
-    auto&& wanted = as_key<config>(std::forward<K>(key));
-    return table_->template modify<intent::insert>(wanted, [&](cursor& entry) {
-      if (entry.found()) return false;
-      entry.emplace_absent(std::forward<decltype(wanted)>(wanted));
-      return true;
-    });
-  }
-
-  // f(const Key&) on the stored key. Returns whether it was there.
-  template <class K = Key, class F>
-  bool visit(const K& key, F&& f) const {
-    static_assert(std::invocable<F&, const Key&>, "guira: visit needs a callback that takes (const Key&)");
-    return table_->lookup(as_key<config>(key), [&](const Key& stored) {
-      if constexpr (std::invocable<F&, const Key&>) static_cast<void>(f(stored));
-    });
-  }
-
-  // f(std::size_t position, const Key&) for each key that is there, in order. Returns the number of hits.
-  template <std::ranges::random_access_range Keys = std::initializer_list<Key>, class F>
-  std::size_t find_batch(Keys&& keys, F&& f) const {
-    static_assert(std::invocable<F&, std::size_t, const Key&>,
-                  "guira: find_batch needs a callback that takes (std::size_t position, const Key&)");
-    return this->show_batch(keys, [&](std::size_t position, const Key& stored) {
-      if constexpr (std::invocable<F&, std::size_t, const Key&>) static_cast<void>(f(position, stored));
-    });
-  }
-
-  // Returns the number inserted.
-  template <std::ranges::input_range Keys = std::initializer_list<Key>>
-  std::size_t insert_batch(Keys&& keys) {
-    return this->insert_each(
-        std::forward<Keys>(keys), [](const auto& key) -> const auto& { return key; },
-        [this]<class K>(K&& key) { return this->insert(std::forward<K>(key)); });
-  }
-
-  // f(const Key&) on every key that is present throughout, exactly once; one that returns false ends the
-  // scan.
-  template <class F>
-  void for_each(F&& f) const {
-    static_assert(std::invocable<F&, const Key&>, "guira: for_each needs a callback that takes (const Key&)");
-    if constexpr (std::invocable<F&, const Key&>) this->show_each(f);
-  }
-
-  // Erases each key for which doomed(const Key&). Returns the number erased.
-  template <class Predicate>
-  std::size_t erase_if(Predicate&& doomed) {
-    static_assert(std::predicate<Predicate&, const Key&>,
-                  "guira: erase_if needs a test that takes (const Key&)");
-    if constexpr (std::predicate<Predicate&, const Key&>) return this->erase_each(doomed);
-    return 0;
-  }
-
- protected:
-  using base::base;
-  using base::table_;
-
-  template <class K>
-  bool insert_element(K&& key) {
-    return insert(std::forward<K>(key));
-  }
-};
-
-template <class Key, class Hash, class KeyEqual, class Allocator, tuning Tuning = default_tuning>
-using basic_set = container<set_calls, table<Key, void, Hash, KeyEqual, Allocator, Tuning>>;
-
-}  // namespace detail
 
 template <class Key, class Hash = guira::hash<Key>, class KeyEqual = std::equal_to<>,
           class Allocator = std::allocator<Key>>

@@ -25,7 +25,7 @@ namespace detail {
 template <class Container>
 using table_in = std::remove_cvref_t<decltype(access::table_of(std::declval<Container&>()))>;
 
-// A view is neither: it admits one thread only.
+// A view is neither: only its const calls may run side by side.
 template <class Container>
 concept map_or_set = table_config<typename table_in<Container>::config>;
 
@@ -82,7 +82,7 @@ void parallel_for_each(const Map& map, F&& f) {
       "guira: parallel_for_each needs a callback that takes (const Key&, const T&), or a set's key");
   if constexpr (detail::takes_entry<F, config>) {
     const auto call = [&](const auto&... parts) { return detail::goes_on(f, parts...); };
-    detail::access::table_of(map).parallel_scan(
+    detail::access::table_of(map).modify_each_in_parallel(
         detail::in_current_arena{},
         [&](detail::cursor<config>& entry) { return config::show(entry.entry(), call); });
   }
@@ -97,14 +97,14 @@ std::size_t parallel_erase_if(Map& map, Predicate&& doomed) {
                 "guira: parallel_erase_if needs a test that takes (const Key&, const T&), or a set's key");
   tbb::combinable<std::size_t> erased([] { return std::size_t{0}; });
   if constexpr (detail::takes_entry<Predicate, config>) {
-    detail::access::table_of(map).parallel_scan(detail::in_current_arena{},
-                                                [&](detail::cursor<config>& entry) {
-                                                  if (config::show(entry.entry(), doomed)) {
-                                                    ++erased.local();
-                                                    entry.erase();
-                                                  }
-                                                  return true;
-                                                });
+    detail::access::table_of(map).modify_each_in_parallel(detail::in_current_arena{},
+                                                          [&](detail::cursor<config>& entry) {
+                                                            if (config::show(entry.entry(), doomed)) {
+                                                              ++erased.local();
+                                                              entry.erase();
+                                                            }
+                                                            return true;
+                                                          });
   }
   return erased.combine(std::plus<>());
 }

@@ -42,12 +42,7 @@ class key_queue {
 
   void fill_to(std::size_t entries) {
     try {
-      for (; size() < entries && !refused_; ++pushed_) {
-        const word fresh = key(pushed_);
-        table_.template modify<detail::intent::insert>(fresh, [&](auto& entry) {
-          if (!entry.found()) entry.emplace_absent(fresh);
-        });
-      }
+      for (; size() < entries && !refused_; ++pushed_) table_.insert(key(pushed_));
     } catch (const table_full&) {
       refused_ = true;
     }
@@ -73,6 +68,11 @@ class key_queue {
   bool refused_ = false;
 };
 
+// A table has whole buckets.
+std::size_t rounded_up(std::size_t slots) {
+  return (slots + shipped::bucket_slots - 1) / shipped::bucket_slots * shipped::bucket_slots;
+}
+
 options fixed_with(std::size_t slots, word seed) {
   return {.capacity = slots, .fixed = true, .max_load_factor = 1, .seed = seed};
 }
@@ -83,9 +83,6 @@ std::size_t largest_size(const settings& given) {
 
 void check_sizes(const settings& given) {
   for (const std::size_t slots : given.sizes) {
-    if (slots % shipped::bucket_slots != 0) {
-      throw std::invalid_argument("--slots must be a multiple of " + std::to_string(shipped::bucket_slots));
-    }
     if (given.stride > ~word{0} / (2 * slots + large_stash)) {
       throw std::invalid_argument(
           "--stride is so large that the keys for this many --slots would wrap round");
@@ -105,7 +102,7 @@ run_options run_for(const settings& given, std::size_t slots) {
 }
 
 std::size_t stash_needed(const settings& given, std::size_t slots, double load, word seed) {
-  const auto entries = static_cast<std::size_t>(load * static_cast<double>(slots));
+  const auto entries = static_cast<std::size_t>(load * static_cast<double>(rounded_up(slots)));
   key_queue<> queue(
       given.use == "grow" ? options{.max_load_factor = load, .seed = seed} : fixed_with(slots, seed), given);
   queue.fill_to(entries);
@@ -127,7 +124,7 @@ void add_search_bound(report& result, const settings& given, std::size_t slots) 
         fitted = queue.size();
         queue.fill_to(fitted + 1 + slots / steps);
       }
-      loads.add(std::min(fitted, slots) * steps / slots * stashes.size() + stash);
+      loads.add(std::min(fitted * steps / rounded_up(slots), steps) * stashes.size() + stash);
     }
   });
   for (std::size_t stash = 0; stash < stashes.size(); ++stash) {

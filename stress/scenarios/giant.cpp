@@ -55,7 +55,7 @@ void giant(run& run) {
 
   rusage usage{};
   getrusage(RUSAGE_SELF, &usage);
-  const subject_stats stats = map->stats();
+  const guira::statistics stats = map->stats();
   run.tally("entries").add(map->size());
   run.tally("displacements").add(stats.displacements);
   run.tally("stash inserts").add(stats.stash_inserts);

@@ -7,17 +7,13 @@ namespace stress {
 namespace {
 
 void add(const std::string& family, const std::string& purpose, const workload& plan) {
-  const auto add_variant = [&](const std::string& name, const workload& variant, const subject_maker& make) {
+  const auto add_variant = [&](const std::string& name, const subject_maker& make) {
     all_scenarios().push_back(
-        {family + "/" + name, purpose, [=](run& run) { run_workload(run, variant, make); }});
+        {family + "/" + name, purpose, [=](run& run) { run_workload(run, plan, make); }});
   };
-  add_variant("narrow", plan, make_narrow_subject);
-  add_variant("wide", plan, make_wide_subject);
-
-  // A lookup that takes a lock waits where the others retry.
-  workload locked = plan;
-  std::erase_if(locked.goals, [](const goal& each) { return each.tally == seen::read_retries; });
-  add_variant("locked", locked, make_locked_subject);
+  add_variant("narrow", make_narrow_subject);
+  add_variant("wide", make_wide_subject);
+  add_variant("locked", make_locked_subject);
 }
 
 // Recording orders the threads, and that could hide a race from ThreadSanitizer: hence both forms.
@@ -55,7 +51,7 @@ bool add_all() {
                       .goals = {{seen::overflow_changes, 10}, {seen::splits, 5}}});
 
   add("hot-keys", "Every thread reads and adds to the same four counters",
-      {.tide_bits = 4, .permanent_keys = 4, .increment_odds = 3, .goals = {{seen::read_retries, 5}}});
+      {.tide_bits = 4, .permanent_keys = 4, .increment_odds = 3, .goals = {{seen::contended_counters, 100}}});
 
   add("scans", "Every kind of scan runs through splits, merges and collisions",
       {.tide_bits = 12,

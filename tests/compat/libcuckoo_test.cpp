@@ -299,6 +299,19 @@ TEST(compat_locked_table, survives_a_round_trip_through_a_stream) {
   EXPECT_TRUE(locked != written.lock_table());
 }
 
+TEST(compat_locked_table, is_read_by_several_threads_at_once) {
+  table map;
+  const std::vector<int> keys = fill_every_area(map);
+  const locked_table locked = map.lock_table();
+  guira::test::run_threads(4, [&](std::size_t) {
+    for (int round = 0; round < 20; ++round) {
+      for (const int key : keys) {
+        ASSERT_TRUE(locked.at(key) == key && locked.count(key) == 1 && locked.find(key)->second == key);
+      }
+    }
+  });
+}
+
 TEST(compat_locked_table, shuts_out_other_threads) {
   constexpr int keys = 500;
   constexpr int rounds = 20;

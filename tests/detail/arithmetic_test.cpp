@@ -2,6 +2,7 @@
 // and the probe against a byte loop.
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <cstdint>
@@ -10,10 +11,10 @@
 #include <stdexcept>
 #include <vector>
 
-#include <guira/detail/addressing.hpp>
-#include <guira/detail/directory.hpp>
-#include <guira/detail/probe.hpp>
-#include <guira/detail/sizing.hpp>
+#include <guira/detail/resize/sizing.hpp>
+#include <guira/detail/storage/directory.hpp>
+#include <guira/detail/storage/header.hpp>
+#include <guira/detail/storage/shape_word.hpp>
 
 namespace guira::detail {
 namespace {
@@ -41,7 +42,7 @@ struct layout {
 std::vector<layout> layouts() {
   std::vector<layout> all;
   for (const std::uint64_t count : bucket_counts()) {
-    const position span = shape::span_for(count);
+    const position span = address_space(count).span();
     const position width = span / count;
     for (const std::uint64_t split : {std::uint64_t{0}, std::uint64_t{1}, count / 2, count - 1}) {
       if (split == count || count + split > max_bucket_count - 2) continue;
@@ -54,15 +55,16 @@ std::vector<layout> layouts() {
 TEST(Addressing, EvenTablesAgreeWithDivision) {
   std::mt19937_64 random(1);
   for (const std::uint64_t count : bucket_counts()) {
-    const shape now = shape::even(count);
-    const position span = shape::span_for(count);
+    const address_space space(count);
+    const shape now = space.first_shape();
+    const position span = space.span();
     ASSERT_EQ(span % count, 0U);
     ASSERT_LE(span, full_span);
     ASSERT_EQ(now.bucket_count(span), count);
     for (const std::uint64_t bits : {std::uint64_t{0}, ~std::uint64_t{0}, random(), random()}) {
       const auto index = static_cast<std::uint64_t>(uint128{bits} * count >> 64);
-      ASSERT_EQ(now.bucket_of(mixed_hash{bits}.first(span)), index * (span / count)) << count;
-      ASSERT_LT(mixed_hash{bits}.second(span), span);
+      ASSERT_EQ(now.bucket_of(space.first({bits})), index * (span / count)) << count;
+      ASSERT_LT(space.second({bits}), span);
     }
   }
 }
@@ -85,11 +87,11 @@ TEST(Addressing, EachPositionIsInTheRangeOfItsBucket) {
 TEST(Addressing, ASplitMovesOnlyTheUpperHalfOfOneBucketAndAMergeUndoesIt) {
   std::mt19937_64 random(3);
   for (const auto& [now, span, count] : layouts()) {
-    const shape next = now.after_split(span);
+    const shape next = now.after_splits(1, span);
     ASSERT_EQ(next.bucket_count(span), count + 1);
     ASSERT_EQ(next.after_merge(span), now) << count;
-    ASSERT_EQ(now.with_closed(true).after_split(span), next.with_closed(true));
-    ASSERT_EQ(next.with_closed(true).after_merge(span), now.with_closed(true));
+    ASSERT_EQ(shape::with_count(count, span), now) << count;
+    ASSERT_EQ(now.after_splits(now.left_in_round(span), span), shape(now.fine_width() / 2)) << count;
     const position_range upper{now.next_twin(), now.next_twin() + now.fine_width()};
     for (const position where : {position{0}, upper.start - 1, upper.start, upper.end - 1, upper.end % span,
                                  span - 1, random() % span}) {
@@ -100,15 +102,50 @@ TEST(Addressing, ASplitMovesOnlyTheUpperHalfOfOneBucketAndAMergeUndoesIt) {
 
 TEST(Addressing, EverySmallTableMergesDownToOneBucket) {
   for (std::uint64_t start = 1; start <= 130; ++start) {
-    const position span = shape::span_for(start);
-    shape now = shape::even(start);
+    const position span = address_space(start).span();
+    shape now = address_space(start).first_shape();
     for (std::uint64_t count = start; count > 1; --count, now = now.after_merge(span)) {
       std::uint64_t walked = 0;
       for (position name = 0; name < span; name = now.range_of(name).end) ++walked;
       ASSERT_EQ(walked, count);
       ASSERT_EQ(now.bucket_count(span), count);
     }
-    ASSERT_EQ(now, shape::even(1));
+    ASSERT_EQ(now, address_space(1).first_shape());
+  }
+}
+
+TEST(Addressing, TheShapeWordKeepsItsShapeThroughEveryGeneration) {
+  std::mt19937_64 random(5);
+  for (const auto& [now, span, count] : layouts()) {
+    for (const bool open : {false, true}) {
+      const shape_stamp before(random() % 2 == 0 ? ~std::uint64_t{0} : random());
+      const shape_stamp stamp = before.next(now, open);
+      ASSERT_EQ(stamp.buckets(), now);
+      ASSERT_EQ(stamp.is_open(), open);
+      ASSERT_NE(stamp.next(now, open), stamp);
+      const position where = random() % span;
+      ASSERT_EQ(stamp.bucket_of(where), now.bucket_of(where)) << count;
+    }
+  }
+}
+
+// Otherwise a recall would clear an away bit that is still needed.
+TEST(Addressing, AWalkAcrossMeetsEverySecondPositionOfAHome) {
+  std::mt19937_64 random(6);
+  for (std::uint64_t first_count = 1; first_count <= 40; ++first_count) {
+    const address_space space(first_count);
+    for (std::uint64_t count = 1; count <= 3 * first_count; ++count) {
+      const shape now = shape::with_count(count, space.span());
+      for (int key = 0; key < 200; ++key) {
+        const mixed_hash hash{random()};
+        bool met = false;
+        space.walk_across(now.range_of(now.bucket_of(space.first(hash))), hash.neighbour(), [&](position at) {
+          met = met || now.bucket_of(at) == now.bucket_of(space.second(hash));
+          return now.range_of(now.bucket_of(at)).end;
+        });
+        ASSERT_TRUE(met) << count << " buckets, from " << first_count;
+      }
+    }
   }
 }
 
@@ -143,13 +180,14 @@ TEST(Addressing, TheNextTwinLiesJustAfterThoseInUse) {
 TEST(Addressing, BothPositionsCoverATableOfTwoToThe38Slots) {
   constexpr std::uint64_t count = two_to(35);
   constexpr int keys = 4096;
-  const position span = shape::span_for(count);
+  const address_space space(count);
+  const position span = space.span();
   std::array<std::array<int, 35>, 2> ones{};
   for (std::uint64_t key = 0; key < keys; ++key) {
     const mixed_hash hash{mix(key, spread_seed(1))};
     for (unsigned bit = 0; bit < 35; ++bit) {
-      ones[0][bit] += static_cast<int>(hash.first(span) / (span / count) >> bit & 1);
-      ones[1][bit] += static_cast<int>(hash.second(span) / (span / count) >> bit & 1);
+      ones[0][bit] += static_cast<int>(space.first(hash) / (span / count) >> bit & 1);
+      ones[1][bit] += static_cast<int>(space.second(hash) / (span / count) >> bit & 1);
     }
   }
   for (const auto& of_position : ones) {
@@ -192,37 +230,72 @@ TEST(Sizing, RefusesWhatCannotBeAddressed) {
   }
 }
 
-unsigned match_by_bytes(tag_word tags, std::uint8_t tag) {
+unsigned match_by_bytes(std::uint64_t tags, std::uint8_t tag) {
   unsigned matches = 0;
   for (unsigned slot = 0; slot < 8; ++slot) matches |= (tags >> 8 * slot & 0xff) == tag ? 1U << slot : 0;
   return matches;
 }
+
+constexpr unsigned tag_shift = 8 * mixed_hash::tag_byte_index;
 
 // Word tricks go wrong beside a match, and on bytes that differ from it in the lowest or the highest bit.
 TEST(Probe, AgreesWithAByteLoopForEveryTagAndPattern) {
   constexpr std::array<std::uint8_t, 8> differences{0x01, 0x80, 0x7f, 0xff, 0x81, 0x01, 0x80, 0x10};
   std::mt19937_64 random(4);
   const auto word_with = [&](std::uint8_t tag, unsigned pattern) {
-    tag_word tags = 0;
+    std::uint64_t tags = 0;
     std::uint64_t draws = random();
     for (unsigned slot = 0; slot < 8; ++slot, draws /= 8) {
-      const tag_word difference = (pattern >> slot & 1) != 0 ? 0 : differences[draws % 8];
+      const std::uint64_t difference = (pattern >> slot & 1) != 0 ? 0 : differences[draws % 8];
       tags |= (tag ^ difference) << 8 * slot;
     }
     return tags;
   };
   for (unsigned each = 0; each < 256 * 256; ++each) {
     const auto tag = static_cast<std::uint8_t>(each / 256);
-    const tag_word first = word_with(tag, each % 256);
-    const tag_word second = each % 2 == 0 ? random() : word_with(tag, static_cast<unsigned>(random()));
+    const std::uint64_t first = word_with(tag, each % 256);
+    const std::uint64_t second = each % 2 == 0 ? random() : word_with(tag, static_cast<unsigned>(random()));
     ASSERT_EQ(match_word(first, tag), each % 256);
-    ASSERT_EQ(match_pair(first, second, tag), match_by_bytes(first, tag) | match_by_bytes(second, tag) << 8);
-    ASSERT_EQ(match_pair(second, first, tag), match_by_bytes(second, tag) | match_by_bytes(first, tag) << 8);
+    ASSERT_EQ(match_bytes(first, second, tag), match_by_bytes(first, tag) | match_by_bytes(second, tag) << 8);
+    ASSERT_EQ(match_bytes(second, first, tag), match_by_bytes(second, tag) | match_by_bytes(first, tag) << 8);
+    const std::uint64_t source = (random() & ~(std::uint64_t{0xff} << tag_shift)) | std::uint64_t{tag}
+                                                                                        << tag_shift;
+    ASSERT_EQ(match_nonzero_byte<mixed_hash::tag_byte_index>(first, second, source) | 1,
+              match_bytes(first, second, std::max<std::uint8_t>(tag, 1)) | 1);
   }
 }
 
-TEST(Probe, NoFingerprintLooksLikeAFreeSlot) {
-  for (std::uint64_t bits = 0; bits < 512; ++bits) ASSERT_NE(mixed_hash{bits}.tag(), 0);
+// Each slot in turn gets each fingerprint, beside flags that are all set or all clear.
+template <bucket_format Format>
+void expect_fingerprints_and_flags_to_stay_apart() {
+  for (unsigned each = 0; each < 2 * 256 * Format::slot_count; ++each) {
+    const mixed_hash hash{std::uint64_t{each % 256} << tag_shift};
+    const unsigned index = each / 512;
+    bucket_state<Format> state = bucket_state<Format>::empty();
+    const bool flags = each / 256 % 2 == 0;
+    state.add_away(flags ? 0xffff : 0);
+    state.set_spilled(flags);
+    const bucket_state<Format> before = state;
+
+    state.occupy(index, hash);
+    ASSERT_EQ(state.matches(hash), 1U << index);
+    ASSERT_EQ(state.slots_naming(hash.neighbour()), 1U << index);
+    ASSERT_EQ(state.fingerprint_at(index).bits >> tag_shift, std::max(each % 256, 1U));
+    ASSERT_EQ(state.occupied_slots(), 1U << index);
+    ASSERT_EQ(state.may_be_away(hash), flags);
+
+    bucket_state<Format> twin = state.split_off(1U << index);
+    ASSERT_EQ(twin.occupied_slots(), 1U << index);
+    twin.vacate(index);
+    for (const bucket_state<Format> half : {state, twin}) {
+      ASSERT_TRUE(half.control == before.control && half.tags == before.tags) << each;
+    }
+  }
+}
+
+TEST(Header, KeepsFingerprintsAndFlagsApart) {
+  expect_fingerprints_and_flags_to_stay_apart<header_format<12, false, 16>>();
+  expect_fingerprints_and_flags_to_stay_apart<header_format<10, true, 16>>();
 }
 
 }  // namespace

@@ -70,7 +70,7 @@ class scheduler {
   // Runs the body as fiber 0, so that a failure can leave it too. False on a failure.
   bool run_once(const scenario& chosen, outcome& result) {
     const std::function<void()> body = [&] { result.reached |= chosen.body(); };
-    reset_thread_states();
+    reset_thread_records();
     current_ = thread_count_ = steps_ = 0;
     failure_.clear();
     start(0, body);

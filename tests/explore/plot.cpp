@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <array>
+#include <new>
 #include <utility>
 
-#include <guira/detail/addressing.hpp>
 #include <guira/errors.hpp>
 
 #include "explore/history.hpp"
@@ -34,9 +34,6 @@ class performance {
     threads.reserve(script_.threads.size());
     for (const calls& each : script_.threads) threads.emplace_back([&] { perform(each); });
     concurrently(threads);
-    for (const detail::thread_state& each : thread_states) {
-      require(script_.readers_retry || each.read_retries == 0, "a lookup started again with no writer about");
-    }
 
     for (const key_id each : keys_) perform({verb::find, each});
     require(scan(std::nullopt) == map_->size(), "size() is not the number of entries");
@@ -59,7 +56,9 @@ class performance {
     for (const call& each : program) {
       const bool has_key = each.what != verb::scan && each.what != verb::reserve &&
                            each.what != verb::shrink && each.what != verb::starve;
-      if (has_key && std::ranges::count(keys_, each.argument) == 0) keys_.push_back(each.argument);
+      for (const key_id named : {each.argument, each.newcomer}) {
+        if (has_key && named != 0 && std::ranges::count(keys_, named) == 0) keys_.push_back(named);
+      }
     }
   }
 
@@ -111,7 +110,14 @@ class performance {
         return map_->reserve(next.argument * bucket_slots);
       case verb::shrink:
         return map_->shrink_to_fit();
+      case verb::grow_past:
+        return map_->hold(key, [&] {
+          is_impersonating = true;
+          perform({verb::insert, next.newcomer});
+          is_impersonating = false;
+        });
       case verb::starve:
+        ++failures_due_;
         return map_->fail_allocation(static_cast<unsigned>(next.argument));
     }
   }
@@ -127,17 +133,20 @@ class performance {
       shown.emplace_back(key, value);
       return key == doomed;
     };
-    if (doomed) {
-      map_->erase_if(show);
-    } else {
-      map_->for_each(show);
+    bool is_whole = true;
+    try {
+      doomed ? map_->erase_if(show) : map_->for_each(show);
+    } catch (const std::bad_alloc&) {
+      require(std::exchange(failures_due_, failures_due_ - 1) > 0, "a scan threw with no cause");
+      is_whole = false;
     }
     const unsigned ended = ++clock_;
     for (const auto& [key, value] : shown) {
       events_.push_back({key, value, key == doomed ? absent : value, thread_index(), began, ended});
     }
     for (const key_id key : keys_) {
-      if (std::ranges::count(shown, key, &std::pair<key_id, value_id>::first) == 1) continue;
+      const auto times = std::ranges::count(shown, key, &std::pair<key_id, value_id>::first);
+      if (times == 1 || (times == 0 && !is_whole)) continue;
       const auto interrupted = [&](const loan& each) { return each.key == key && each.ended > began; };
       if (std::ranges::any_of(loans_, interrupted)) continue;
       events_.push_back({key, absent, absent, thread_index(), began, ended});
@@ -151,29 +160,19 @@ class performance {
   std::vector<event> events_;
   std::vector<loan> loans_;
   unsigned clock_ = 0;
+  int failures_due_ = 0;
 };
 
-constexpr std::array<std::pair<const char*, map_maker>, 2> maps{
-    {{"/optimistic", make_optimistic_map}, {"/locked", make_locked_map}}};
+constexpr std::array<std::pair<const char*, map_maker>, 3> maps{
+    {{"/optimistic", make_optimistic_map}, {"/locked", make_locked_map}, {"/numbers", make_number_map}}};
 
-key_id search_for_key(unsigned first_eighth, unsigned second_eighth, unsigned variant) {
-  const detail::hash_seed seed = detail::spread_seed(map_seed);
-  const std::uint8_t tag = variant < 6 ? 1 : 2;
-  for (key_id candidate = 1;; ++candidate) {
-    const detail::mixed_hash hash{detail::mix(candidate, seed)};
-    if (hash.tag() != tag || hash.first(8) != first_eighth || hash.second(8) != second_eighth) continue;
-    if (variant-- == 0) return candidate;
-  }
+bool has_scan(const plot& script) {
+  return std::ranges::any_of(script.threads, [](const calls& each) {
+    return std::ranges::count(each, verb::scan, &call::what) != 0;
+  });
 }
 
 }  // namespace
-
-key_id key(unsigned first_eighth, unsigned second_eighth, unsigned variant) {
-  static std::array<std::array<std::array<key_id, 8>, 8>, 8> found{};
-  key_id& known = found.at(first_eighth).at(second_eighth).at(variant);
-  if (known == 0) known = search_for_key(first_eighth, second_eighth, variant);
-  return known;
-}
 
 options options_for(std::size_t buckets, bool fixed) {
   return {.capacity = buckets * bucket_slots, .fixed = fixed, .max_load_factor = 1, .seed = map_seed};
@@ -181,6 +180,7 @@ options options_for(std::size_t buckets, bool fixed) {
 
 void add_plot(const std::string& name, const plot& fixed_plot) {
   for (const auto& [suffix, make_map] : maps) {
+    if (make_map == make_number_map && !has_scan(fixed_plot)) continue;
     const scenario added(name + suffix, [=] { return performance(fixed_plot, make_map).run(); },
                          {.weak_memory = true});
   }

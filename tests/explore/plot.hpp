@@ -12,11 +12,6 @@
 
 namespace guira::explore {
 
-// A key whose two positions lie in these eighths of the table: with four buckets, eighths 0 and 1 are bucket
-// 0, and its first split gives eighth 1 to the twin. Variants below 6 share one fingerprint; 6 and 7 have
-// another.
-key_id key(unsigned first_eighth, unsigned second_eighth, unsigned variant = 0);
-
 // A key that has one bucket only, and so never moves.
 inline key_id pin(unsigned eighth, unsigned variant = 0) { return key(eighth, eighth, variant); }
 
@@ -35,12 +30,15 @@ enum class verb {
   erase_by_scan,
   reserve,
   shrink,
-  starve
+  starve,
+  grow_past,  // in the setup only: inserts `newcomer` while the key is held, so that growth passes over its
+              // bucket
 };
 
 struct call {
   verb what;
   std::uint64_t argument = 0;  // a key; for `reserve`, buckets; for `starve`, which allocation fails
+  key_id newcomer = 0;
 };
 
 using calls = std::vector<call>;
@@ -52,13 +50,13 @@ struct plot {
   calls setup{};
   std::vector<calls> threads{};
   std::size_t statistics::* counts = nullptr;  // what the threads must raise, or lower, in some schedule
-  bool readers_retry = true;                   // false: a lookup that has to start again fails the run
 };
 
 // Those of a plot's map, in which key() holds.
 options options_for(std::size_t buckets, bool fixed);
 
-// Registers `name`/optimistic and `name`/locked. The second form draws a new plot for each run.
+// Registers `name`/optimistic and `name`/locked, and `name`/numbers too if a thread scans. The second form
+// draws a new plot for each run.
 void add_plot(const std::string& name, const plot& fixed_plot);
 void add_random_plots(const std::string& name, const std::function<plot()>& draw);
 

@@ -1,5 +1,6 @@
 #include "explore/subject.hpp"
 
+#include <algorithm>
 #include <array>
 #include <iterator>
 #include <new>
@@ -54,8 +55,45 @@ class fragile {
   plain_word word_;
 };
 
-struct low_half {
-  std::size_t operator()(const twofold& key) const noexcept { return key.get() & 0xffffffff; }
+std::uint64_t id_of(std::uint64_t number) noexcept { return number; }
+std::uint64_t id_of(const twofold& number) noexcept { return number.get(); }
+std::uint64_t id_of(const fragile& number) noexcept { return number.get(); }
+
+void assign(std::uint64_t& number, std::uint64_t id) noexcept { number = id; }
+void assign(twofold& number, std::uint64_t id) noexcept { number.set(id); }
+void assign(fragile& number, std::uint64_t id) noexcept { number.set(id); }
+
+// Gives each key the hash that the table will turn into the positions that key() names.
+class placing_hash {
+ public:
+  using is_avalanching = std::true_type;
+
+  placing_hash(const options& chosen, const std::function<void(key_id)>& watcher) noexcept
+      : space_(std::max<std::size_t>(1, chosen.capacity / bucket_slots)), watcher_(&watcher) {
+    const std::uint64_t multiplier = detail::spread_seed(*chosen.seed).value;
+    for (int step = 0; step < 6; ++step) inverse_ *= 2 - multiplier * inverse_;  // Newton's method
+  }
+
+  template <class Key>
+    requires requires(const Key& key) { id_of(key); }
+  std::size_t operator()(const Key& key) const noexcept {
+    const key_id id = id_of(key);
+    if (*watcher_) (*watcher_)(id);
+    const std::uint64_t variant = id % 8;
+    const std::uint64_t low_half_of_tag = variant < 6 ? 1 : 2;
+    constexpr unsigned tag_shift = 8 * detail::mixed_hash::tag_byte_index;
+    const std::uint64_t bits = id / 0100 % 8 << 61 | variant << 48 | low_half_of_tag << tag_shift;
+    for (std::uint64_t neighbour = 0; neighbour < detail::neighbour_count; ++neighbour) {
+      const detail::mixed_hash wanted{bits | neighbour << detail::mixed_hash::neighbour_shift};
+      if (space_.second(wanted) * 8 / space_.span() == id / 010 % 8) return wanted.bits * inverse_;
+    }
+    fail("no neighbour leads to the key's second eighth");
+  }
+
+ private:
+  detail::address_space space_;
+  std::uint64_t inverse_ = 1;
+  const std::function<void(key_id)>* watcher_;
 };
 
 struct account {
@@ -92,7 +130,8 @@ struct tiny_tuning : detail::default_tuning {
   static constexpr unsigned bucket_slots = explore::bucket_slots;
   static constexpr unsigned stash_slots = explore::stash_slots;
   static constexpr unsigned search_bound = 12;
-  static constexpr unsigned buckets_per_split = 2;
+  static constexpr unsigned version_bits = explore::version_bits;
+  static constexpr unsigned splits_per_step = 2;
 };
 
 }  // namespace
@@ -104,34 +143,34 @@ struct guira::is_self_contained_key<guira::explore::twofold> : std::true_type {}
 namespace guira::explore {
 namespace {
 
-template <class Value>
+template <class Key, class Value>
 class map_of final : public subject {
  public:
-  explicit map_of(const options& chosen) : map_(chosen, {}, {}, typename map::allocator_type(account_)) {}
+  explicit map_of(const options& chosen)
+      : map_(chosen, placing_hash(chosen, watcher_), {}, typename map::allocator_type(account_)) {}
 
-  value_id find(key_id key) override { return id_of(map_.find(twofold(key))); }
+  value_id find(key_id key) override { return id_or_absent(map_.find(Key(key))); }
 
   value_id find_in_batch(key_id key) override {
     value_id found = absent;
-    map_.find_batch({twofold(key)},
-                    [&](std::size_t /*position*/, const Value& value) { found = value.get(); });
+    map_.find_batch({Key(key)}, [&](std::size_t /*position*/, const Value& value) { found = id_of(value); });
     return found;
   }
 
   value_id update(key_id key, value_id value) override {
     exchange change{value};
-    map_.update(twofold(key), change);
+    map_.update(Key(key), change);
     return change.old;
   }
 
   value_id upsert(key_id key, value_id value) override {
     exchange change{value};
-    map_.upsert(twofold(key), change, value);
+    map_.upsert(Key(key), change, value);
     return change.old;
   }
 
-  value_id extract(key_id key) override { return id_of(map_.extract(twofold(key))); }
-  bool insert(key_id key, value_id value) override { return map_.insert(twofold(key), value); }
+  value_id extract(key_id key) override { return id_or_absent(map_.extract(Key(key))); }
+  bool insert(key_id key, value_id value) override { return map_.insert(Key(key), Value(value)); }
 
   value_id borrow(key_id key) override {
     auto view = map_.lock_all();
@@ -139,18 +178,24 @@ class map_of final : public subject {
     const std::size_t size = view.size();
     const auto walked = static_cast<std::size_t>(std::distance(view.begin(), view.end()));
     const contents before = contents_of(view);
+    require(scans_showing_ == 0, "a view began while a scan's callback was running");
     require(size == before.count && walked == size, "a view's size(), iterators and scan disagree");
-    const value_id value = id_of(view.extract(twofold(key)));
-    require(value == absent || view.insert(twofold(key), value), "a key came back under a view");
+    const value_id value = id_or_absent(view.extract(Key(key)));
+    require(value == absent || view.insert(Key(key), value), "a key came back under a view");
     require(contents_of(view) == before, "the map changed under a view");
     return value;
   }
 
   void for_each(const std::function<void(key_id, value_id)>& f) override {
-    map_.for_each([&](const twofold& key, const Value& value) { f(key.get(), value.get()); });
+    map_.for_each([&](const Key& key, const Value& value) {
+      ++scans_showing_;
+      static_cast<void>(step_.load(relaxed));  // lets another thread run
+      f(id_of(key), id_of(value));
+      --scans_showing_;
+    });
   }
   void erase_if(const std::function<bool(key_id, value_id)>& doomed) override {
-    map_.erase_if([&](const twofold& key, const Value& value) { return doomed(key.get(), value.get()); });
+    map_.erase_if([&](const Key& key, const Value& value) { return doomed(id_of(key), id_of(value)); });
   }
 
   void reserve(std::size_t entries) override { map_.reserve(entries); }
@@ -161,18 +206,26 @@ class map_of final : public subject {
   void fail_allocation(unsigned nth) override { account_.until_failure[thread_index()] = nth; }
   std::size_t blocks_allocated() override { return account_.blocks; }
 
+  void hold(key_id key, const std::function<void()>& meanwhile) override {
+    exchange change{absent, absent, &meanwhile};
+    require(map_.update(Key(key), change), "the key to hold is absent");
+  }
+  void watch_hasher(std::function<void(key_id)> watcher) override { watcher_ = std::move(watcher); }
+
  private:
-  using map = detail::basic_map<twofold, Value, low_half, std::equal_to<>,
-                                accounted<std::pair<const twofold, Value>>, tiny_tuning>;
+  using map = detail::basic_map<Key, Value, placing_hash, std::equal_to<>,
+                                accounted<std::pair<const Key, Value>>, tiny_tuning>;
 
   struct exchange {
     void operator()(Value& value) {
-      old = value.get();
-      value.set(fresh);
+      if (instead != nullptr) return (*instead)();
+      old = id_of(value);
+      assign(value, fresh);
     }
 
     value_id fresh;
     value_id old = absent;
+    const std::function<void()>* instead = nullptr;
   };
 
   // Values are unique and small, so one bit stands for each.
@@ -185,28 +238,34 @@ class map_of final : public subject {
 
   static contents contents_of(const auto& view) {
     contents all;
-    view.for_each([&](const twofold& /*key*/, const Value& value) {
+    view.for_each([&](const Key& /*key*/, const Value& value) {
       ++all.count;
-      all.values ^= std::uint64_t{1} << value.get() % 64;
+      all.values ^= std::uint64_t{1} << id_of(value) % 64;
     });
     return all;
   }
 
-  static value_id id_of(const std::optional<Value>& value) { return value ? value->get() : absent; }
+  static value_id id_or_absent(const std::optional<Value>& value) { return value ? id_of(*value) : absent; }
 
   account account_;
+  unsigned scans_showing_ = 0;
+  controlled_atomic<int> step_;
+  std::function<void(key_id)> watcher_;
   map map_;
   static_assert(std::remove_reference_t<decltype(detail::access::table_of(map_))>::config::lock_free ==
-                std::is_same_v<Value, twofold>);
+                !std::is_same_v<Value, fragile>);
 };
 
 }  // namespace
 
 std::unique_ptr<subject> make_optimistic_map(const options& chosen) {
-  return std::make_unique<map_of<twofold>>(chosen);
+  return std::make_unique<map_of<twofold, twofold>>(chosen);
 }
 std::unique_ptr<subject> make_locked_map(const options& chosen) {
-  return std::make_unique<map_of<fragile>>(chosen);
+  return std::make_unique<map_of<twofold, fragile>>(chosen);
+}
+std::unique_ptr<subject> make_number_map(const options& chosen) {
+  return std::make_unique<map_of<std::uint64_t, std::uint64_t>>(chosen);
 }
 
 }  // namespace guira::explore

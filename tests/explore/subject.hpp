@@ -13,8 +13,17 @@ namespace guira::explore {
 inline constexpr unsigned bucket_slots = 2;
 inline constexpr unsigned stash_slots = 2;
 
-// The low half is the user's hash, so keys that differ in the high half alone collide in full.
+inline constexpr unsigned version_bits = 3;
+
+// The low half decides the hash, so keys that differ in the high half alone collide in full.
 using key_id = std::uint64_t;
+
+// A key whose two positions lie in these eighths of the table: with four buckets, eighths 0 and 1 are bucket
+// 0, and its first split gives eighth 1 to the twin. Of keys with the same eighths, variants below 6 share
+// one fingerprint, and 6 and 7 have another.
+constexpr key_id key(unsigned first_eighth, unsigned second_eighth, unsigned variant = 0) {
+  return 01000 + 0100 * first_eighth + 010 * second_eighth + variant;
+}
 
 using value_id = std::uint64_t;
 inline constexpr value_id absent = 0;
@@ -46,6 +55,12 @@ class subject {
   // The calling thread's nth allocation from now on, counting from 1, throws.
   virtual void fail_allocation(unsigned nth) = 0;
   virtual std::size_t blocks_allocated() = 0;
+
+  // Runs `meanwhile` with the key's bucket held.
+  virtual void hold(key_id key, const std::function<void()>& meanwhile) = 0;
+
+  // From now on the hasher calls this with each key.
+  virtual void watch_hasher(std::function<void(key_id)> watcher) = 0;
 };
 
 // Entries of four words, which lookups copy with no lock. A torn key or value fails the run.
@@ -54,5 +69,8 @@ std::unique_ptr<subject> make_optimistic_map(const options& chosen);
 // Entries that are read in place under a shared lock. So does a value that is half written, moved or
 // destroyed.
 std::unique_ptr<subject> make_locked_map(const options& chosen);
+
+// Plain numbers, which scans copy with no lock too.
+std::unique_ptr<subject> make_number_map(const options& chosen);
 
 }  // namespace guira::explore

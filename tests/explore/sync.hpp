@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <type_traits>
 
-#include <guira/detail/sync.hpp>
+#include <guira/detail/platform/sync.hpp>
 
 #include "explore/engine.hpp"
 
@@ -115,26 +115,34 @@ class plain_word {
   engine::cell cell_;
 };
 
-// The engines clear these before each run.
-inline std::array<detail::thread_state, max_threads + 1> thread_states;
+// One for each thread, and one for a call that a scenario makes in the name of a further thread.
+inline std::array<detail::thread_record, max_threads + 2> thread_records;
+inline bool is_impersonating = false;
 
-inline void reset_thread_states() noexcept {
-  std::uint32_t ordinal = 0;  // given here, or it would depend on the runs before
-  for (detail::thread_state& each : thread_states) {
-    each = {};
-    each.ordinal = ++ordinal;
+// The engines call this before each run. Ids are given here, or they would depend on the runs before.
+inline void reset_thread_records() noexcept {
+  static constexpr detail::frame_link outermost;
+  std::uint32_t id = 0;
+  for (detail::thread_record& each : thread_records) {
+    ++id;
+    each = {.innermost = &outermost, .threads_seen = nullptr, .id = id, .ordinal = id};
   }
+  is_impersonating = false;
 }
 
 template <unsigned SpinLimit>
 struct spinning_sync {
   template <class U>
   using atomic = controlled_atomic<U>;
+  template <class U>
+  using slot_atomic = controlled_atomic<U>;
   using place = engine::place;
 
   static constexpr unsigned spin_limit = SpinLimit;
 
-  static detail::thread_state& this_thread() noexcept { return thread_states[thread_index()]; }
+  static detail::thread_record& this_thread() noexcept {
+    return is_impersonating ? thread_records.back() : thread_records[thread_index()];
+  }
   static void pause(place from = place::current()) noexcept { engine::yield(from); }
   static void nap(place from = place::current()) noexcept { engine::yield(from); }
 

@@ -81,7 +81,7 @@ class CommandLine(unittest.TestCase):
             "slope --space nan",
             "components --items 1200",
             "load --slots 3",
-            "map-stash --slots 100",
+            "map-stash --slots 7",
             "map-stash --loads 1.5",
             "map-search --stride 1000000000000000",
         ):

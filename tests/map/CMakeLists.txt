@@ -8,7 +8,7 @@ function(add_map_test name)
   endif()
 endfunction()
 
-set(concurrent threads_test.cpp scans_test.cpp)
+set(concurrent threads_test.cpp scans_test.cpp view_test.cpp)
 set(sequential
   calls_test.cpp capacity_test.cpp construction_test.cpp exceptions_test.cpp hash_test.cpp reentry_test.cpp
   set_test.cpp types_test.cpp)
@@ -24,7 +24,7 @@ else()
   # The sequential tests' hundreds of call sites take minutes to optimise; the property tests run every call
   # optimised instead. Sanitizers and emulators would distort what the footprint tests measure.
   find_package(rapidcheck REQUIRED)
-  add_map_test(map_test ${concurrent} footprint_test.cpp heap_calls.cpp property_test.cpp)
+  add_map_test(map_test ${concurrent} footprint_test.cpp heap_calls.cpp placement_test.cpp property_test.cpp)
   set_source_files_properties(heap_calls.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
   target_link_libraries(map_test PRIVATE rapidcheck)
 

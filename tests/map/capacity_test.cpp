@@ -99,14 +99,14 @@ TEST(Sizes, ReserveAndClearNeverShrink) {
   EXPECT_TRUE(holds_exactly(table, 1000, 3000));
 }
 
-TEST(Growth, StaysAtOrBelowTheLoadFactorAndNeverDoubles) {
+TEST(Growth, StaysAtOrBelowTheLoadFactorAndAtMostDoubles) {
   for (const double limit : {0.05, 0.5, 0.9, 0.98, 1.0}) {
     number_map table(options{.max_load_factor = limit, .seed = 1});
     for (u64 key = 0; key < 6000; ++key) {
       add(table, key);
       const double load = static_cast<double>(key + 1) / static_cast<double>(table.slot_count());
       ASSERT_LE(load, limit) << "at key " << key;
-      ASSERT_GE(load, key < 3000 ? 0 : limit * 0.75) << "at key " << key;
+      ASSERT_GE(load, key < 3000 ? 0 : limit * 0.45) << "at key " << key;
       ASSERT_NEAR(table.load_factor(), load, 1e-6);
       ASSERT_GE(table.capacity(), table.size());
     }
@@ -201,6 +201,37 @@ TYPED_TEST(Crowding, APoorHashCostsTimeButNotMemory) {
     EXPECT_TRUE(holds_exactly(table, 1900, 2000));
     EXPECT_EQ(drop_range(table, 1900, 2000), 100U);
     EXPECT_EQ(table.size() + table.stats().stash_size + table.stats().overflow_size, 0U);
+  }
+}
+
+// Each hash has more keys than two buckets take, and then so few that all fit. The oldest keys go, which are
+// those in the buckets.
+TYPED_TEST(Crowding, EntriesLeaveTheOverflowAreaWhenErasesMakeRoom) {
+  for (const bool by_scan : {false, true}) {
+    auto table = this->parts.template make<TypeParam>(growing(), 0x7);
+    add_range(table, 0, 400);
+    ASSERT_GT(table.stats().overflow_size, 100U);
+    if (by_scan) table.erase_if([](u64 key, const TypeParam&) { return key < 360; });
+    drop_range(table, 0, 360);
+    EXPECT_EQ(table.stats().stash_size + table.stats().overflow_size, 0U);
+    EXPECT_TRUE(holds_exactly(table, 360, 400));
+  }
+}
+
+TEST(Overflow, IsNotFilledByKeysInTheScanOrderOfAMapWithTheSameSeed) {
+  constexpr u64 count = 30'000;
+  for (const std::size_t reserved : {u64{0}, count}) {
+    number_map source(growing(reserved));
+    add_range(source, 0, count);
+    number_map target(growing());
+    std::size_t most = 0;
+    source.for_each([&](u64 key, u64 value) {
+      target.insert(key, value);
+      most = std::max(most, target.stats().overflow_size);
+    });
+    EXPECT_LE(most, count / 100);
+    EXPECT_EQ(target.stats().overflow_size, 0U);
+    EXPECT_TRUE(holds_exactly(target, 0, count));
   }
 }
 

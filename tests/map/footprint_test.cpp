@@ -29,21 +29,28 @@ std::size_t settled_resident_bytes() {
   return resident_bytes();
 }
 
-TEST(Density, AFixedMapOfAMillionSlotsFillsPast99Percent) {
-  number_map table(fixed_slots(million));
+template <class Map>
+void expect_to_fill_past_99_percent() {
+  Map table(fixed_slots(million));
   ASSERT_LT(table.slot_count(), million * 101 / 100);
   const u64 count = add_until_full(table);
   EXPECT_GE(table.load_factor(), 0.99);
   EXPECT_TRUE(holds_exactly(table, 0, count));
 }
 
-TEST(Density, GrowthHoldsAtMost26ResidentBytesAnEntry) {
+// Buckets of entries that are read under a lock have fewer slots.
+TEST(Density, AFixedMapOfAMillionSlotsFillsPast99Percent) {
+  expect_to_fill_past_99_percent<number_map>();
+  expect_to_fill_past_99_percent<map<u64, counted>>();
+}
+
+TEST(Density, GrowthHoldsAtMost24ResidentBytesAnEntry) {
   const std::size_t before = settled_resident_bytes();
   number_map table;
   add_range(table, 0, million);
   for (u64 count = million; count < 3 * million; count += million / 4) {
     const std::size_t resident = resident_bytes() - before;
-    EXPECT_LE(resident, 26 * count) << "at " << count << " entries";
+    EXPECT_LE(resident, 24 * count) << "at " << count << " entries";
     EXPECT_NEAR(static_cast<double>(table.memory_usage()) / static_cast<double>(resident), 1.0, 0.15);
     add_range(table, count, count + million / 4);
   }

@@ -1,4 +1,4 @@
-// Scans, copies and the locked view, alone and beside writers.
+// Scans and copies, alone and beside writers.
 #include <algorithm>
 #include <atomic>
 #include <chrono>
@@ -153,77 +153,167 @@ TEST(LiveScans, DoNotStopOtherThreads) {
   EXPECT_EQ(wrong, 0U);
 }
 
-TEST(View, HasTheMapsOwnCalls) {
-  string_map table;
+// Stops after a quarter of the entries. They are numbers, so it then holds no bucket.
+std::function<void(const paused_call::pause_function&)> pause_a_scan_of(const auto& table) {
+  return [&table](const paused_call::pause_function& pause) {
+    u64 left = table.size() / 4;
+    table.for_each([&](u64, u64) {
+      if (left-- == 0) pause();
+    });
+  };
+}
+
+TEST(OpenScan, KeepsFewNotesAndCountsTheirMemory) {
+  constexpr u64 count = 2000;
+  for (const bool by_scan : {false, true}) {
+    rig parts;
+    auto table = parts.make<u64>(fixed_slots(count * 103 / 100));
+    add_range(table, 0, count);
+    const std::size_t without_notes = table.memory_usage();
+    const paused_call scan(pause_a_scan_of(table));
+    std::size_t most = 0;
+    for (u64 first = 0; first < 20 * count; first += count / 4) {
+      const u64 last = first + count / 4;
+      if (by_scan) table.erase_if([&](u64 key, u64) { return key < last; });
+      drop_range(table, first, last);
+      ASSERT_EQ(add_range(table, first + count, last + count), count / 4);
+      ASSERT_EQ(table.memory_usage(), parts.memory.bytes());
+      most = std::max(most, table.memory_usage() - without_notes);
+    }
+    EXPECT_GT(most, 0U);
+    EXPECT_LE(most, count * 64) << "more than a note for each entry";
+  }
+}
+
+// The same calls on two maps with one seed, of which one has a scan standing in it.
+TEST(OpenScan, ChangesNoAnswerOfAnInsert) {
+  for (const u64 mask : {all_bits, u64{0x3f}, u64{0x7}}) {
+    rig parts;
+    auto quiet = parts.make<u64>(fixed_slots(600), mask);
+    auto scanned = parts.make<u64>(fixed_slots(600), mask);
+    add_range(quiet, 0, 24);
+    add_range(scanned, 0, 24);
+    const paused_call scan(pause_a_scan_of(scanned));
+    u64 refusals = 0;
+    for (u64 key = 24; key < 3000; ++key) {
+      const bool refused = throws<table_full>([&] { add(quiet, key); });
+      ASSERT_EQ(throws<table_full>([&] { add(scanned, key); }), refused) << "at key " << key;
+      refusals += refused;
+      if (key % 3 == 0) {
+        ASSERT_EQ(drop(scanned, key / 2), drop(quiet, key / 2));
+      }
+    }
+    EXPECT_GT(refusals, 0U);
+  }
+}
+
+TEST(OpenScan, TakesTheFailureWhenItsNoteCannotBeAllocated) {
+  rig parts;
+  auto table = parts.make<u64>(fixed_slots(600));
+  add_range(table, 0, 400);
+  std::vector<int> visits(600);
   {
-    auto view = table.lock_all();
-    EXPECT_TRUE(view.empty() && view.begin() == view.end());
-    const auto extend = [](std::string& value) { value += '+'; };
-    EXPECT_TRUE(view.insert("a", "1") && view.try_emplace("b", "2") && view.insert_or_assign("c", "3"));
-    EXPECT_TRUE(view.update("a", extend) && !view.upsert("a", extend) && view.contains("a"));
-    EXPECT_EQ(view.find("a"), "1++");
-    EXPECT_EQ(view.extract("b"), "2");
-    EXPECT_TRUE(view.erase("c"));
-    EXPECT_EQ(view.begin()->first + view.begin()->second, "a1++");
-    view.clear();
-
-    for (u64 key = 0; key < 1000; ++key) {
-      view.insert(from_number<std::string>(key), from_number<std::string>(value_for(key)));
-    }
-    EXPECT_EQ(view.erase_if([](const std::string& key, const std::string&) { return to_number(key) < 10; }),
-              10U);
-    EXPECT_EQ(view.size(), 990U);
+    const paused_call scan([&](const auto& pause) {
+      u64 left = 200;
+      EXPECT_THROW(table.for_each([&](u64 key, u64) {
+        ++visits[key];
+        if (left-- == 0) pause();
+      }),
+                   std::bad_alloc);
+    });
+    parts.memory.allocation.arm(0);
+    EXPECT_EQ(add_range(table, 400, 590), 190U);
+    EXPECT_TRUE(parts.memory.allocation.blown());
   }
-  EXPECT_TRUE(holds_exactly(table, 10, 1000));
+  EXPECT_EQ(std::ranges::max(visits), 1);
+  EXPECT_TRUE(holds_exactly(table, 0, 590));
+  EXPECT_EQ(table.memory_usage(), parts.memory.bytes());
 }
 
-TEST(View, RefusesReentryFromItsOwnCallbacks) {
-  number_map table{{1, 4}};
-  auto view = table.lock_all();
-  EXPECT_THROW(view.update(1, [&](u64&) { view.erase(1); }), reentry_error);
-  EXPECT_THROW(view.for_each([&](u64, u64) { view.insert(2, 7); }), reentry_error);
-  EXPECT_EQ(view.size(), 1U);
+// Even keys fill two buckets and the stash, and odd keys two other buckets. The scan makes room in one of the
+// even keys' buckets and stops in the other, which for about half of the seeds is the stashed keys' home.
+TEST(OpenScan, InTheHomeOfStashedKeysMakesAnInsertWait) {
+  constexpr u64 odd_keys = 24;
+  constexpr u64 even_keys = 32;
+  for (u64 seed = 1; seed <= 8; ++seed) {
+    rig parts;
+    auto table = parts.make<u64>(fixed_slots(6000, seed), 1);
+    for (u64 index = 0; index < odd_keys; ++index) add(table, 2 * index + 1);
+    for (u64 index = 0; index < even_keys; ++index) add(table, 2 * index);
+    ASSERT_THROW(add(table, 1001), table_full);
+
+    paused_call scan([&](const auto& pause) {
+      u64 met = 0;
+      table.erase_if([&](u64 key, u64) {
+        if (key % 2 == 0 && ++met == even_keys) pause();
+        return key % 2 == 0 && met == 1;
+      });
+    });
+    const std::jthread inserter([&] { EXPECT_NO_THROW(add(table, 1001)); });
+    std::this_thread::sleep_for(std::chrono::milliseconds(10));
+    scan.resume();
+  }
 }
 
-// While a view lives the map breaks the rule that key 0 is there with its value. No other thread may notice.
-TEST(View, ExcludesReadersAndWriters) {
-  number_map table;
-  add_range(table, 0, 2);
-  const background others(3, [&](std::size_t thread) {
-    if (thread == 0) {
-      ASSERT_TRUE(has(table, 0));
-    }
-    if (thread == 1) {
-      ASSERT_FALSE(add(table, 0));
-    }
-    if (thread == 2) grow_and_shrink(table, 0, 100);
+TEST(OpenScan, DoesNotHoldUpShrinking) {
+  number_map table(growing());
+  add_range(table, 0, 10'000);
+  const u64 wrong = keys_not_shown_once(1000, [&](const key_sink& show) {
+    u64 visits = 0;
+    const paused_call scan([&](const auto& pause) {
+      table.for_each([&](u64 key, u64) {
+        show(key);
+        if (++visits == 4000) pause();
+      });
+    });
+    drop_range(table, 1000, 10'000);
+    table.shrink_to_fit();
+    EXPECT_GT(table.load_factor(), 0.7);
   });
-  for (u64 round = 0; round < 50; ++round) {
-    auto view = table.lock_all();
-    const std::size_t size = view.size();
-    ASSERT_TRUE(view.erase(0));
-    for (u64 key = 2; key < 2 + 10 * round; ++key) view.insert(key, key);
-    view.insert(0, 0);
-    std::this_thread::sleep_for(std::chrono::microseconds(200));
-    for (u64 key = 2; key < 2 + 10 * round; ++key) view.erase(key);
-    view.insert_or_assign(0, value_for(0));
-    ASSERT_EQ(view.size(), size);
-    ASSERT_EQ(static_cast<std::size_t>(std::distance(view.begin(), view.end())), size);
+  EXPECT_EQ(wrong, 0U);
+}
+
+// The callback may follow the pointer, so neither an erase nor a view may get past it.
+TEST(OpenScan, HoldsAnEntryThatPointsToSomething) {
+  for (const bool through_view : {false, true}) {
+    int target = 1;
+    map<int, int*> table{{0, &target}};
+    int seen = 0;
+    paused_call scan(
+        [&](const auto& pause) { table.for_each([&](int, const int* value) { pause(), seen = *value; }); });
+    event erased;
+    const std::jthread eraser([&] {
+      EXPECT_TRUE(through_view ? table.lock_all().erase(0) : table.erase(0));
+      target = 0;
+      erased.set();
+    });
+    EXPECT_FALSE(erased.wait_for(std::chrono::milliseconds(50)));
+    scan.resume();
+    erased.wait();
+    EXPECT_EQ(seen, 1);
   }
 }
 
-TEST(View, IsTakenByOneThreadAtATimeAlsoBesideScans) {
+// Numbers may stand for things too, such as indexes into a pool.
+TEST(OpenScan, RunsNoCallbackOnACopyFromBeforeAView) {
   number_map table;
-  u64 unguarded = 0;
-  const background scanner(1, [&](std::size_t) { table.for_each([](u64, u64) {}); });
-  run_threads(4, [&](std::size_t) {
-    for (int round = 0; round < 100; ++round) {
+  add_range(table, 0, 100);
+  bool cleared = false;
+  u64 stale = 0;
+  event viewed;
+  {
+    paused_call scan(
+        [&](const auto& pause) { table.for_each([&](u64, u64) { pause(), stale += cleared; }); });
+    const std::jthread viewer([&] {
       auto view = table.lock_all();
-      view.insert(unguarded, value_for(unguarded));
-      ++unguarded;
-    }
-  });
-  EXPECT_TRUE(holds_exactly(table, 0, 400));
+      view.clear();
+      cleared = true;
+      viewed.set();
+    });
+    EXPECT_FALSE(viewed.wait_for(std::chrono::milliseconds(50)));
+    scan.resume();
+  }
+  EXPECT_EQ(stale, 0U);
 }
 
 }  // namespace

@@ -1,15 +1,36 @@
 // Calls on one key are atomic, and readers miss nothing, while other threads reshape the table.
 #include <array>
 #include <atomic>
+#include <chrono>
 #include <functional>
 #include <memory>
 #include <random>
 #include <string_view>
+#include <thread>
 #include <tuple>
+#include <vector>
 
 #include "map/maps.hpp"
 #include "map/reshaping.hpp"
 #include "support/process.hpp"
+
+namespace guira::test {
+
+// A key's target, which its hasher reads.
+struct pointee {
+  u64 number = 0;
+  std::function<void()>* when_hashed = nullptr;
+};
+
+}  // namespace guira::test
+
+template <>
+struct std::hash<guira::test::pointee*> {
+  std::size_t operator()(const guira::test::pointee* key) const noexcept {
+    if (key->when_hashed != nullptr) (*key->when_hashed)();
+    return key->number;
+  }
+};
 
 namespace guira::test {
 namespace {
@@ -228,6 +249,43 @@ TEST(Readers, NeverFollowTheKeyOfAnErasedEntry) {
   }
 }
 
+// An insert into a full map searches every bucket, and hashes the keys that it finds there. Once an erase has
+// returned, or a view has begun, the user may free what such a key points to.
+template <class Key>
+void expect_a_search_to_keep_its_keys(bool against_view) {
+  std::vector<pointee> targets(1000);
+  map<Key, u64> table(fixed_slots(120));
+  u64 count = 0;
+  const auto is_next_refused = [&] {
+    pointee& next = targets.at(count);
+    next.number = count++;
+    return throws<table_full>([&] { table.insert(Key{&next}, 0); });
+  };
+  while (!is_next_refused()) {
+  }
+
+  for (u64 victim = 0; victim < 4; ++victim) {
+    event removed;
+    std::jthread remover;
+    std::function<void()> race = [&] {
+      targets[victim].when_hashed = nullptr;
+      remover = std::jthread([&] {
+        const Key key{&targets[victim]};
+        EXPECT_TRUE(against_view ? table.lock_all().contains(key) : table.erase(key));
+        removed.set();
+      });
+      EXPECT_FALSE(removed.wait_for(std::chrono::milliseconds(10)));
+    };
+    targets[victim].when_hashed = &race;
+    while (!remover.joinable()) is_next_refused();
+  }
+}
+
+TEST(Searches, NeverFollowTheKeyOfAnErasedEntry) {
+  expect_a_search_to_keep_its_keys<pointee*>(false);
+  expect_a_search_to_keep_its_keys<std::array<pointee*, 1>>(true);
+}
+
 template <class T>
 void expect_values_die_within_the_call() {
   rig parts;
@@ -289,26 +347,45 @@ TEST(Stalls, APausedCallbackHoldsUpOnlyItsOwnBucket) {
   EXPECT_TRUE(holds_exactly(table, 0, 2 * count));
 }
 
-// A round of splits must pass the held bucket before the table has doubled, so these cannot all get a slot.
-TEST(Stalls, InsertsOverflowWhileGrowthIsHeldUpAndGrowthTakesThemBack) {
-  constexpr u64 count = 500;
-  constexpr u64 total = 3 * count;
+// Two rounds of splits pass the held bucket. Only the inserts that need that very bucket wait for it.
+TEST(Stalls, GrowthGoesOnPastABucketThatIsHeld) {
+  constexpr u64 count = 2000;
+  constexpr u64 total = 4 * count;
   constexpr std::size_t pool_size = 96;
   number_map table(growing());
   add_range(table, 0, count);
-  std::atomic<bool> overflowed = false;
+  std::atomic<u64> too_full = 0;
   const auto insert = [&](u64 index) {
     add(table, count + index);
-    if (table.stats().overflow_size > 0) overflowed = true;
+    too_full += table.stats().overflow_size > 0 || table.load_factor() > 0.9;
   };
   {
     paused_call slow([&](const auto& pause) { table.update(7, [&](u64&) { pause(); }); });
     ASSERT_TRUE(nearly_all_finish_beside(slow, total - count, insert, pool_size));
   }
-  EXPECT_TRUE(overflowed);
+  EXPECT_EQ(too_full, 0U);
   EXPECT_TRUE(holds_exactly(table, 0, total));
-  table.reserve(8 * total);
-  EXPECT_EQ(table.stats().overflow_size, 0U);
+}
+
+// As with a key that is so hot that its readers overlap.
+TEST(Stalls, GrowthGoesOnPastABucketThatReadersNeverLeave) {
+  constexpr u64 count = 2000;
+  constexpr u64 total = 4 * count;
+  constexpr std::size_t pool_size = 96;
+  string_map table(growing());
+  add_range(table, 0, count);
+  std::atomic<u64> too_full = 0;
+  const auto insert = [&](u64 index) {
+    add(table, count + index);
+    too_full += table.stats().overflow_size > 0 || table.load_factor() > 0.9;
+  };
+  {
+    paused_call slow([&](const auto& pause) {
+      table.visit(from_number<std::string>(7), [&](const std::string&) { pause(); });
+    });
+    ASSERT_TRUE(nearly_all_finish_beside(slow, total - count, insert, pool_size));
+  }
+  EXPECT_EQ(too_full, 0U);
   EXPECT_TRUE(holds_exactly(table, 0, total));
 }
 

@@ -87,7 +87,7 @@ struct suite : rl::test_suite<suite, 1> {
   static constexpr rl::thread_id_t dynamic_thread_count = max_threads;
 
   static void thread(unsigned /*index*/) {
-    reset_thread_states();
+    reset_thread_records();
     state.concurrent = false;
     state.choices = random_choices(std::uint64_t{rl::rand(1 << 16)} << 16 | rl::rand(1 << 16));
     fail_on_exception([] { state.reached |= state.chosen->body(); });

@@ -55,7 +55,7 @@ class faulty_subject final : public subject {
   void shrink_to_fit() override { map_->shrink_to_fit(); }
   std::size_t size() const override { return map_->size() + (planted_ == fault::size_drifts); }
   std::size_t slot_count() const override { return map_->slot_count(); }
-  subject_stats stats() const override { return map_->stats(); }
+  guira::statistics stats() const override { return map_->stats(); }
 
  private:
   bool strikes(fault kind, std::uint64_t key) {

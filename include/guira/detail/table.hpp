@@ -1,46 +1,56 @@
-// The concurrent cuckoo table under guira::map, guira::set and guira::cache.
+// The concurrent cuckoo table under guira::map, guira::set and guira::cache. This file puts its parts
+// together.
 //
-// Layout. A key has two buckets of eight slots, and a one-byte fingerprint. A bucket's header is two words:
+// Layout (storage/). A key has a one-byte fingerprint and two buckets: its home, and one of the home's
+// sixteen neighbours. It lives at home whenever that has room. A bucket has 12 slots, or 10 where readers
+// lock it:
 //
-//   headers  | lock and version | 8 fingerprints | lock and version | 8 fingerprints | ...
-//   slots    | 0 | 1 | 2 | 3 | 4 | 5 | 6 | 7 | 0 | 1 | 2 | ...
+//   headers  | lock, version, 16 away bits, fingerprints | lock, version, ... |      16 bytes each
+//   slots    | 0 | 1 | 2 | ... | 11 | 0 | 1 | 2 | ...
 //
-// Both arrays are cut into segments that never move. One word, the shape, says which buckets exist.
+// Both arrays are cut into segments that never move. One word, the shape, says which buckets the table has.
 //
-// Lookup (lookup.hpp). Read the shape, both versions and both fingerprint words; compare all sixteen
-//   fingerprints in one vector; copy the slot that matches; read shape and versions again; compare the key.
-// Write (writing.hpp). The same look, then lock the one bucket that has the key or is to get it.
-// Both buckets full (displacement.hpp). Search breadth first for a free slot, and move entries towards it.
-//   Failing that, the stash (stash.hpp); failing that, the overflow area or table_full.
-// Growth and shrinking (growth.hpp, shrink.hpp). Split or merge a few buckets, and publish the shape.
-// Scan (scan.hpp). Lock one bucket at a time in hash order; writers report entries that cross the cursor.
+// Lookup (access/lookup.hpp). Read the shape and the home's header; compare the fingerprints in one vector;
+//   copy the slot that matches; read version and shape again; compare the key. Look further only if the
+//   key's away bit is set.
+// Write (access/quick_write.hpp, plain_insert.hpp). The same look, then lock the home. All else is in
+//   access/held_key.hpp.
+// Both buckets full (placement/). Search breadth first for a free slot, and move entries towards it. Failing
+//   that, the stash (spill/); failing that, the overflow area or table_full. An erase calls a key back home.
+// Growth and shrinking (resize/). Add a run of twins to the shape, then split them off with no global lock.
+// Scan (scan/). Go through the positions in memory order; movers leave notes of entries that cross the scan.
+//
+// Each folder uses only those before it: platform, storage, spill, coordination, placement, resize, access,
+// scan. Then come this file and api.
 //
 // Invariants, cited by number in the code and argued in docs/design.md:
-//  1. An entry is in one of its key's two buckets, or spilled and owned by the first. It is made, changed or
-//     erased only under the lock of that bucket, and made only if the other was seen unchanged after locking.
-//  2. A bucket's range changes only while it is locked, and the new shape is published before the unlock.
-//  3. An entry moves only while both the bucket that it leaves and the one that it enters are locked.
-//  4. A reader trusts what it read only if both versions were open and unchanged as it read the shape.
-//  5. A bucket is marked whenever it owns an entry in the stash or the overflow area.
-//  6. A bucket's memory outlives every reader, and it never has the same version twice.
-//  7. A thread that finds the shape closed by another thread's view touches no entry.
-//  8. An entry that crosses a scan's cursor is in that scan's notes.
+//  1. An entry is in one of its key's two buckets, or spilled and owned by its home. It is made, or goes from
+//     one of these places to another, only while its home is held.
+//  2. A twin joins the shape absent, and leaves it absent. While it is absent, its nearest ancestor that is
+//     present has its entries; a split or a merge holds that bucket.
+//  3. An entry moves only while both the place that it leaves and the one that it enters are held or absent.
+//  4. A reader trusts what it read of a bucket only if that was open and unchanged, and the shape word too.
+//  5. An away bit is set whenever a key of that home and that neighbour is not at home.
+//  6. A bucket's memory outlives every reader, and it never has the same version twice in one generation.
+//  7. During a view, only the calls made through it change an entry or show one to a callback.
+//  8. An entry that moves across a scan is in that scan's notes.
 //  9. A thread sleeps for a second bucket only in order of name, and for none while it holds the resize lock.
 #pragma once
 
-#include <array>
+#include <algorithm>
+#include <concepts>
 #include <cstddef>
-#include <iterator>
 #include <memory>
 #include <type_traits>
 #include <utility>
 
-#include <guira/detail/batch.hpp>
-#include <guira/detail/exclusive.hpp>
-#include <guira/detail/iterator.hpp>
-#include <guira/detail/scan.hpp>
-#include <guira/detail/shrink.hpp>
-#include <guira/detail/writing.hpp>
+#include <guira/detail/access/lookup.hpp>
+#include <guira/detail/access/plain_insert.hpp>
+#include <guira/detail/access/quick_write.hpp>
+#include <guira/detail/platform/entropy.hpp>
+#include <guira/detail/scan/iterator.hpp>
+#include <guira/detail/scan/scanner.hpp>
+#include <guira/detail/scan/view_lock.hpp>
 #include <guira/options.hpp>
 
 namespace guira::detail {
@@ -52,10 +62,14 @@ class table {
   using config = detail::config<Key, T, Hash, KeyEqual, Allocator, Tuning>;
   using cursor = detail::cursor<config>;
   using iterator = detail::iterator<config>;
-  using exclusive = detail::exclusive<config>;
+  using view_lock = detail::view_lock<config>;
 
  private:
-  using allocator_traits = std::allocator_traits<typename config::allocator_type>;
+  using sync = typename Tuning::sync;
+  using entry = typename config::entry;
+  using handle = typename config::slot::handle;
+  using allocator_type = typename config::allocator_type;
+  using allocator_traits = std::allocator_traits<allocator_type>;
   static constexpr bool keeps_own_allocator_on_move =
       !allocator_traits::propagate_on_container_move_assignment::value &&
       !allocator_traits::is_always_equal::value;
@@ -65,32 +79,34 @@ class table {
  public:
   explicit table(const options& chosen = {}, const Hash& hash = {}, const KeyEqual& equal = {},
                  const Allocator& allocator = {})
-      : table(sizing::from(chosen, Tuning::bucket_slots),
-              spread_seed(chosen.seed ? *chosen.seed : random_seed()), hash, equal,
-              typename config::allocator_type(allocator)) {
-    if (chosen.capacity > 0 || chosen.fixed) allocate(core_.sizes.buckets_for(chosen.capacity));
+      : table(sizing::from(chosen, config::bucket_slots),
+              {spread_seed(chosen.seed ? *chosen.seed : random_seed()), hash, equal},
+              allocator_type(allocator)) {
+    if (chosen.capacity > 0 || chosen.fixed) allocate(resizer_.sizes().buckets_for(chosen.capacity));
+    if (chosen.fixed) spill_.forbid_overflow();
   }
 
   // Other threads may be using `other`: the copy is a scan.
   table(const table& other)
-      : table(other, allocator_traits::select_on_container_copy_construction(other.core_.allocator)) {}
-  table(const table& other, const typename config::allocator_type& allocator)
-      : table(empty_like{}, other, allocator) {
-    fill_from(other, [](cursor& to, cursor& from) {
-      auto emplace = [&](const auto&... parts) { to.emplace_absent(parts...); };
-      config::show(from.entry(), emplace);
-    });
+      : table(other, allocator_traits::select_on_container_copy_construction(other.allocator_)) {}
+  table(const table& other, const allocator_type& allocator) : table(empty_like{}, other, allocator) {
+    prepare_for(other);
+    const auto copy = [this](const entry& original) {
+      insert_like(original, [](cursor& to, const auto&... parts) { to.emplace_absent(parts...); });
+      return true;
+    };
+    other.scans().read_each_in_place(copy);
+    finish_filling();
   }
 
   // Leaves an empty table that grows.
-  table(table&& other) noexcept(functors_copy_safely) : table(empty_like{}, other, other.core_.allocator) {
-    core_.swap_contents(other.core_);
+  table(table&& other) noexcept(functors_copy_safely) : table(empty_like{}, other, other.allocator_) {
+    swap_contents(other);
   }
 
-  table(table&& other, const typename config::allocator_type& allocator)
-      : table(empty_like{}, other, allocator) {
-    if (core_.allocator == other.core_.allocator) {
-      core_.swap_contents(other.core_);
+  table(table&& other, const allocator_type& allocator) : table(empty_like{}, other, allocator) {
+    if (allocator_ == other.allocator_) {
+      swap_contents(other);
     } else {
       move_entries_from(other);
     }
@@ -99,16 +115,16 @@ class table {
   table& operator=(const table& other) {
     constexpr bool propagate = allocator_traits::propagate_on_container_copy_assignment::value;
     if (this != &other)
-      table(other, (propagate ? other : *this).core_.allocator).template swap_with<propagate>(*this);
+      table(other, (propagate ? other : *this).allocator_).template swap_with<propagate>(*this);
     return *this;
   }
 
   // NOLINTNEXTLINE(performance-noexcept-move-constructor): between unequal allocators it has to allocate
   table& operator=(table&& other) noexcept(functors_copy_safely && !keeps_own_allocator_on_move) {
     if constexpr (keeps_own_allocator_on_move) {
-      if (core_.allocator != other.core_.allocator) {
+      if (allocator_ != other.allocator_) {
         // Straight into this table, so that after an exception each other entry is in one table or the other.
-        table(empty_like{}, other, core_.allocator).template swap_with<false>(*this);
+        table(empty_like{}, other, allocator_).template swap_with<false>(*this);
         move_entries_from(other);
         return *this;
       }
@@ -120,8 +136,10 @@ class table {
 
   ~table() {
     if constexpr (!config::lock_free) {
-      for (iterator each = begin(); each != end(); ++each) each.slot().destroy(core_.allocator);
+      for (iterator each = begin(); each != end(); ++each) each.slot().destroy(allocator_);
     }
+    buckets_.free(allocator_);
+    counts_.free(allocator_);
   }
 
   void swap(table& other) noexcept { swap_with<allocator_traits::propagate_on_container_swap::value>(other); }
@@ -129,229 +147,291 @@ class table {
   // f(key, value), or f(key) in a set, on an entry that holds still.
   template <class K, class F>
   GUIRA_INLINE bool lookup(const K& key, F&& f) const {
-    thread_state& thread = core_.enter();
-    const call_frame inside(thread, &core_);
-    return look(&thread, key, f);
-  }
-
-  // As lookup(), for an f that can run none of the user's code on a lock-free type.
-  template <class K, class F>
-  GUIRA_INLINE bool copy_out(const K& key, F&& f) const {
-    if constexpr (config::lock_free) {
-      return look(nullptr, key, f);
-    } else {
-      return lookup(key, f);
-    }
+    return read(make_reader{*this}, key, f);
   }
 
   // See read_batch().
   template <std::invocable<std::size_t> KeyAt, class F>
   std::size_t lookup_batch(std::size_t count, KeyAt&& key_at, F&& f) const {
-    thread_state& thread = core_.enter();
-    const call_frame inside(thread, &core_);
-    return read_batch(core_, thread, count, key_at, f);
+    gate_.refuse_reentry();
+    return read_batch(make_reader{*this}, count, key_at, f);
   }
 
   // f(cursor&), once, with the key held against all other threads. Returns what f returns.
   template <intent Intent = intent::any, class K, std::invocable<cursor&> F>
-  GUIRA_INLINE auto modify(const K& key, F&& f) {
-    thread_state& thread = core_.enter();
-    const call_frame inside(thread, &core_);
-    return write<Intent>(core_, thread, key, core_.hash_of(key), f);
+  GUIRA_INLINE auto modify(const K& key, F f) {
+    using reached = typename quick_write<config>::reached;
+    const mixed_hash hash = keys_.hash_of(key);
+    if (gate_.is_clear()) [[likely]] {
+      [[maybe_unused]] const auto whole = gate_.template occupy_if<!config::lock_free>();
+      quick_write<config> write(keys_, buckets_, gate_, books(sync::this_thread()), upkeep_, hash);
+      const reached result = write.template reach<Intent>(key);
+      if (result == reached::entry) return write.on_entry(f);
+      if (result == reached::absence) [[likely]] {
+        return write.on_absent_key(f);
+      }
+    }
+    F copy = f;  // made only now, so that the quick path can keep what f captures in registers
+    return modify_slowly<K>(Intent != intent::change, key, hash, copy);
   }
 
+  // Makes an entry of these arguments, if the key is absent, and returns whether it was.
+  template <class K, class... Args>
+  GUIRA_INLINE bool insert(K&& key, Args&&... args) {
+    if constexpr (config::template is_plain<K, Args...>) {
+      typename config::slot unused;
+      return insert_plain(
+          construct_entry<config>(unused, allocator_, std::forward<K>(key), std::forward<Args>(args)...));
+    } else {
+      return modify(key, [&](cursor& place) GUIRA_INLINE_LAMBDA {
+        if (place.found()) return false;
+        place.emplace_absent(std::forward<K>(key), std::forward<Args>(args)...);
+        return true;
+      });
+    }
+  }
+
+  // Asks for the memory that a call on this key will most likely need.
   template <class K>
   void prefetch(const K& key) const {
-    prefetch_buckets(core_, core_.hash_of(key));
+    const shape_stamp now = buckets_.stamp();
+    if (!now.is_open()) return;
+    const mixed_hash hash = keys_.hash_of(key);
+    const bucket<config> home = buckets_.named(now, buckets_.space().first(hash));
+    home.prefetch_header();
+    home.prefetch_slots_for(hash);
   }
 
-  // f(cursor&) on each entry, and after_bucket() whenever a bucket has been let go, until either returns
-  // false. Const for those whose f changes nothing.
-  template <std::predicate<cursor&> F, std::predicate AfterBucket = bool(*)()>
-  void scan(F&& f, AfterBucket after_bucket = &go_on) const {
-    thread_state& thread = core_.enter();
-    const call_frame inside(thread, &core_);
-    if (!core_.wait_until_admitted(thread).allocated()) return;
-    detail::scan<config, 1> whole(core_);
-    whole.sweep(0, thread, f, after_bucket);
-    whole.show_owed(thread, f, after_bucket);
+  // The scans. Each f returns whether to go on.
+  template <std::predicate<const entry&> F>
+  void read_each(F&& f) const {
+    scans().read_each(f);
   }
 
+  // With each entry held against all other threads.
   template <std::predicate<cursor&> F>
-  void scan_to_change(F&& f) {
-    scan(f);
+  void modify_each(F&& f) const {
+    scans().template modify_each<1>(on_this_thread{}, f);
   }
 
-  // run(parts, body) must call body(i) once for each i below parts, on any threads, and return when all have.
+  // `run` is a runner like on_this_thread.
   template <class Run, std::predicate<cursor&> F>
-  void parallel_scan(Run&& run, F&& f) const {
-    thread_state& caller = core_.enter();
-    if (!core_.wait_until_admitted(caller).allocated()) return;
-    detail::scan<config, 256> parts(core_);
-    run(parts.part_count(), [&](std::size_t part) {
-      thread_state& thread = core_.enter();
-      const call_frame inside(thread, &core_);
-      parts.sweep(part, thread, f, go_on);
-    });
-    run(1, [&](std::size_t /*part*/) {
-      thread_state& thread = core_.enter();
-      const call_frame inside(thread, &core_);
-      parts.show_owed(thread, f, go_on);
-    });
+  void modify_each_in_parallel(Run run, F&& f) const {
+    scans().template modify_each<256>(run, f);
   }
 
   void clear() {
-    scan([](cursor& entry) {
-      entry.erase();
+    modify_each([](cursor& doomed) {
+      doomed.erase();
       return true;
     });
   }
 
-  void reserve(std::size_t entries) {
-    thread_state& thread = core_.enter();
-    const call_frame inside(thread, &core_);
-    if (entries <= core_.capacity(core_.wait_until_admitted(thread))) return;
-    if (core_.sizes.fixed)
-      throw std::length_error("guira: a fixed map cannot reserve more than its capacity");
-    const std::uint64_t buckets = core_.sizes.buckets_for(entries);
-    allocate_ahead(core_, buckets);
-    grow_to(core_, thread, buckets);
-  }
-
-  void shrink_to_fit() {
-    thread_state& thread = core_.enter();
-    const call_frame inside(thread, &core_);
-    shrink(core_, thread);
-  }
+  void reserve(std::size_t entries) { resizer_.reserve(entries, gate_.enter().thread()); }
+  void shrink_to_fit() { resizer_.shrink(gate_.enter().thread()); }
 
   std::size_t size() const {
-    admitted();
-    return core_.entries.size();
+    wait_until_admitted();
+    return counts_.size();
   }
   // As size(), but also from a callback or beside a view.
-  std::size_t entry_count() const noexcept { return core_.entries.size(); }
+  std::size_t entry_count() const noexcept { return counts_.size(); }
 
   std::size_t capacity() const {
-    const std::size_t without_growth = core_.capacity(admitted());
-    return core_.sizes.fixed ? without_growth : std::max(without_growth, core_.entries.size());
+    wait_until_admitted();
+    return resizer_.capacity_or_size();
   }
-  std::size_t slot_count() const { return core_.bucket_count(admitted()) * Tuning::bucket_slots; }
+
+  std::size_t slot_count() const {
+    wait_until_admitted();
+    return resizer_.bucket_count() * config::bucket_slots;
+  }
 
   std::size_t memory_usage() const {
-    admitted();
-    std::size_t bytes =
-        core_.entries.bytes_held() + (config::boxed ? size() * sizeof(typename config::entry) : 0);
-    if (auto* area = core_.spilled()) bytes += sizeof(*area) + area->overflowed.bytes_held();
-    const resize_guard<config> holding_still(core_.resize_lock);
-    return bytes + core_.buckets.bytes_held(core_.current(), core_.span);
+    const std::size_t entries = size();
+    return resizer_.bytes_held() + counts_.bytes_held() + spill_.bytes_held() + notes_.bytes_held() +
+           (config::boxed ? entries * sizeof(entry) : 0);
   }
 
   statistics stats() const {
-    admitted();
-    statistics result;
-    if (auto* area = core_.spilled()) {
-      result.stash_size = area->stashed.size();
-      result.stash_peak = area->stashed.peak();
-      result.stash_inserts = area->stashed.inserts();
-      result.overflow_size = area->overflowed.size();
-    }
-    result.displacements = core_.entries.displacements();
-    result.splits = core_.splits.load(relaxed);
-    result.merges = core_.merges.load(relaxed);
+    wait_until_admitted();
+    statistics result{.displacements = counts_.displacements()};
+    spill_.report(result);
+    resizer_.report(result);
     return result;
   }
 
-  const Hash& hash_function() const noexcept { return core_.hasher; }
-  const KeyEqual& key_eq() const noexcept { return core_.equal; }
-  Allocator get_allocator() const noexcept { return Allocator(core_.allocator); }
+  const Hash& hash_function() const noexcept { return keys_.hasher(); }
+  const KeyEqual& key_eq() const noexcept { return keys_.equal(); }
+  Allocator get_allocator() const noexcept { return Allocator(allocator_); }
+
+  // For a container that runs callbacks of its own, which may not call the table.
+  const gate<sync>& entrance() const noexcept { return gate_; }
 
   // While it lives, a thread may call the table only with a pass from its admit().
-  exclusive lock_all() const { return exclusive(core_); }
+  view_lock lock_all() const { return view_lock(gate_, buckets_, locks_, resizer_, upkeep_); }
 
   // These three are for the holder of lock_all(); the last needs a pass.
-  iterator begin() const noexcept { return iterator::begin(core_); }
-  iterator end() const noexcept { return iterator::end(core_); }
+  iterator begin() const noexcept { return end().at_first(); }
+  iterator end() const noexcept { return iterator(buckets_, spill_); }
   template <class K>
   iterator position_of(const K& key) const {
-    thread_state& thread = core_.enter();
-    const call_frame inside(thread, &core_);
-    held_site<config> held(core_, thread, core_.hash_of(key));
-    return iterator::at(core_, held.reach(key, false));
+    const call_frame inside = gate_.enter();
+    const mixed_hash hash = keys_.hash_of(key);
+    const auto has_key = [&](typename config::slot& slot) { return keys_.holds_key(slot, key, hash); };
+    held_key<config> held(writing_parts(), inside.thread(), hash, key_test<config>(has_key));
+    held.hold_if_present();
+    return held.found() ? end().at(held.place()) : end();
   }
 
  private:
   struct empty_like {};
 
-  table(sizing sizes, hash_seed seed, const Hash& hash, const KeyEqual& equal,
-        const typename config::allocator_type& allocator)
-      : core_(sizes, seed, hash, equal, allocator) {}
-
-  table(empty_like /*unused*/, const table& other, const typename config::allocator_type& allocator)
-      : table({other.core_.sizes.entries_per_bucket, false}, other.core_.seed, other.core_.hasher,
-              other.core_.equal, allocator) {}
-
-  static bool go_on() noexcept { return true; }
-
-  shape admitted() const { return core_.wait_until_admitted(core_.enter()); }
-
-  void allocate(std::uint64_t buckets) { allocate_first(core_, core_.enter(), buckets); }
-
-  template <class K, class F>
-  GUIRA_INLINE bool look(thread_state* thread, const K& key, F& f) const {
-    const mixed_hash hash = core_.hash_of(key);
-    const shape now = core_.current();
-    snapshot<config> seen{};
-    if ((thread != nullptr || core_.outside_every_call()) && now.allocated_and_open()) [[likely]] {
-      seen.locate(core_, now, hash);
-      seen.observe();
-      seen.prefetch_slots();
+  struct make_reader {
+    GUIRA_INLINE reader<config> operator()() const noexcept {
+      return {owner.keys_, owner.buckets_, owner.gate_, owner.spill_};
     }
-    return read(core_, thread, seen, key, hash, f);
+
+    const table& owner;
+  };
+
+  table(sizing sizes, const key_functions<config>& keys, const allocator_type& allocator)
+      : keys_(keys),
+        allocator_(allocator),
+        resizer_(sizes, allocator_, buckets_, gate_, locks_, counts_, mover_, upkeep_,
+                 {keys_, buckets_, gate_, locks_, notes_, mover_}) {}
+
+  table(empty_like /*unused*/, const table& other, const allocator_type& allocator)
+      : table({other.resizer_.sizes().load, config::bucket_slots, false}, other.keys_, allocator) {}
+
+  GUIRA_INLINE typename held_key<config>::helpers writing_parts() const noexcept {
+    return {buckets_, gate_, locks_, counts_, spill_, mover_, upkeep_, resizer_};
+  }
+  GUIRA_INLINE bookkeeper<config> books(thread_record& thread) const noexcept {
+    return {allocator_, counts_, notes_, spill_, thread};
   }
 
-  // A copy of a nearly full fixed table may be less lucky than the original, so it may use the overflow area.
-  template <std::invocable<cursor&, cursor&> Transfer>
-  void fill_from(const table& other, Transfer transfer) {
-    core_.sizes = other.core_.sizes;
-    if (core_.sizes.fixed) {
-      allocate(other.slot_count() / Tuning::bucket_slots);
+  scanner<config> scans() const noexcept {
+    return scanner<config>({keys_, buckets_, allocator_, gate_, locks_, counts_, spill_, notes_, upkeep_});
+  }
+
+  void wait_until_admitted() const { gate_.wait_until_admitted(gate_.refuse_reentry()); }
+
+  GUIRA_INLINE bool insert_plain(const handle& made) {
+    const mixed_hash hash = keys_.hash_of(config::key_of(*made));
+    if (gate_.is_clear() && inserter(made, hash).try_at_once()) [[likely]] {
+      return true;
+    }
+    return insert_with_care(made, hash);
+  }
+
+  GUIRA_INLINE auto inserter(const handle& made, mixed_hash hash) noexcept {
+    return plain_insert<config>(keys_, buckets_, gate_, counts_, made, hash);
+  }
+
+  GUIRA_NOINLINE bool insert_with_care(handle made, mixed_hash hash) {
+    const std::optional<bool> inserted =
+        gate_.is_clear() ? inserter(made, hash).try_with_care() : std::nullopt;
+    return inserted ? *inserted : insert_slowly(made, hash);
+  }
+
+  GUIRA_NOINLINE bool insert_slowly(handle made, mixed_hash hash) {
+    const call_frame inside = gate_.enter();
+    const auto has_key = [&](typename config::slot& slot) {
+      return keys_.holds_key(slot, config::key_of(*made), hash);
+    };
+    held_key<config> held(writing_parts(), inside.thread(), hash, key_test<config>(has_key));
+    held.hold_with_room();
+    if (held.found()) return false;
+    held.slot_for_entry().store(made);
+    held.add_entry(allocator_);
+    counts_.count_insert(inside.thread());
+    return true;
+  }
+
+  template <class K, std::invocable<cursor&> F>
+  GUIRA_NOINLINE auto modify_slowly(bool may_insert, key_parameter<K> key, mixed_hash hash, F& f) {
+    const call_frame inside = gate_.enter();
+    const auto has_key = [&](typename config::slot& slot) { return keys_.holds_key(slot, key, hash); };
+    held_key<config> held(writing_parts(), inside.thread(), hash, key_test<config>(has_key));
+    if (may_insert) {
+      held.hold_with_room();
+    } else {
+      held.hold_if_present();
+    }
+    cursor at = cursor::on_held_key(books(inside.thread()), held, hash);
+    return f(at);
+  }
+
+  void allocate(std::uint64_t buckets) {
+    if (resizer_.sizes().fixed) spill_.allocate();
+    resizer_.allocate_first(buckets, gate_.calling_thread());
+  }
+
+  // A copy of a nearly full fixed table may be less lucky than the original, so it may use the overflow area
+  // until finish_filling().
+  void prepare_for(const table& other) {
+    resizer_.set_sizes(other.resizer_.sizes());
+    if (resizer_.sizes().fixed) {
+      allocate(other.slot_count() / config::bucket_slots);
     } else {
       reserve(other.size());
     }
-    other.scan([&](cursor& from) {
-      modify<intent::insert>(from.key(), [&](cursor& to) {
-        if (!to.found()) transfer(to, from);
-      });
-      return true;
+  }
+
+  void finish_filling() noexcept {
+    if (resizer_.sizes().fixed) spill_.forbid_overflow();
+  }
+
+  // Calls make(cursor&, key, value), or make(cursor&, key) in a set, if the key is absent.
+  template <class Make>
+  void insert_like(const entry& original, Make make) {
+    modify(config::key_of(original), [&](cursor& to) {
+      const auto make_from = [&](const auto&... parts) { make(to, parts...); };
+      if (!to.found()) config::show(original, make_from);
     });
-    core_.may_overflow = !core_.sizes.fixed;
   }
 
   void move_entries_from(table& other) {
-    fill_from(other, [](cursor& to, cursor& from) {
-      auto emplace = [&]<class... Parts>(const Parts&... parts) {
+    prepare_for(other);
+    other.modify_each([&](cursor& from) {
+      insert_like(from.entry(), [&]<class... Parts>(cursor& to, const Parts&... parts) {
+        from.erase();  // first: if the move throws, what it leaves behind is no longer a key
         to.emplace_absent(std::move_if_noexcept(const_cast<Parts&>(parts))...);
-      };
-      from.erase();  // first: if the move throws, what it leaves behind is no longer a key
-      config::show(from.entry(), emplace);
+      });
+      return true;
     });
+    finish_filling();
+  }
+
+  // Everything but the key functions and the allocator. No other thread may be using either table.
+  void swap_contents(table& other) noexcept {
+    resizer_.swap(other.resizer_);
+    counts_.swap(other.counts_);
+    spill_.swap(other.spill_);
+    buckets_.swap(other.buckets_);
   }
 
   template <bool WithAllocator>
   void swap_with(table& other) noexcept {
-    core_.swap_contents(other.core_);
-    swap_functors(core_.hasher, other.core_.hasher);
-    swap_functors(core_.equal, other.core_.equal);
-    if constexpr (WithAllocator) swap_functors(core_.allocator, other.core_.allocator);
+    swap_contents(other);
+    keys_.swap(other.keys_);
+    if constexpr (WithAllocator) swap_functors(allocator_, other.allocator_);
   }
 
-  template <class Functor>
-  static void swap_functors(Functor& a, Functor& b) noexcept {
-    using std::swap;
-    if constexpr (!std::is_empty_v<Functor>) swap(a, b);
-  }
-
-  mutable core<config> core_;
+  // Const calls lock, count and take notes too: hence `mutable`. The shape word comes first, so that the
+  // table's address is its address. What writers write comes last, away from what every call reads.
+  mutable bucket_array<config> buckets_;
+  key_functions<config> keys_;
+  [[no_unique_address]] mutable allocator_type allocator_;
+  mutable gate<sync> gate_;
+  mutable spill_area<config> spill_{allocator_};
+  mutable scan_notes<config> notes_;
+  mutable locker<config> locks_{buckets_, gate_};
+  mutable mover<config> mover_{keys_, buckets_, locks_, spill_, notes_, counts_};
+  mutable upkeep<config> upkeep_{buckets_, gate_, locks_, spill_, mover_};
+  mutable counter<sync> counts_;
+  mutable resizer<config> resizer_;
 };
 
 }  // namespace guira::detail

@@ -30,16 +30,18 @@ calls put(std::initializer_list<key_id> keys) {
 }
 
 calls fill(unsigned eighth) { return put({pin(eighth, 0), pin(eighth, 1)}); }
-calls vacate(unsigned eighth) { return {{erase, pin(eighth, 0)}, {erase, pin(eighth, 1)}}; }
 
-// Puts a key whose buckets are `here` and `there`, in either order, in the first of them, and fills that
-// bucket.
-calls lodge(key_id mover, unsigned here, unsigned there) {
-  return fill(there) + put({mover, pin(here, 0)}) + vacate(there);
-}
+// Puts a key in its home, and fills that bucket.
+calls lodge(key_id mover, unsigned home) { return put({mover, pin(home, 0)}); }
+
+// Fills a key's home, so that the key goes to its second bucket.
+calls send_away(key_id guest, unsigned home) { return fill(home) + put({guest}); }
 
 // Pushes a lodged key out.
 call crowd(unsigned eighth) { return {insert, pin(eighth, 1)}; }
+
+// Two buckets grow to four while bucket 0 is held. So it still covers eighths 0 to 3, with pin(0) and pin(2).
+calls skip_a_split() { return put({pin(0), pin(2), pin(4), pin(6)}) + calls{{grow_past, pin(0), pin(6, 1)}}; }
 
 // A change of the table that carries `subject` from one place to another.
 struct upheaval {
@@ -48,29 +50,74 @@ struct upheaval {
   plot change;  // with one thread
 };
 
-std::vector<upheaval> upheavals() {
+std::vector<upheaval> moves_between_buckets() {
   const key_id k02 = key(0, 2);
   const key_id k20 = key(2, 0);
+  const calls call_home{{erase, pin(0)}};
+  return {
+      {"sent-away", k02, {.setup = lodge(k02, 0), .threads = {{crowd(0)}}, .counts = moves}},
+      {"sent-to-bucket-zero", k20, {.setup = lodge(k20, 2), .threads = {{crowd(2)}}, .counts = moves}},
+      {"called-home", k02, {.setup = send_away(k02, 0), .threads = {call_home}, .counts = moves}},
+      {"called-home-from-bucket-zero",
+       k20,
+       {.setup = send_away(k20, 2), .threads = {{{erase, pin(2)}}}, .counts = moves}},
+      {"away-and-home-again",
+       k02,
+       {.setup = lodge(k02, 0), .threads = {calls{crowd(0)} + call_home}, .counts = moves}},
+      {"pushed-home",
+       k02,
+       {.setup = lodge(key(0, 4), 0) + put({k02, pin(2)}), .threads = {{crowd(2)}}, .counts = moves}},
+      // The bit must stay for the subject when another key that it stands for comes home, or is erased.
+      {"one-of-two-called-home",
+       key(0, 2, 6),
+       {.setup = send_away(k02, 0) + put({key(0, 2, 6)}), .threads = {call_home}, .counts = moves}},
+      {"one-of-two-erased",
+       key(0, 2, 6),
+       {.setup = send_away(k02, 0) + put({key(0, 2, 6)}), .threads = {{{erase, k02}}}}},
+      {"one-of-two-erased-from-a-split-host",
+       key(5, 1),
+       {.setup = send_away(key(4, 0), 4) + put({key(5, 1)}) + calls{{reserve, 5}},
+        .threads = {{{erase, key(4, 0)}}}}},
+  };
+}
+
+std::vector<upheaval> changes_of_size() {
   const key_id k14 = key(1, 4);
   const key_id k41 = key(4, 1);
-  const key_id in_stash = pin(0, 2);
-  const calls full_stash = fill(0) + put({pin(0, 2), pin(0, 3)});
+  const key_id k46 = key(4, 6);
+  const calls one_split{{reserve, 5}};
   return {
-      {"move-to-second", k02, {.setup = lodge(k02, 0, 2), .threads = {{crowd(0)}}, .counts = moves}},
-      {"move-to-first", k02, {.setup = lodge(k02, 2, 0), .threads = {{crowd(2)}}, .counts = moves}},
-      {"move-and-return",
-       k20,
-       {.setup = lodge(k20, 0, 2) + put({pin(2, 0)}),
-        .threads = {{crowd(0), {erase, pin(0, 0)}, crowd(2)}},
-        .counts = moves}},
-      {"split-of-first", k14, {.setup = lodge(k14, 0, 4), .threads = {{{reserve, 5}}}, .counts = splits}},
-      {"split-of-second", k41, {.setup = lodge(k41, 0, 4), .threads = {{{reserve, 6}}}, .counts = splits}},
+      {"split-of-home", k14, {.setup = lodge(k14, 0), .threads = {one_split}, .counts = splits}},
+      {"split-of-host", k41, {.setup = send_away(k41, 4), .threads = {one_split}, .counts = splits}},
+      {"called-home-by-a-split",
+       k14,
+       {.setup = put({pin(0), pin(1), k14}), .threads = {one_split}, .counts = moves}},
+      {"left-away-by-a-split", k14, {.setup = send_away(k14, 1), .threads = {one_split}, .counts = splits}},
       {"growth",
        pin(4),
        {.buckets = 1, .setup = put({pin(4), pin(0)}), .threads = {put({pin(5)})}, .counts = splits}},
+      {"late-split", pin(2), {.buckets = 2, .setup = skip_a_split(), .threads = {put({pin(2, 1)})}}},
+      {"late-split-in-the-next-round",
+       pin(2),
+       {.buckets = 2, .setup = skip_a_split(), .threads = {one_split}, .counts = splits}},
       {"merge",
        pin(4),
        {.buckets = 2, .setup = put({pin(0), pin(4)}), .threads = {{{shrink}}}, .counts = merges}},
+      {"merge-of-home-and-host",
+       k46,
+       {.setup = lodge(key(4, 0), 4) + put({k46}), .threads = {{{shrink}}}, .counts = merges}},
+      {"merge-of-a-host",
+       key(0, 6),
+       {.setup = send_away(key(0, 6), 0), .threads = {{{shrink}}}, .counts = merges}},
+      {"merge-of-a-home",
+       key(6, 0),
+       {.setup = send_away(key(6, 0), 6), .threads = {{{shrink}}}, .counts = merges}},
+      {"merge-of-an-absent-twin",
+       pin(2),
+       {.buckets = 2,
+        .setup = skip_a_split() + calls{{erase, pin(6)}, {erase, pin(6, 1)}},
+        .threads = {{{shrink}}},
+        .counts = merges}},
       {"split-and-merge",
        pin(4),
        {.buckets = 1, .setup = put({pin(4)}), .threads = {{{reserve, 2}, {shrink}}}, .counts = merges}},
@@ -80,16 +127,25 @@ std::vector<upheaval> upheavals() {
         .setup = put({pin(4, 1), pin(4)}) + calls{{erase, pin(4, 1)}},
         .threads = {{{shrink}, {reserve, 2}}},
         .counts = splits}},
-      {"drain-to-first",
+  };
+}
+
+std::vector<upheaval> changes_in_the_spill_area() {
+  const key_id k20 = key(2, 0);
+  const key_id in_stash = pin(0, 2);
+  const calls full_stash = fill(0) + put({pin(0, 2), pin(0, 3)});
+  const calls make_room{{erase, pin(0)}};
+  return {
+      {"drain-to-home",
        in_stash,
-       {.setup = fill(0) + put({in_stash}), .threads = {{{erase, pin(0)}}}, .counts = stashed}},
+       {.setup = fill(0) + put({in_stash}), .threads = {make_room}, .counts = stashed}},
       {"drain-to-second",
        k20,
-       {.setup = fill(0) + fill(2) + put({k20}), .threads = {{{erase, pin(0)}}}, .counts = stashed}},
+       {.setup = fill(0) + fill(2) + put({k20}), .threads = {make_room}, .counts = stashed}},
       {"reuse-of-the-stash",
        in_stash,
        {.setup = fill(0) + fill(2) + put({in_stash}),
-        .threads = {{{erase, pin(0)}, {insert, pin(2, 2)}}},
+        .threads = {make_room + put({pin(2, 2)})},
         .counts = stash_inserts}},
       {"split-of-a-stashed-key",
        pin(1, 2),
@@ -101,6 +157,11 @@ std::vector<upheaval> upheavals() {
        pin(0, 4),
        {.setup = full_stash + put({pin(0, 4), pin(0, 5)}),
         .threads = {{{erase, pin(0, 5)}}},
+        .counts = overflowed}},
+      {"drain-of-the-overflow",
+       pin(2, 2),
+       {.setup = full_stash + fill(2) + put({pin(2, 2)}),
+        .threads = {{{erase, pin(2)}}},
         .counts = overflowed}},
   };
 }
@@ -114,9 +175,11 @@ void add_calls_against_upheavals() {
                                                             {"scan", scan},
                                                             {"lock_all", borrow}}};
   for (const auto& [name, what] : rivals) {
-    for (upheaval each : upheavals()) {
-      each.change.threads.push_back({{what, each.subject}});
-      add_plot(name + "/" + each.name, each.change);
+    for (const auto& group : {moves_between_buckets(), changes_of_size(), changes_in_the_spill_area()}) {
+      for (upheaval each : group) {
+        each.change.threads.push_back({{what, each.subject}});
+        add_plot(name + "/" + each.name, each.change);
+      }
     }
   }
 }
@@ -126,7 +189,7 @@ void add_lookups() {
   add_plot("lookup/insert", {.threads = {{{find, k}, {find, k}}, put({k})}});
   add_plot("lookup/update", {.setup = put({k}), .threads = {{{find, k}, {find_in_batch, k}}, {{update, k}}}});
   add_plot("lookup/update-in-second-bucket",
-           {.setup = lodge(k, 2, 0), .threads = {{{find, k}}, {{update, k}}}});
+           {.setup = send_away(k, 0), .threads = {{{find, k}}, {{update, k}}}});
   add_plot("lookup/reuse-of-the-slot",
            {.setup = put({k}), .threads = {{{find, k}}, {{erase, k}, {insert, key(0, 2, 1)}}}});
   // The twin is given up and made again, with the key in another slot.
@@ -137,17 +200,21 @@ void add_lookups() {
             .counts = splits});
   add_plot("lookup/first-allocation", {.buckets = 0, .threads = {{{find, k}, {find, k}}, put({k})}});
   add_plot("lookup/batch-against-a-move",
-           {.setup = lodge(k, 2, 0), .threads = {{{find_in_batch, k}}, {crowd(2)}}, .counts = moves});
+           {.setup = send_away(k, 0), .threads = {{{find_in_batch, k}}, {{erase, pin(0)}}}, .counts = moves});
+  add_plot("lookup/insert-away", {.setup = fill(0), .threads = {{{find, k}, {find, k}}, put({k})}});
+
+  // Each version but zero is used once, so the bucket ends with the one that the reader saw.
+  add_plot("lookup/version-wraps",
+           {.setup = put({k}), .threads = {{{find, k}}, calls((1U << version_bits) - 1, {update, k})}});
   add_plot("lookup/insert-into-the-stash",
            {.setup = fill(0),
             .threads = {{{find, pin(0, 2)}, {find, pin(0, 2)}}, put({pin(0, 2)})},
             .counts = stashed});
 
-  // Readers of the overflow area share the bucket, which must not look like a write to another reader.
+  // Readers of the overflow area share the bucket, and a lock-free type's header has room for only one.
   const calls miss{{find, pin(0, 5)}};
-  add_plot("lookup/two-misses-in-overflow", {.setup = fill(0) + put({pin(0, 2), pin(0, 3), pin(0, 4)}),
-                                             .threads = {miss, miss},
-                                             .readers_retry = false});
+  add_plot("lookup/two-misses-in-overflow",
+           {.setup = fill(0) + put({pin(0, 2), pin(0, 3), pin(0, 4)}), .threads = {miss, miss}});
 }
 
 void add_inserts() {
@@ -155,12 +222,17 @@ void add_inserts() {
   const calls once = put({k});
   add_plot("insert/one-key", {.threads = {once, once}});
   add_plot("insert/one-key-three-times", {.threads = {once, once, {{upsert, k}}}});
+  add_plot("insert/reuse-of-the-slot",
+           {.setup = once, .threads = {once, {{erase, k}, {insert, key(0, 2, 1)}}}});
   add_plot("insert/one-key-in-a-new-map", {.buckets = 0, .threads = {once, once}});
 
+  add_plot("insert/one-key-in-its-second-bucket", {.setup = fill(0), .threads = {once, once}});
+  add_plot("insert/second-bucket-splits",
+           {.setup = fill(4), .threads = {put({key(4, 1)}), {{reserve, 5}}}, .counts = splits});
+
   // The two inserts disagree about which bucket has room.
-  const key_id other = key(0, 4);
   add_plot("insert/one-key-in-two-buckets",
-           {.setup = lodge(other, 0, 4) + put({pin(2)}), .threads = {once, calls{{erase, other}} + once}});
+           {.setup = fill(0), .threads = {once, calls{{erase, pin(0)}} + once}});
   add_plot("insert/one-key-in-the-stash",
            {.setup = fill(0) + fill(2), .threads = {once, once}, .counts = stashed});
   add_plot("insert/one-key-in-stash-or-bucket", {.setup = fill(0) + fill(2),
@@ -174,6 +246,13 @@ void add_inserts() {
                                     .setup = put({pin(0), pin(4)}),
                                     .threads = {put({pin(1)}), put({pin(5)})},
                                     .counts = splits});
+  add_plot("insert/two-that-grow-side-by-side",
+           {.buckets = 4,
+            .setup = fill(0) + put({pin(2), pin(3), pin(4), pin(5), pin(6), pin(7)}),
+            .threads = {put({pin(1)}), put({pin(7, 1)})},
+            .counts = splits});
+  add_plot("insert/one-key-in-an-absent-twin",
+           {.buckets = 2, .setup = skip_a_split(), .threads = {put({pin(3)}), put({pin(3)})}});
   add_plot("insert/two-homes-in-the-stash",
            {.setup = fill(0) + fill(2), .threads = {put({pin(0, 2)}), put({pin(2, 2)})}, .counts = stashed});
 
@@ -181,51 +260,79 @@ void add_inserts() {
   add_plot("insert/last-place-in-the-stash",
            {.fixed = true,
             .may_be_refused = pin(4, 3),
-            .setup = lodge(k, 0, 2) + fill(4) + put({pin(4, 2), pin(2)}),
+            .setup = lodge(k, 0) + fill(4) + put({pin(4, 2), pin(2)}),
             .threads = {{crowd(0)}, {{update, pin(2)}, {insert, pin(4, 3)}}},
             .counts = stashed});
 }
 
 void add_paths() {
   // Of eight buckets, 0 and 2 each hold a key that can go to the other, and one that can leave.
-  const calls opposite = fill(2) + fill(6) + put({key(0, 2), key(0, 6)}) + vacate(2) + fill(4) +
-                         put({key(2, 0), key(2, 4)}) + calls{{erase, pin(4)}, {erase, pin(6)}};
+  const calls opposite = put({key(0, 2), key(0, 6), key(2, 0), key(2, 4)});
   add_plot("paths/opposite-directions", {.buckets = 8,
                                          .setup = opposite,
                                          .threads = {put({pin(0), pin(0, 1)}), put({pin(2, 2)})},
                                          .counts = moves});
 
   // Of eight buckets, both paths lead through bucket 2 to bucket 4: one from bucket 0, and one from bucket 6.
-  const calls joining =
-      lodge(key(0, 2), 0, 2) + lodge(key(6, 2), 6, 2) + fill(4) + put({key(2, 4), key(2, 4, 1)}) + vacate(4);
-  add_plot("paths/crossing",
-           {.buckets = 8, .setup = joining, .threads = {{crowd(0)}, {crowd(6)}}, .counts = moves});
-  add_plot("paths/one-free-slot", {.setup = lodge(key(0, 2), 0, 2) + lodge(key(6, 2), 6, 2) + put({pin(2)}),
-                                   .threads = {{crowd(0)}, {crowd(6)}},
+  const calls two_lodged = lodge(key(0, 2), 0) + lodge(key(6, 2), 6);
+  const calls onward = put({key(2, 4), key(2, 4, 1)});
+  add_plot(
+      "paths/crossing",
+      {.buckets = 8, .setup = two_lodged + onward, .threads = {{crowd(0)}, {crowd(6)}}, .counts = moves});
+  add_plot("paths/one-free-slot",
+           {.setup = two_lodged + put({pin(2)}), .threads = {{crowd(0)}, {crowd(6)}}, .counts = moves});
+
+  // The path has two moves: one from bucket 2 to bucket 4, and then one from bucket 0 to bucket 2.
+  const calls chain = lodge(key(0, 2), 0) + lodge(key(2, 4), 2);
+  add_plot(
+      "paths/entry-replaced",
+      {.setup = chain, .threads = {{crowd(0)}, {{erase, key(2, 4)}, {insert, key(3, 5)}}}, .counts = moves});
+  add_plot("paths/target-splits", {.setup = lodge(key(4, 2), 4) + lodge(key(2, 1), 2),
+                                   .threads = {{crowd(4)}, {{reserve, 5}}},
                                    .counts = moves});
-  add_plot("paths/entry-replaced", {.setup = lodge(key(0, 2), 0, 2),
-                                    .threads = {{crowd(0)}, {{erase, key(0, 2)}, {insert, pin(0, 2)}}},
-                                    .counts = moves});
-  add_plot("paths/target-splits",
-           {.setup = lodge(key(2, 1), 2, 0), .threads = {{crowd(2)}, {{reserve, 5}}}, .counts = moves});
   add_plot("paths/target-merges",
-           {.setup = lodge(key(0, 6), 0, 6), .threads = {{crowd(0)}, {{shrink}}}, .counts = moves});
+           {.setup = lodge(key(0, 6), 0), .threads = {{crowd(0)}, {{shrink}}}, .counts = moves});
 }
 
+// A key is called home while its home or its host splits, and a third thread looks for it.
+void add_recalls_against_splits() {
+  const key_id k14 = key(1, 4);
+  const key_id k41 = key(4, 1);
+  const calls split{{reserve, 5}};
+  add_plot("recall/split-of-home",
+           {.setup = send_away(k14, 1), .threads = {{{erase, pin(1)}}, split}, .counts = moves});
+  add_plot("recall/split-of-host",
+           {.setup = send_away(k41, 4), .threads = {{{erase, pin(4)}}, split}, .counts = moves});
+  add_plot(
+      "recall/split-and-lookup",
+      {.setup = send_away(k41, 4), .threads = {{{erase, pin(4)}}, split, {{find, k41}}}, .counts = moves});
+  add_plot("recall/merge-of-the-hosts",
+           {.buckets = 2,
+            .setup = send_away(key(4, 0), 4) + put({key(6, 2)}) + calls{{reserve, 3}},
+            .threads = {{{erase, key(4, 0)}}, {{shrink}}},
+            .counts = merges});
+  add_plot("recall/host-is-busy", {.setup = send_away(k41, 4) + put({pin(0)}),
+                                   .threads = {{{erase, pin(4)}}, {{update, pin(0)}}},
+                                   .counts = moves});
+  // The key stays away although its home has room.
+  add_plot("recall/insert-beside-a-busy-host",
+           {.setup = send_away(k41, 4) + put({pin(0)}),
+            .threads = {{{erase, pin(4)}, {insert, k41}}, {{update, pin(0)}}},
+            .counts = moves});
+}
+
+// A scan goes through four buckets in the order 0, 4, 2, 6.
 void add_scans() {
   const key_id k = key(0, 2);
   add_plot("scan/erasing-against-a-move",
-           {.setup = lodge(k, 2, 0), .threads = {{{erase_by_scan, k}}, {crowd(2)}}, .counts = moves});
-  add_plot("scan/move-of-a-shared-hash", {.setup = fill(2) + put({k, double_of(k)}) + calls{{erase, pin(2)}},
-                                          .threads = {{{scan}}, {crowd(0)}},
+           {.setup = send_away(k, 0), .threads = {{{erase_by_scan, k}}, {{erase, pin(0)}}}, .counts = moves});
+  add_plot("scan/move-of-a-shared-hash",
+           {.setup = put({k, double_of(k)}), .threads = {{{scan}}, {crowd(0)}}, .counts = moves});
+  add_plot("scan/shared-hash-in-both-buckets",
+           {.setup = lodge(k, 0) + put({double_of(k)}), .threads = {{{scan}}, {crowd(0)}}, .counts = moves});
+  add_plot("scan/reuse-of-a-noted-slot", {.setup = lodge(k, 0) + lodge(key(6, 2), 6),
+                                          .threads = {{{scan}}, {crowd(0), {erase, k}, crowd(6)}},
                                           .counts = moves});
-  add_plot(
-      "scan/shared-hash-in-both-buckets",
-      {.setup = lodge(k, 0, 2) + put({double_of(k)}), .threads = {{{scan}}, {crowd(0)}}, .counts = moves});
-  add_plot("scan/erase-of-a-shared-hash",
-           {.setup = lodge(k, 2, 0),
-            .threads = {{{scan}}, {crowd(2), {insert, double_of(k)}, {erase, double_of(k)}}},
-            .counts = moves});
 
   // One scan is told of a move out of the stash, and the note for the other cannot be allocated.
   add_plot("scan/drain-out-of-memory", {.buckets = 2,
@@ -233,15 +340,50 @@ void add_scans() {
                                         .setup = fill(0) + fill(4) + put({key(4, 0)}),
                                         .threads = {{{scan}}, {{scan}}, {{starve, 2}, {erase, pin(0)}}},
                                         .counts = stashed});
-  add_plot(
-      "scan/move-and-split",
-      {.setup = lodge(key(2, 1), 2, 0), .threads = {{{scan}}, {crowd(2), {reserve, 6}}}, .counts = moves});
+  add_plot("scan/move-out-of-memory",
+           {.setup = lodge(k, 0), .threads = {{{scan}}, {{starve, 1}, crowd(0)}}, .counts = moves});
+  add_plot("scan/move-and-split",
+           {.setup = lodge(key(2, 1), 2), .threads = {{{scan}}, {crowd(2), {reserve, 6}}}, .counts = moves});
+  add_plot("scan/move-and-merge",
+           {.setup = lodge(key(0, 6), 0), .threads = {{{scan}}, {crowd(0), {shrink}}}, .counts = merges});
 }
+
+// One thread stops in the middle of a split. Another claims later twins, splits them, and uses the whole
+// table but for that one bucket, before the first goes on.
+bool overlap_two_splits() {
+  const std::unique_ptr<subject> map = make_optimistic_map(options_for(4, false));
+  for (unsigned eighth = 0; eighth < 8; ++eighth) map->insert(pin(eighth), 1 + eighth);
+  bool first_is_splitting = false;
+  bool second_is_done = false;
+  bool overlapped = false;
+  // A split hashes each entry of its bucket, and here nothing else hashes these two.
+  map->watch_hasher([&](key_id hashed) {
+    if (hashed == pin(4)) overlapped = first_is_splitting && !second_is_done;
+    if (hashed != pin(0)) return;
+    first_is_splitting = true;
+    while (!second_is_done) controlled_sync::pause();  // NOLINT(bugprone-infinite-loop): the other sets it
+  });
+  const auto second = [&] {
+    while (!first_is_splitting) controlled_sync::pause();  // NOLINT(bugprone-infinite-loop): likewise
+    map->reserve(std::size_t{8} * bucket_slots);
+    require(map->find(pin(5)) == 6, "a key was lost in a split that finished early");
+    require(map->find(pin(3)) == 4, "a key was lost in a twin that has yet to be split off");
+    second_is_done = true;
+  };
+  concurrently({[&] { map->reserve(std::size_t{6} * bucket_slots); }, second});
+  map->watch_hasher({});
+  for (unsigned eighth = 0; eighth < 8; ++eighth)
+    require(map->find(pin(eighth)) == 1 + eighth, "a key was lost");
+  require(overlapped, "the second split did not run inside the first");
+  return true;
+}
+
+const scenario overlap{"splits/overlap-and-finish-out-of-order", overlap_two_splits};
 
 // While a scan stands still after bucket 0, key after key crosses its cursor and is erased.
 bool churn_beside_a_scan() {
   constexpr unsigned keys = 6;
-  const std::unique_ptr<subject> map = make_optimistic_map(options_for(4, true));
+  const std::unique_ptr<subject> map = make_number_map(options_for(4, true));
   map->insert(pin(0), 1);
   map->insert(pin(2), 1);
   bool standing = false;
@@ -255,6 +397,7 @@ bool churn_beside_a_scan() {
     const std::size_t before = map->blocks_allocated();
     for (unsigned variant = 0; variant < keys; ++variant) {
       for (const key_id each : {key(2, 0, variant), pin(2, 1)}) map->insert(each, 1);
+      require(map->blocks_allocated() == before + 1, "a key crossed a scan without a note");
       for (const key_id each : {key(2, 0, variant), pin(2, 1)}) map->extract(each);
     }
     require(map->blocks_allocated() == before, "a scan keeps notes of erased entries");
@@ -284,7 +427,9 @@ void add_waits() {
            {.buckets = 2, .setup = put({k}), .threads = {view, {{find, k}, {find_in_batch, k}}}});
   add_plot("lock_all/writer",
            {.buckets = 2, .setup = put({k}), .threads = {view, {{update, k}, {insert, pin(4)}}}});
+  add_plot("lock_all/insert-away", {.setup = fill(0), .threads = {{{borrow, pin(0)}}, put({k})}});
   add_plot("lock_all/scan", {.buckets = 2, .setup = put({k, pin(4)}), .threads = {view, {{scan}}}});
+  add_plot("lock_all/erase-away", {.setup = send_away(k, 0), .threads = {{{borrow, pin(0)}}, {{find, k}}}});
   add_plot("lock_all/another-view", {.buckets = 1, .setup = put({k}), .threads = {view, view}});
   add_plot("lock_all/first-allocation", {.buckets = 0, .threads = {view, put({k})}});
 }
@@ -322,6 +467,7 @@ const bool added = [] {
   add_lookups();
   add_inserts();
   add_paths();
+  add_recalls_against_splits();
   add_scans();
   add_waits();
   add_random_plots("any-calls", draw_plot);

@@ -13,7 +13,7 @@
 #include <optional>
 #include <utility>
 
-#include <guira/detail/mixing.hpp>
+#include <guira/detail/storage/mixing.hpp>
 
 namespace guira::detail {
 

@@ -6,47 +6,39 @@
 #pragma once
 
 #include <cstddef>
-#include <guira/detail/mixing.hpp>
-#include <guira/detail/version_lock.hpp>
 #include <memory>
-#include <vector>
+
+#include <guira/detail/platform/mutex.hpp>
+#include <guira/detail/storage/mixing.hpp>
 
 namespace guira::detail {
 
-template <class Sync>
+template <sync_policy Sync>
 class key_locks {
  public:
   class all_guard {
    public:
-    explicit all_guard(key_locks& owner) : owner_(owner) {
-      held_.reserve(owner.count_);
-      for (std::size_t index = 0; index < owner.count_; ++index) held_.push_back(owner.at(index).lock());
+    explicit all_guard(key_locks& owner) noexcept : owner_(owner) {
+      for (std::size_t index = 0; index < owner_.count_; ++index) owner_.locks_[index].lock();
     }
     all_guard(const all_guard&) = delete;
     all_guard& operator=(const all_guard&) = delete;
 
     ~all_guard() {
-      for (std::size_t index = 0; index < held_.size(); ++index) owner_.at(index).unlock(held_[index]);
+      for (std::size_t index = 0; index < owner_.count_; ++index) owner_.locks_[index].unlock();
     }
 
    private:
     key_locks& owner_;
-    std::vector<lock_word> held_;
   };
 
-  explicit key_locks(std::size_t count) : locks_(std::make_unique<stripe[]>(count)), count_(count) {}
+  explicit key_locks(std::size_t count) : locks_(std::make_unique<mutex<Sync>[]>(count)), count_(count) {}
 
-  version_lock<Sync>& of(std::size_t hash) { return at(multiply_high(mix(hash, {}), count_)); }
-  bool is_held(std::size_t hash) { return (of(hash).peek() & lock_bits::open) == 0; }
+  mutex<Sync>& of(std::size_t hash) { return locks_[multiply_high(mix(hash, {}), count_)]; }
+  bool is_held(std::size_t hash) { return of(hash).is_locked(); }
 
  private:
-  struct stripe {
-    version_lock<Sync> lock{lock_bits::fresh};
-  };
-
-  version_lock<Sync>& at(std::size_t index) { return locks_[index].lock; }
-
-  const std::unique_ptr<stripe[]> locks_;
+  const std::unique_ptr<mutex<Sync>[]> locks_;
   const std::size_t count_;
 };
 

@@ -10,7 +10,7 @@
 #include <utility>
 
 #include <guira/detail/cache/node.hpp>
-#include <guira/detail/version_lock.hpp>
+#include <guira/detail/platform/mutex.hpp>
 
 namespace guira::detail {
 
@@ -57,7 +57,7 @@ class alignas(64) insert_lane {
   }
 
  private:
-  version_lock<Sync> lock_;
+  mutex<Sync> lock_;
   typename Sync::template atomic<bool> is_open_{false};
   contents contents_;
   node* last_ = nullptr;

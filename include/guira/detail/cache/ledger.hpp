@@ -15,7 +15,7 @@
 #include <guira/detail/cache/expiry.hpp>
 #include <guira/detail/cache/lanes.hpp>
 #include <guira/detail/cache/node.hpp>
-#include <guira/detail/version_lock.hpp>
+#include <guira/detail/platform/mutex.hpp>
 
 namespace guira::detail {
 
@@ -53,7 +53,7 @@ class alignas(64) cache_ledger {
     if (in_batches) {
       if (lanes_[lane].try_add(fresh, hash, lane, spare_entries)) return;
       // The last of the lane's room is for when another thread is at the ledger.
-      if (!lock.emplace(lock_, false) && lanes_[lane].try_add(fresh, hash, lane, 0)) return;
+      if (!lock.emplace(lock_, only_if_free{}) && lanes_[lane].try_add(fresh, hash, lane, 0)) return;
     }
     if (!lock || !*lock) lock.emplace(lock_);
 
@@ -228,7 +228,7 @@ class alignas(64) cache_ledger {
   const std::unique_ptr<insert_lane<Sync>[]> lanes_;
   const std::size_t most_lent_;
 
-  alignas(64) version_lock<Sync> lock_;
+  alignas(64) mutex<Sync> lock_;
   unsigned rivalry_ = 0;
   std::size_t last_lane_ = 0;
   std::size_t lent_ = 0;  // room granted to lanes, used or not

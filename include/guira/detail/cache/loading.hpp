@@ -12,7 +12,7 @@
 #include <utility>
 
 #include <guira/detail/cache/node.hpp>
-#include <guira/detail/version_lock.hpp>
+#include <guira/detail/platform/mutex.hpp>
 #include <guira/errors.hpp>
 
 namespace guira::detail {
@@ -21,10 +21,10 @@ namespace guira::detail {
 template <class Sync>
 class flight {
  public:
-  explicit flight(const thread_state* pilot) : pilot_(pilot) {}
+  explicit flight(const thread_record* pilot) : pilot_(pilot) {}
 
   // The thread that runs the loader.
-  const thread_state* pilot() const { return pilot_; }
+  const thread_record* pilot() const { return pilot_; }
 
   // Pairs with the store in land(): the result is complete.
   bool has_landed() const { return landed_.load(acquire) != 0; }
@@ -39,7 +39,7 @@ class flight {
   }
 
  private:
-  const thread_state* pilot_;
+  const thread_record* pilot_;
   typename Sync::template atomic<std::uint64_t> landed_{0};
 };
 
@@ -56,7 +56,7 @@ struct placeholder_node : cache_key_node<Key, Sync> {
   using shared_flight = std::shared_ptr<flight_with_result<T, Sync>>;
 
   template <class K>
-  placeholder_node(const K& from, const thread_state& loader)
+  placeholder_node(const K& from, const thread_record& loader)
       : cache_key_node<Key, Sync>(node_kind::placeholder, from), pilot(&loader) {}
 
   // Under the key's bucket. Most loads have no second caller, and so never need a flight.
@@ -65,7 +65,7 @@ struct placeholder_node : cache_key_node<Key, Sync> {
     return awaited;
   }
 
-  const thread_state* const pilot;
+  const thread_record* const pilot;
   shared_flight awaited;
 };
 
@@ -74,7 +74,7 @@ struct placeholder_node : cache_key_node<Key, Sync> {
 template <class Sync>
 class waiting_room {
  public:
-  void wait_for(flight<Sync>& awaited, const thread_state& thread) {
+  void wait_for(flight<Sync>& awaited, const thread_record& thread) {
     waiter self{&thread, &awaited, nullptr};
     enter(self);
     awaited.wait();
@@ -83,7 +83,7 @@ class waiting_room {
 
  private:
   struct waiter {
-    const thread_state* thread;
+    const thread_record* thread;
     const flight<Sync>* awaited;
     waiter* next;
   };
@@ -91,7 +91,7 @@ class waiting_room {
   void enter(waiter& self) {
     const mutex_guard lock(lock_);
     for (const waiter* step = &self; step != nullptr && !step->awaited->has_landed();) {
-      const thread_state* pilot = step->awaited->pilot();
+      const thread_record* pilot = step->awaited->pilot();
       if (pilot == self.thread) {
         throw reentry_error("guira: a loader asked for its own key, or for one whose loader waits for it");
       }
@@ -108,7 +108,7 @@ class waiting_room {
     *link = self.next;
   }
 
-  version_lock<Sync> lock_;
+  mutex<Sync> lock_;
   waiter* waiters_ = nullptr;
 };
 

@@ -12,7 +12,7 @@
 #include <new>
 #include <utility>
 
-#include <guira/detail/sync.hpp>
+#include <guira/detail/platform/sync.hpp>
 
 namespace guira::detail {
 

@@ -140,7 +140,7 @@ class cache_store {
   // f(key, value) returns whether to go on.
   template <class F>
   void for_each(F&& f) const {
-    parts_.index.scan([&](cursor& at) {
+    parts_.index.modify_each([&](cursor& at) {
       if (at.key()->is_placeholder() || parts_.nodes.is_expired(*at.key())) return true;
       const auto& stored = static_cast<const value_node&>(*at.key());
       return f(stored.key, stored.value);
@@ -153,7 +153,7 @@ class cache_store {
     {
       const typename decltype(parts_.locks)::all_guard writers(parts_.locks);
       change.read_clock();
-      parts_.index.scan([&](cursor& at) {
+      parts_.index.modify_each([&](cursor& at) {
         change.erase(at, removal_cause::erased);
         return true;
       });
@@ -248,8 +248,8 @@ class cache_store {
       key_node* found = nullptr;
       bool stale = false;
       reader.begin_lookup();
-      parts_.index.copy_out(guarded_query<K, guard>{{query.hash, query.key}, reader, stale},
-                            [&](key_node* stored) { found = stored; });
+      parts_.index.lookup(guarded_query<K, guard>{{query.hash, query.key}, reader, stale},
+                          [&](key_node* stored) { found = stored; });
       if (stale) continue;
       if (found == nullptr || found->is_placeholder()) return nullptr;
       if (const cache_time deadline = found->deadline(); deadline != never) {

@@ -23,7 +23,7 @@
 #include <guira/detail/cache/ledger.hpp>
 #include <guira/detail/cache/loading.hpp>
 #include <guira/detail/cache/reclamation.hpp>
-#include <guira/detail/reentry.hpp>
+#include <guira/detail/platform/thread_record.hpp>
 
 namespace guira::detail {
 
@@ -89,16 +89,11 @@ struct cache_parts {
     }
   }
 
-  // The state that the table uses, even where a shared library has a copy of its own.
-  thread_state& thread() const {
-    return find_thread == &sync::this_thread ? sync::this_thread() : find_thread();
-  }
+  // The table's gate refuses re-entry into the cache too.
+  thread_record& thread() const { return index.entrance().calling_thread(); }
+  call_frame enter_callback() const { return index.entrance().occupy(thread()); }
+  void refuse_reentry() const { index.entrance().refuse_reentry(); }
 
-  // The table refuses re-entry by its own address, so one frame serves both.
-  call_frame enter_callback() const { return call_frame(thread(), &index); }
-  void refuse_reentry() const { call_frame::refuse_reentry(thread(), &index); }
-
-  thread_state& (*const find_thread)() = &sync::this_thread;
   const node_hash<key_node, Hash> hasher;
   index_type index;
   const node_factory<Key, T, sync> nodes;

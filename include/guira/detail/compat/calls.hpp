@@ -13,8 +13,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include <guira/detail/api/table_calls.hpp>
 #include <guira/detail/compat/names.hpp>
-#include <guira/detail/table_calls.hpp>
 
 namespace guira::detail {
 

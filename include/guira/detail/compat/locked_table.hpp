@@ -185,7 +185,11 @@ class locked_table : public compat_calls<locked_table<State>, State> {
     return *state_;
   }
 
-  auto admit() const {
+  call_frame admit() {
+    static_cast<void>(state());
+    return lock_.admit();
+  }
+  call_frame admit() const {
     static_cast<void>(state());
     return lock_.admit();
   }
@@ -242,7 +246,7 @@ class locked_table : public compat_calls<locked_table<State>, State> {
   }
 
   State* state_;
-  typename State::table_type::exclusive lock_;
+  typename State::table_type::view_lock lock_;
 };
 
 }  // namespace guira::detail

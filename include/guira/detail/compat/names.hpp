@@ -5,7 +5,7 @@
 #include <exception>
 #include <limits>
 
-#include <guira/detail/attributes.hpp>
+#include <guira/detail/platform/compiler.hpp>
 
 namespace guira::compat {
 

@@ -1,0 +1,163 @@
+// A key's place in the table while a writer holds it. The writer's callback reads and changes the entry
+// through the cursor, whose destructor makes the result stand, whether the callback returned or threw. A
+// lock-free entry is a copy until then, so that no atomic step comes between the callback's own.
+#pragma once
+
+#include <memory>
+#include <type_traits>
+#include <utility>
+
+#include <guira/detail/access/held_key.hpp>
+
+namespace guira::detail {
+
+template <table_config Config>
+class cursor {
+  using key_type = typename Config::key_type;
+  using mapped_type = typename Config::mapped_type;
+  using slot = typename Config::slot;
+
+ public:
+  // On an entry. `erased` is set if the cursor ends by erasing it, here and below.
+  GUIRA_INLINE static cursor on_entry(bookkeeper<Config> books, site<Config> place, bool& erased) noexcept {
+    return cursor(books, place, true, {}, nullptr, erased);
+  }
+
+  // On a free slot in the home of an absent key, or with an empty site, on a key that will stay absent.
+  GUIRA_INLINE static cursor on_absent_key(bookkeeper<Config> books, site<Config> place, mixed_hash hash,
+                                           bool& erased) noexcept {
+    return cursor(books, place, false, hash, nullptr, erased);
+  }
+
+  GUIRA_INLINE static cursor on_held_key(bookkeeper<Config> books, held_key<Config>& key,
+                                         mixed_hash hash) noexcept {
+    return cursor(books, key.place(), key.found(), hash, &key, key.erased());
+  }
+
+  cursor(const cursor&) = delete;
+  cursor& operator=(const cursor&) = delete;
+
+  GUIRA_INLINE ~cursor() {
+    if (Config::lock_free && inserted_) books_.count_insert();
+    if (live_) {
+      if (changed_) place_.slot->store(item_);
+    } else if (stored_) {
+      books_.erase(place_);
+      erased_ = true;
+    }
+  }
+
+  GUIRA_INLINE bool found() const noexcept { return live_; }
+
+  GUIRA_INLINE const typename Config::entry& entry() const noexcept { return *item_; }
+  GUIRA_INLINE const key_type& key() const noexcept { return Config::key_of(*item_); }
+
+  GUIRA_INLINE auto& value() noexcept
+    requires(!Config::is_set)
+  {
+    changed_ = true;
+    return (*item_).second;
+  }
+
+  // Takes effect when the cursor ends, so that an emplace() after it finds the key still there.
+  GUIRA_INLINE void erase() noexcept { live_ = false; }
+
+  // Makes the entry, or replaces its value. If that throws, nothing has changed.
+  template <class K, class... Args>
+  GUIRA_INLINE void emplace(K&& key, Args&&... args) {
+    if (!stored_) {
+      emplace_absent(std::forward<K>(key), std::forward<Args>(args)...);
+    } else if constexpr (Config::is_set) {
+      replace_key(std::forward<K>(key));
+    } else {
+      replace_value(std::forward<Args>(args)...);
+    }
+    live_ = true;
+  }
+
+  // As emplace(), for a key that was not found; asks nothing of the types but their constructors.
+  template <class K, class... Args>
+  GUIRA_INLINE void emplace_absent(K&& key, Args&&... args) {
+    slot& empty = held_key_ != nullptr ? held_key_->slot_for_entry() : *place_.slot;
+    item_ =
+        construct_entry<Config>(empty, books_.allocator(), std::forward<K>(key), std::forward<Args>(args)...);
+    if constexpr (Config::keeps_hashes) empty.set_hash(hash_.bits);
+    if (held_key_ != nullptr) {
+      empty.store(item_);
+      held_key_->add_entry(books_.allocator());
+      place_ = held_key_->place();
+      item_ = place_.slot->load();
+    } else {
+      place_.bucket->state().occupy(place_.index, hash_);
+      changed_ = true;
+    }
+    if constexpr (!Config::lock_free) books_.count_insert();
+    inserted_ = stored_ = live_ = true;
+  }
+
+  // In a set: puts an equal key in place of the stored one.
+  template <class K>
+    requires Config::is_set
+  void replace_key(K&& key) {
+    replace_entry(std::forward<K>(key));
+  }
+
+  // The arguments may refer to the old value: the new one is built first.
+  template <class... Args>
+    requires(!Config::is_set)
+  GUIRA_INLINE void replace_value(Args&&... args) {
+    if constexpr (Config::lock_free) {
+      item_ = construct_entry<Config>(*place_.slot, books_.allocator(), key(), std::forward<Args>(args)...);
+      changed_ = true;
+    } else if constexpr (Config::boxed && std::is_copy_constructible_v<key_type>) {
+      replace_entry(key(), std::forward<Args>(args)...);
+    } else {
+      object_slot<std::remove_const_t<mapped_type>> fresh;
+      fresh.construct(books_.allocator(), std::forward<Args>(args)...);
+      const auto destroy = [this](auto* spent) { spent->destroy(books_.allocator()); };
+      const std::unique_ptr<decltype(fresh), decltype(destroy)> guard(&fresh, destroy);
+      if constexpr (moves_safely<mapped_type>) {
+        std::destroy_at(std::addressof(value()));
+        std::construct_at(std::addressof(value()), std::move(fresh.entry()));
+      } else {
+        value() = std::move(fresh.entry());
+      }
+    }
+  }
+
+ private:
+  GUIRA_INLINE cursor(bookkeeper<Config> books, site<Config> place, bool found, mixed_hash hash,
+                      held_key<Config>* slow_path, bool& erased) noexcept
+      : books_(books),
+        place_(place),
+        hash_(hash),
+        held_key_(slow_path),
+        erased_(erased),
+        stored_(found),
+        live_(found) {
+    if (found) item_ = place_.slot->load();
+  }
+
+  template <class... Args>
+  void replace_entry(Args&&... args) {
+    typename Config::plain_slot fresh;
+    fresh.store(construct_entry<Config>(fresh, books_.allocator(), std::forward<Args>(args)...));
+    typename Config::plain_slot& stored = *place_.slot;
+    stored.destroy(books_.allocator());
+    stored.take(fresh);
+    item_ = stored.load();
+  }
+
+  bookkeeper<Config> books_;
+  site<Config> place_;
+  mixed_hash hash_;
+  held_key<Config>* held_key_;  // places a new entry; null on the quick path
+  bool& erased_;
+  typename slot::handle item_{};
+  bool stored_;  // the slot has an entry
+  bool live_;    // and it is to stay
+  bool inserted_ = false;
+  bool changed_ = false;  // the handle may differ from the slot
+};
+
+}  // namespace guira::detail

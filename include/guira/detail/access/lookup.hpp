@@ -1,0 +1,124 @@
+// A lookup, alone or in a batch: the home inline, the second bucket out of line, and all else behind that. On
+// a hit, f gets the key and the value, or the key alone in a set.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <concepts>
+#include <cstddef>
+#include <type_traits>
+
+#include <guira/detail/access/reader.hpp>
+
+namespace guira::detail {
+
+// Makes a table's reader. It is one pointer, which is all that a call out of line then has to keep at hand.
+template <class Make>
+concept reader_maker = table_config<typename std::invoke_result_t<Make>::config>;
+
+template <reader_maker Make>
+using config_of = typename std::invoke_result_t<Make>::config;
+
+// A key as it is handed to code out of line: by value where that lets it stay in a register meanwhile.
+template <class K>
+using key_parameter = std::conditional_t<std::is_scalar_v<K>, K, const K&>;
+
+template <class K, reader_maker Make, table_config Config>
+GUIRA_NOINLINE answer look_away(Make table, shape_stamp stamp, typename bucket<Config>::header_type* home,
+                                control_word control, key_parameter<K> key, mixed_hash hash,
+                                reading<Config>& found) {
+  return table().look_away(stamp, home, control, key, hash, found);
+}
+
+template <class K, reader_maker Make, table_config Config>
+GUIRA_NOINLINE bool look_anywhere(Make table, key_parameter<K> key, mixed_hash hash,
+                                  const thread_record& thread, reading<Config>& found) {
+  return table().look_anywhere(key, hash, thread, found);
+}
+
+template <bool Prefetch, reader_maker Make, class K, table_config Config>
+GUIRA_INLINE answer look_quickly(Make table, const sighting<Config>& home, const K& key, mixed_hash hash,
+                                 reading<Config>& found) {
+  answer result = table().template look_at_home<Prefetch>(home, key, hash, found);
+  if (result == answer::maybe_away) [[unlikely]] {
+    reading<Config> away;
+    result = look_away<K>(table, home.stamp, home.place.header, home.state.control, key, hash, away);
+    if (result == answer::hit) found.take(away);
+  }
+  return result;
+}
+
+template <bool Prefetch, reader_maker Make, class K, class F, table_config Config>
+GUIRA_INLINE answer read_quickly(Make table, shape_stamp stamp, bucket<Config> place, const K& key,
+                                 mixed_hash hash, F& f) {
+  const sighting<Config> home{stamp, place, place.header->load()};
+  [[maybe_unused]] const auto whole = table().entrance().template occupy_if<!Config::lock_free>();
+  reading<Config> found;
+  const answer result = look_quickly<Prefetch>(table, home, key, hash, found);
+  if (result == answer::hit) {
+    [[maybe_unused]] const auto narrow = table().entrance().template occupy_if<Config::lock_free>();
+    Config::show(*found.item(), f);
+  }
+  return result;
+}
+
+template <reader_maker Make, class K, class F>
+GUIRA_INLINE bool read_slowly(Make table, const K& key, mixed_hash hash, F& f) {
+  const call_frame inside = table().entrance().enter();
+  reading<config_of<Make>> found;
+  if (!look_anywhere<K>(table, key, hash, inside.thread(), found)) return false;
+  config_of<Make>::show(*found.item(), f);
+  return true;
+}
+
+// Returns whether the key is there.
+template <reader_maker Make, class K, class F>
+GUIRA_INLINE bool read(Make table, const K& key, F& f) {
+  const mixed_hash hash = table().hash_of(key);
+  if (table().entrance().is_clear()) [[likely]] {
+    if (const shape_stamp stamp = table().stamp(); stamp.is_open()) [[likely]] {
+      const answer result = read_quickly<true>(table, stamp, table().home_of(stamp, hash), key, hash, f);
+      if (result != answer::unsure) [[likely]] {
+        return result == answer::hit;
+      }
+    }
+  }
+  return read_slowly(table, key, hash, f);
+}
+
+// Works in groups, so that the cache misses of a group overlap. key_at(i) gives a key, and f takes each hit
+// in order, with i before its other arguments. Returns the number of hits.
+template <reader_maker Make, std::invocable<std::size_t> KeyAt, class F>
+std::size_t read_batch(Make table, std::size_t count, KeyAt& key_at, F& f) {
+  constexpr std::size_t group = 32;
+  std::array<mixed_hash, group> hashes;
+  std::array<bucket<config_of<Make>>, group> homes;
+  std::size_t hits = 0;
+  for (std::size_t start = 0; start < count; start += group) {
+    const std::size_t size = std::min(group, count - start);
+    const shape_stamp stamp = table().stamp();
+    const bool is_quick = table().entrance().is_clear() && stamp.is_open();
+    for (std::size_t i = 0; i < size; ++i) {
+      hashes[i] = table().hash_of(key_at(start + i));
+      if (!is_quick) continue;
+      homes[i] = table().home_of(stamp, hashes[i]);
+      homes[i].prefetch_header();
+    }
+    for (std::size_t i = 0; is_quick && i < size; ++i) table().prefetch_entry(stamp, homes[i], hashes[i]);
+    // A stamp that has aged since is caught by the same check as any other.
+    for (std::size_t i = 0; i < size; ++i) {
+      auto show = [&](const auto&... entry) GUIRA_INLINE_LAMBDA { f(start + i, entry...); };
+      const auto& key = key_at(start + i);
+      const answer result =
+          is_quick ? read_quickly<false>(table, stamp, homes[i], key, hashes[i], show) : answer::unsure;
+      if (result == answer::unsure) [[unlikely]] {
+        hits += read_slowly(table, key, hashes[i], show) ? 1U : 0U;
+      } else {
+        hits += result == answer::hit ? 1U : 0U;
+      }
+    }
+  }
+  return hits;
+}
+
+}  // namespace guira::detail

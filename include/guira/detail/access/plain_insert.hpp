@@ -1,0 +1,110 @@
+// The commonest insert: a lock-free entry that was made before the call, into a bucket that has room. No
+// callback runs and nothing can throw under its locks, so it needs no cursor.
+#pragma once
+
+#include <optional>
+
+#include <guira/detail/access/reader.hpp>
+#include <guira/detail/coordination/counter.hpp>
+
+namespace guira::detail {
+
+// Made for one call, so that the compiler sees through its references. The gate must be clear.
+template <table_config Config>
+  requires(!Config::keeps_hashes)
+class plain_insert {
+  using sync = typename Config::sync;
+  using handle = typename Config::slot::handle;
+
+ public:
+  GUIRA_INLINE plain_insert(const key_functions<Config>& keys, bucket_array<Config>& buckets,
+                            const gate<sync>& entrance, counter<sync>& counts, const handle& entry,
+                            mixed_hash hash) noexcept
+      : keys_(keys), buckets_(buckets), gate_(entrance), counts_(counts), entry_(entry), hash_(hash) {}
+
+  // Small enough to be inlined. False, with nothing changed, if the case is not the very simplest.
+  GUIRA_INLINE bool try_at_once() noexcept {
+    const shape_stamp stamp = buckets_.stamp();
+    if (!stamp.is_even()) return false;
+    const bucket<Config> place = prefetched_home(stamp);
+    const sighting<Config> home{stamp, place, place.header->load()};
+    return home.state.matching_bytes(hash_) == 0 && into_home(home);
+  }
+
+  // Whether the key was new, or nothing if the slow path is needed. A key at home is found with no write.
+  GUIRA_INLINE std::optional<bool> try_with_care() {
+    const shape_stamp stamp = buckets_.stamp();
+    if (!stamp.is_open()) return std::nullopt;
+    buckets_.prefetch_second_if_crowded(stamp, hash_);
+    const bucket<Config> place = prefetched_home(stamp);
+    const sighting<Config> home{stamp, place, place.header->load()};
+    for (unsigned matches = home.state.matching_bytes(hash_); matches != 0; matches &= matches - 1) {
+      const handle copy = home.place.at_byte(lowest(matches)).load();
+      if (!home.state.is_open() || !buckets_.still_holds(home.place, home.state, stamp)) return std::nullopt;
+      [[maybe_unused]] const call_frame inside = gate_.occupy(sync::this_thread());
+      if (keys_.has_key(*copy, Config::key_of(*entry_))) return false;
+    }
+    if (home.state.free_slots() != 0 ? into_home(home) : into_second_bucket(home)) return true;
+    return std::nullopt;
+  }
+
+ private:
+  GUIRA_INLINE bucket<Config> prefetched_home(shape_stamp stamp) const noexcept {
+    const bucket<Config> place = buckets_.named(stamp, buckets_.space().first(hash_));
+    place.prefetch_slots_for(hash_);
+    return place;
+  }
+
+  // For these two the key must not have been in the home when that was sighted.
+  GUIRA_INLINE bool into_home(const sighting<Config>& home) noexcept {
+    const unsigned free = home.state.free_slots();
+    if (free == 0 || !home.state.is_settled() || counts_.is_alarm_raised() ||
+        !home.place.header->try_lock_at(home.state.control)) [[unlikely]] {
+      return false;
+    }
+    if (buckets_.stamp() != home.stamp) [[unlikely]] {
+      home.place.header->unlock_unwritten(home.state.control);
+      return false;
+    }
+    const std::size_t index = bucket<Config>::choose_slot(free, hash_);
+    home.place[index].store(entry_);
+    state_of<Config> next = home.state;
+    next.occupy(index, hash_);
+    home.place.header->store_tags(next.tags);
+    counts_.count_insert(sync::this_thread());
+    home.place.header->unlock(next.control + Config::format::one_version);
+    return true;
+  }
+
+  GUIRA_INLINE bool into_second_bucket(const sighting<Config>& home) noexcept {
+    if (!home.state.is_idle() || home.state.has_spilled() || counts_.is_alarm_raised()) return false;
+    const bucket<Config> second = buckets_.named(home.stamp, buckets_.space().second(hash_));
+    second.prefetch_slots_for(hash_);
+    const state_of<Config> seen = second.header->load();
+    if (!seen.is_idle() || seen.free_slots() == 0 || seen.matches(hash_) != 0) return false;
+
+    held_bucket<Config> held_home;
+    held_bucket<Config> host;
+    if (!home.place.header->try_lock_at(home.state.control)) return false;
+    buckets_.adopt_lock(held_home, home.place, home.state.control);
+    if (!second.header->try_lock_at(seen.control)) return false;
+    buckets_.adopt_lock(host, second, seen.control);
+    if (buckets_.stamp() != home.stamp) return false;
+
+    const unsigned index = bucket<Config>::choose_slot(seen.free_slots(), hash_);
+    host[index].store(entry_);
+    host.state().occupy(index, hash_);
+    held_home.state().add_away(1U << hash_.neighbour());
+    counts_.count_insert(sync::this_thread());
+    return true;
+  }
+
+  const key_functions<Config>& keys_;
+  bucket_array<Config>& buckets_;
+  const gate<sync>& gate_;
+  counter<sync>& counts_;
+  const handle& entry_;
+  mixed_hash hash_;
+};
+
+}  // namespace guira::detail

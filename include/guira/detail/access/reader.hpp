@@ -1,0 +1,278 @@
+// Looks for a key without writing to the table, or, where an entry cannot be copied safely, under a shared
+// lock that is taken only once the key's hash has matched. lookup.hpp puts these steps in order.
+#pragma once
+
+#include <optional>
+#include <utility>
+
+#include <guira/detail/coordination/gate.hpp>
+#include <guira/detail/spill/spill_area.hpp>
+#include <guira/detail/storage/bucket_array.hpp>
+#include <guira/detail/storage/key_functions.hpp>
+
+namespace guira::detail {
+
+enum class answer {
+  miss,
+  hit,
+  maybe_away,  // not at home, and its away bit is set
+  unsure,      // a writer came between, or the case is too rare for this step
+};
+
+// A bucket as a reader saw it, with no lock.
+template <table_config Config>
+struct sighting {
+  shape_stamp stamp;  // older than the state
+  bucket<Config> place;
+  state_of<Config> state;
+};
+
+// A found entry, holding still: a copy, or the entry itself under a shared lock.
+template <table_config Config>
+class reading {
+ public:
+  GUIRA_INLINE reading() noexcept {}
+  reading(const reading&) = delete;
+  reading& operator=(const reading&) = delete;
+  GUIRA_INLINE ~reading() { unshare(); }
+
+  GUIRA_INLINE bool share(const sighting<Config>& seen) noexcept {
+    if (seen.place.header->try_share_at(seen.state.control)) shared_ = seen.place.header;
+    return shared_ != nullptr;
+  }
+
+  GUIRA_INLINE void unshare() noexcept {
+    if (shared_ != nullptr) std::exchange(shared_, nullptr)->unshare();
+  }
+
+  GUIRA_INLINE typename Config::slot::handle& item() noexcept { return item_; }
+
+  // Lets this one stay in registers, while `other` is what a function out of line filled in.
+  GUIRA_INLINE void take(reading& other) noexcept {
+    if constexpr (Config::lock_free) {
+      item_.assign(other.item_);
+    } else {
+      item_ = other.item_;
+      shared_ = std::exchange(other.shared_, nullptr);
+    }
+  }
+
+ private:
+  typename Config::slot::handle item_;
+  typename bucket<Config>::header_type* shared_ = nullptr;
+};
+
+// Made for one call, so that the compiler sees through its references.
+template <table_config Config>
+class reader {
+  using slot = typename Config::slot;
+  using sync = typename Config::sync;
+  using header = typename bucket<Config>::header_type;
+
+ public:
+  using config = Config;
+
+  GUIRA_INLINE reader(const key_functions<Config>& keys, const bucket_array<Config>& buckets,
+                      gate<sync>& entrance, const spill_area<Config>& spill) noexcept
+      : keys_(keys), buckets_(buckets), gate_(entrance), spill_(spill) {}
+
+  GUIRA_INLINE gate<sync>& entrance() const noexcept { return gate_; }
+  GUIRA_INLINE shape_stamp stamp() const noexcept { return buckets_.stamp(); }
+
+  template <class K>
+  GUIRA_INLINE mixed_hash hash_of(const K& key) const {
+    return keys_.hash_of(key);
+  }
+
+  // The next four are the quick path. The stamp must be open, and the gate clear.
+  GUIRA_INLINE bucket<Config> home_of(shape_stamp stamp, mixed_hash hash) const noexcept {
+    return buckets_.named(stamp, buckets_.space().first(hash));
+  }
+
+  // For a batch, once the header has come: asks for the slot that it points to, or else the second bucket.
+  GUIRA_INLINE void prefetch_entry(shape_stamp stamp, bucket<Config> home, mixed_hash hash) const noexcept {
+    const state_of<Config> seen = home.header->load();
+    if (const unsigned matches = seen.matches(hash); matches != 0) {
+      prefetch(&home[lowest(matches)]);
+    } else if (seen.may_be_away(hash)) {
+      const bucket<Config> host = buckets_.named(stamp, buckets_.space().second(hash));
+      host.prefetch_header();
+      host.prefetch_slots_for(hash);
+    }
+  }
+
+  // `Prefetch` is false where the slot has been asked for already.
+  template <bool Prefetch, class K>
+  GUIRA_INLINE answer look_at_home(const sighting<Config>& home, const K& key, mixed_hash hash,
+                                   reading<Config>& found) const {
+    if (const unsigned matches = home.state.matching_bytes(hash); matches != 0) {
+      if (!home.state.is_open()) [[unlikely]] {
+        return answer::unsure;
+      }
+      // The processor predicts its way here before the header has come.
+      if constexpr (Prefetch) home.place.prefetch_slots_for(hash);
+      const answer result = examine(matches, home, key, hash, found);
+      if (result != answer::miss) [[likely]] {
+        return result;
+      }
+    }
+    if (home.state.may_be_away(hash)) [[unlikely]] {
+      return answer::maybe_away;
+    }
+    return still_holds(home) ? answer::miss : answer::unsure;
+  }
+
+  // After `maybe_away` from a home that had this header and control word.
+  template <class K>
+  GUIRA_INLINE answer look_away(shape_stamp stamp, header* home, control_word control, const K& key,
+                                mixed_hash hash, reading<Config>& found) const {
+    const sighting<Config> before{stamp, {0, home, nullptr}, {control}};
+    if (!before.state.is_open()) return answer::unsure;
+    const bucket<Config> place = buckets_.named(stamp, buckets_.space().second(hash));
+    place.prefetch_slots_for(hash);
+    const sighting<Config> host{stamp, place, place.header->load()};
+    if (!host.state.is_open()) return answer::unsure;
+    const answer result = examine_host(host, key, hash, found);
+    if (result != answer::miss) return result;
+    return !before.state.has_spilled() && still_holds(before) ? answer::miss : answer::unsure;
+  }
+
+  // Any lookup: waits for writers and for a view, and looks in the spill area too.
+  template <class K>
+  bool look_anywhere(const K& key, mixed_hash hash, const thread_record& thread,
+                     reading<Config>& found) const {
+    for (;; sync::pause()) {
+      const shape_stamp now = stamp();
+      if (!gate_.admits(thread)) {
+        gate_.wait_until_admitted(thread);
+        continue;
+      }
+      if (!now.buckets().allocated()) return false;
+      const answer result = try_everywhere(now, key, hash, found);
+      if (result != answer::unsure) return result == answer::hit;
+    }
+  }
+
+ private:
+  GUIRA_INLINE bool still_holds(const sighting<Config>& seen) const noexcept {
+    return buckets_.still_holds(seen.place, seen.state, seen.stamp);
+  }
+
+  // Whether one of the slots with these header bytes has the key. A miss counts only once the sighting has
+  // been checked.
+  template <class K>
+  GUIRA_INLINE answer examine(unsigned matches, const sighting<Config>& seen, const K& key, mixed_hash hash,
+                              reading<Config>& found) const {
+    for (; matches != 0; matches &= matches - 1) {
+      const answer result = examine(seen.place.at_byte(lowest(matches)), seen, key, hash, found);
+      if (result != answer::miss) [[likely]] {
+        return result;
+      }
+    }
+    return answer::miss;
+  }
+
+  // `seen` is the bucket that the slot belongs to.
+  template <class K>
+  GUIRA_INLINE answer examine(slot& candidate, const sighting<Config>& seen, const K& key, mixed_hash hash,
+                              reading<Config>& found) const {
+    if constexpr (Config::keeps_hashes) {
+      if (candidate.hash() != hash.bits) return answer::miss;
+    }
+    if constexpr (Config::lock_free) {
+      found.item() = candidate.load();
+      // First, so that no torn key is ever compared.
+      if (!still_holds(seen)) [[unlikely]] {
+        return answer::unsure;
+      }
+      return keys_.has_key(*found.item(), key) ? answer::hit : answer::miss;
+    } else {
+      if (!share(seen, found)) return answer::unsure;
+      found.item() = candidate.load();
+      if (keys_.has_key(*found.item(), key)) return answer::hit;
+      found.unshare();
+      return answer::miss;
+    }
+  }
+
+  // A miss needs two checks. The caller's, of the home, catches a key that was called back (invariant 1). The
+  // one here catches a key that a split or a merge of the host took elsewhere.
+  template <class K>
+  GUIRA_INLINE answer examine_host(const sighting<Config>& host, const K& key, mixed_hash hash,
+                                   reading<Config>& found) const {
+    const answer result = examine(host.state.matching_bytes(hash), host, key, hash, found);
+    if (result != answer::miss) return result;
+    return host.place.header->is_unwritten_since(host.state.control) ? answer::miss : answer::unsure;
+  }
+
+  GUIRA_INLINE bool share(const sighting<Config>& seen, reading<Config>& found) const noexcept {
+    if (found.share(seen) && stamp() == seen.stamp) [[likely]] {
+      return true;
+    }
+    found.unshare();
+    return false;
+  }
+
+  // The bucket that covers a position, once no writer has it. Empty if it has changed meanwhile.
+  std::optional<sighting<Config>> sight(shape_stamp now, position where) const noexcept {
+    const bucket<Config> place = buckets_.covering(now, where);
+    if constexpr (Config::lock_free) {
+      place.header->wait_until_open();
+    } else {
+      place.header->wait_until_shareable();
+    }
+    const state_of<Config> state = place.header->load();
+    // After the state was read: the twin may have been split off since it was seen absent.
+    if (!state.is_open() || !buckets_.covers(now, place.name, where)) return std::nullopt;
+    return sighting<Config>{now, place, state};
+  }
+
+  template <class K>
+  answer try_everywhere(shape_stamp now, const K& key, mixed_hash hash, reading<Config>& found) const {
+    const std::optional<sighting<Config>> home = sight(now, buckets_.space().first(hash));
+    if (!home) return answer::unsure;
+    answer result = examine(home->state.matching_bytes(hash), *home, key, hash, found);
+    if (result == answer::miss && home->state.may_be_away(hash)) {
+      const std::optional<sighting<Config>> host = sight(now, buckets_.space().second(hash));
+      result = host ? examine_host(*host, key, hash, found) : answer::unsure;
+      if (result == answer::miss && home->state.has_spilled()) result = try_stash(*home, key, hash, found);
+      if (result == answer::miss && home->state.has_spilled()) result = try_overflow(*home, key, hash, found);
+    }
+    return result != answer::miss || still_holds(*home) ? result : answer::unsure;
+  }
+
+  template <class K>
+  answer try_stash(const sighting<Config>& home, const K& key, mixed_hash hash,
+                   reading<Config>& found) const {
+    for (spilled_entry<Config>& each : spill_.stashed()) {
+      if (each.home() != buckets_.space().first(hash) || each.hash() != hash) continue;
+      const answer result = examine(each.slot, home, key, hash, found);
+      if (result != answer::miss) return result;
+    }
+    return answer::miss;
+  }
+
+  // The overflow area frees its nodes, so here every type needs the home shared.
+  template <class K>
+  answer try_overflow(const sighting<Config>& home, const K& key, mixed_hash hash,
+                      reading<Config>& found) const {
+    if (!spill_.has_overflowed()) return answer::miss;
+    if (!share(home, found)) {
+      home.place.header->wait_until_shareable();
+      return answer::unsure;
+    }
+    auto* const entry = spill_.find(buckets_.space().first(hash), hash, [&](spilled_entry<Config>& each) {
+      return keys_.has_key(*each.slot.load(), key);
+    });
+    if (entry != nullptr) found.item() = entry->slot.load();
+    if (Config::lock_free || entry == nullptr) found.unshare();
+    return entry != nullptr ? answer::hit : answer::miss;
+  }
+
+  const key_functions<Config>& keys_;
+  const bucket_array<Config>& buckets_;
+  gate<sync>& gate_;
+  const spill_area<Config>& spill_;
+};
+
+}  // namespace guira::detail

@@ -1,0 +1,59 @@
+// Where an entry lies, and what must be kept in step when one comes or goes.
+#pragma once
+
+#include <guira/detail/coordination/counter.hpp>
+#include <guira/detail/coordination/scan_notes.hpp>
+#include <guira/detail/spill/spill_area.hpp>
+#include <guira/detail/storage/bucket.hpp>
+
+namespace guira::detail {
+
+// A slot that this thread holds: in a bucket, or in the spill area.
+template <table_config Config>
+struct site {
+  typename Config::slot* slot = nullptr;
+  held_bucket<Config>* bucket = nullptr;  // null for a spilled entry, and where nothing may change
+  unsigned index = 0;
+  spilled_entry<Config>* spilled = nullptr;
+
+  GUIRA_INLINE static site in(held_bucket<Config>& held, unsigned index) noexcept {
+    return {&held[index], &held, index, nullptr};
+  }
+  static site in(spilled_entry<Config>& entry) noexcept { return {&entry.slot, nullptr, 0, &entry}; }
+};
+
+// Made for one call, so that the compiler sees through its references.
+template <table_config Config>
+class bookkeeper {
+ public:
+  GUIRA_INLINE bookkeeper(typename Config::allocator_type& allocator, counter<typename Config::sync>& counts,
+                          scan_notes<Config>& notes, spill_area<Config>& spill,
+                          thread_record& thread) noexcept
+      : allocator_(allocator), counts_(counts), notes_(notes), spill_(spill), thread_(thread) {}
+
+  GUIRA_INLINE typename Config::allocator_type& allocator() const noexcept { return allocator_; }
+  GUIRA_INLINE bool is_growth_due() const noexcept { return counts_.is_alarm_raised(); }
+  GUIRA_INLINE bool has_spilled() const noexcept { return !spill_.is_empty(); }
+
+  GUIRA_INLINE void count_insert() const noexcept { counts_.count_insert(thread_); }
+
+  GUIRA_INLINE void erase(site<Config> doomed) const noexcept {
+    doomed.slot->destroy(allocator_);
+    notes_.forget(*doomed.slot);
+    if (doomed.spilled != nullptr) {
+      spill_.release(*doomed.spilled);
+    } else {
+      doomed.bucket->state().vacate(doomed.index);
+    }
+    counts_.count_erase(thread_);
+  }
+
+ private:
+  typename Config::allocator_type& allocator_;
+  counter<typename Config::sync>& counts_;
+  scan_notes<Config>& notes_;
+  spill_area<Config>& spill_;
+  thread_record& thread_;
+};
+
+}  // namespace guira::detail

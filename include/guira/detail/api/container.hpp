@@ -1,0 +1,109 @@
+// The two things that have a map's or a set's calls: the owner of a table, and its lock_all() view.
+#pragma once
+
+#include <cstddef>
+#include <iterator>
+#include <utility>
+
+#include <guira/detail/api/table_calls.hpp>
+
+namespace guira::detail {
+
+template <class Table>
+struct owned {
+  using table_type = Table;
+
+  GUIRA_INLINE Table* operator->() noexcept { return &table; }
+  GUIRA_INLINE const Table* operator->() const noexcept { return &table; }
+
+  Table table;
+};
+
+// Table is const in the view of a const map.
+template <class Table>
+struct viewed {
+  using table_type = Table;
+
+  struct admitted {
+    Table* operator->() const noexcept { return table; }
+
+    call_frame pass;
+    Table* table;
+  };
+
+  admitted operator->() { return {lock.admit(), table}; }
+  admitted operator->() const { return {lock.admit(), table}; }
+
+  Table* table;
+  typename Table::view_lock lock = table->lock_all();
+};
+
+// What lock_all() returns. While it lives, the table can be used only through the view. Several threads
+// may make its const calls at once.
+template <template <class> class Calls, class Table>
+class view : public Calls<viewed<Table>> {
+ public:
+  using iterator = typename Table::iterator;
+  using const_iterator = iterator;
+
+  explicit view(Table& table) : Calls<viewed<Table>>(std::in_place, [&] { return viewed<Table>{&table}; }) {}
+
+  // An insert or a change of capacity invalidates all iterators, and an erase those to the erased entry.
+  [[nodiscard]] iterator begin() const noexcept { return this->table_.table->begin(); }
+  [[nodiscard]] iterator end() const noexcept { return this->table_.table->end(); }
+  [[nodiscard]] iterator cbegin() const noexcept { return begin(); }
+  [[nodiscard]] iterator cend() const noexcept { return end(); }
+};
+
+// The part of a map or a set that owns the table.
+template <template <class> class Calls, class Table>
+class container : public Calls<owned<Table>> {
+  using base = Calls<owned<Table>>;
+  using Hash = typename base::hasher;
+  using KeyEqual = typename base::key_equal;
+
+  static_assert(Table::config::can_hash,
+                "guira: there is no hash for this key. Specialise std::hash, or pass a Hash whose const call "
+                "operator takes the key and returns an integer");
+  static_assert(Table::config::can_compare,
+                "guira: these keys cannot be compared. Define operator==, or pass a KeyEqual with a const "
+                "call operator");
+
+ public:
+  using allocator_type = decltype(std::declval<Table>().get_allocator());
+
+  container() : container(options{}) {}
+  explicit container(std::size_t capacity) : container(options{.capacity = capacity}) {}
+  explicit container(const allocator_type& allocator) : container(options{}, {}, {}, allocator) {}
+  explicit container(const options& chosen, const Hash& hash = {}, const KeyEqual& equal = {},
+                     const allocator_type& allocator = {})
+      : base(std::in_place, [&] { return owned<Table>{Table(chosen, hash, equal, allocator)}; }) {}
+
+  // Of equal keys, the first is kept.
+  template <std::input_iterator Iterator, std::sentinel_for<Iterator> Sentinel>
+  container(Iterator first, Sentinel last, const options& chosen = {}, const Hash& hash = {},
+            const KeyEqual& equal = {}, const allocator_type& allocator = {})
+      : container(chosen, hash, equal, allocator) {
+    for (; first != last; ++first) this->insert_element(*first);
+  }
+
+  container(const container& other, const allocator_type& allocator)
+      : base(std::in_place, [&] { return owned<Table>{Table(other.table_.table, allocator)}; }) {}
+  container(container&& other, const allocator_type& allocator)
+      : base(std::in_place, [&] { return owned<Table>{Table(std::move(other.table_.table), allocator)}; }) {}
+
+  // Needs both to itself.
+  void swap(container& other) noexcept { this->table_->swap(other.table_.table); }
+
+  // Waits for calls under way, then excludes all other threads while the view lives.
+  [[nodiscard]] view<Calls, Table> lock_all() { return view<Calls, Table>(this->table_.table); }
+  [[nodiscard]] view<Calls, const Table> lock_all() const {
+    return view<Calls, const Table>(this->table_.table);
+  }
+
+  [[nodiscard]] Hash hash_function() const { return this->table_->hash_function(); }
+  [[nodiscard]] KeyEqual key_eq() const { return this->table_->key_eq(); }
+  [[nodiscard]] allocator_type get_allocator() const noexcept { return this->table_->get_allocator(); }
+};
+
+}  // namespace guira::detail

@@ -1,0 +1,53 @@
+// What a caller may pass for a key.
+#pragma once
+
+#include <concepts>
+#include <string_view>
+#include <type_traits>
+#include <utility>
+
+#include <guira/detail/storage/config.hpp>
+
+namespace guira::detail {
+
+template <class Config>
+concept transparent = requires {
+  typename Config::hasher::is_transparent;
+  typename Config::key_equal::is_transparent;
+};
+
+template <class K, class Config>
+concept stands_for_key =
+    transparent<Config> && std::invocable<const typename Config::hasher&, const K&> &&
+    std::invocable<const typename Config::key_equal&, const typename Config::key_type&, const K&>;
+
+template <class Key>
+using view_of = std::basic_string_view<typename Key::value_type, typename Key::traits_type>;
+
+template <class K, class Key>
+concept is_view_of = std::same_as<std::remove_cvref_t<K>, view_of<Key>>;
+
+// Any kind of string goes as a view, so that its length is counted once and its allocator does not matter.
+template <class K, class Config>
+concept goes_as_view =
+    std::convertible_to<K, view_of<typename Config::key_type>> &&
+    stands_for_key<view_of<typename Config::key_type>, Config> && is_guira_hash<typename Config::hasher>;
+
+// An argument as the table takes it: itself where the functors allow that, and otherwise made into a key.
+template <table_config Config, class K>
+GUIRA_INLINE decltype(auto) as_key(K&& key) {
+  using key_type = typename Config::key_type;
+  if constexpr (!std::same_as<std::remove_cvref_t<K>, key_type> && goes_as_view<K, Config>) {
+    return static_cast<view_of<key_type>>(key);
+  } else if constexpr (std::same_as<std::remove_cvref_t<K>, key_type> || stands_for_key<K, Config>) {
+    return std::forward<K>(key);
+  } else {
+    static_assert(
+        std::convertible_to<K, key_type> || is_view_of<K, key_type>,
+        "guira: this argument is not a key and does not convert to one, and Hash and KeyEqual are not "
+        "both transparent for it");
+    return static_cast<key_type>(std::forward<K>(key));
+  }
+}
+
+}  // namespace guira::detail

@@ -1,0 +1,247 @@
+#pragma once
+
+#include <concepts>
+#include <cstddef>
+#include <initializer_list>
+#include <optional>
+#include <type_traits>
+#include <utility>
+
+#include <guira/detail/api/compute_entry.hpp>
+#include <guira/detail/api/container.hpp>
+
+namespace guira::detail {
+
+// The calls of a map and of its lock_all() view. A misuse is caught by a static_assert, and the body behind
+// it is then left out, so that the message is the only one.
+template <table_access Access>
+class map_calls : public table_calls<Access> {
+  using base = table_calls<Access>;
+  using config = typename base::config;
+  using cursor = typename base::cursor;
+  using Key = typename config::key_type;
+  using T = typename config::mapped_type;
+
+  template <class... Args>
+  static constexpr bool builds_value =
+      std::constructible_from<T, Args...> ||
+      (std::uses_allocator_v<T, typename config::allocator_type> &&
+       std::constructible_from<T, std::allocator_arg_t, typename config::allocator_type, Args...>);
+
+ public:
+  using mapped_type = T;
+
+  // A copy of the value.
+  template <class K = Key>
+  [[nodiscard]] GUIRA_INLINE std::optional<T> find(const K& key) const {
+    static_assert(std::is_copy_constructible_v<T>, "guira: find returns a copy, and T has none. Use visit");
+    std::optional<T> result;
+    if constexpr (std::is_copy_constructible_v<T>) {
+      table_->lookup(as_key<config>(key),
+                     [&](const Key& /*key*/, const T& value) GUIRA_INLINE_LAMBDA { result.emplace(value); });
+    }
+    return result;
+  }
+
+  // f(const T&) on a value that holds still. Returns whether the key was there.
+  template <class K = Key, class F>
+  GUIRA_INLINE bool visit(const K& key, F&& f) const {
+    static_assert(std::invocable<F&, const T&>, "guira: visit needs a callback that takes (const T&)");
+    return table_->lookup(as_key<config>(key), [&](const Key& /*key*/, const T& value) GUIRA_INLINE_LAMBDA {
+      if constexpr (std::invocable<F&, const T&>) static_cast<void>(f(value));
+    });
+  }
+
+  // These three return whether the key was new. The first two leave their arguments untouched if it was not.
+  template <class K = Key, class V = T>
+  bool insert(K&& key, V&& value) {
+    return try_emplace(std::forward<K>(key), std::forward<V>(value));
+  }
+
+  template <class K = Key, class... Args>
+  bool try_emplace(K&& key, Args&&... args) {
+    static_assert(builds_value<Args...>, "guira: the value cannot be constructed from these arguments");
+    if constexpr (builds_value<Args...>) {
+      return table_->insert(as_key<config>(std::forward<K>(key)), std::forward<Args>(args)...);
+    } else {
+      unreachable();
+    }
+  }
+
+  template <class K = Key, class V = T>
+  bool insert_or_assign(K&& key, V&& value) {
+    const auto assign = [&](cursor& present) GUIRA_INLINE_LAMBDA {
+      if constexpr (std::is_assignable_v<T&, V> && !std::is_scalar_v<T>) {
+        present.value() = std::forward<V>(value);
+      } else if constexpr (builds_value<V>) {
+        present.replace_value(std::forward<V>(value));
+      }
+    };
+    return emplace_or(std::forward<K>(key), assign, std::forward<V>(value));
+  }
+
+  // f(T&). Returns whether the key was there.
+  template <class K = Key, class F>
+  bool update(const K& key, F&& f) {
+    static_assert(std::invocable<F&, T&>, "guira: update needs a callback that takes (T&)");
+    return table_->template modify<intent::change>(as_key<config>(key),
+                                                   [&](cursor& entry) GUIRA_INLINE_LAMBDA {
+                                                     if constexpr (std::invocable<F&, T&>) {
+                                                       if (entry.found()) static_cast<void>(f(entry.value()));
+                                                     }
+                                                     return entry.found();
+                                                   });
+  }
+
+  // f(T&) if the key is there, and otherwise inserts T(args...). Returns whether the key was new.
+  template <class K = Key, class F, class... Args>
+  bool upsert(K&& key, F&& f, Args&&... args) {
+    static_assert(std::invocable<F&, T&>, "guira: upsert needs a callback that takes (T&)");
+    const auto change = [&](cursor& present) GUIRA_INLINE_LAMBDA {
+      if constexpr (std::invocable<F&, T&>) static_cast<void>(f(present.value()));
+    };
+    return emplace_or(std::forward<K>(key), change, std::forward<Args>(args)...);
+  }
+
+  // A copy of the value. make() runs only if the key is absent, and once among racing callers.
+  template <class K = Key, class Make>
+  T find_or_insert(K&& key, Make&& make) {
+    constexpr bool makes_value = requires { T(make()); };
+    static_assert(std::is_copy_constructible_v<T>,
+                  "guira: find_or_insert returns a copy, and T has none. Use compute");
+    static_assert(makes_value,
+                  "guira: find_or_insert needs a callback that takes nothing and returns the value");
+    if constexpr (std::is_copy_constructible_v<T> && makes_value) {
+      auto&& wanted = as_key<config>(std::forward<K>(key));
+      if (std::optional<T> present = find(wanted)) return *std::move(present);
+      return table_->modify(wanted, [&](cursor& entry) GUIRA_INLINE_LAMBDA -> T {
+        if (!entry.found()) entry.emplace_absent(std::forward<decltype(wanted)>(wanted), make());
+        return entry.entry().second;
+      });
+    } else {
+      unreachable();
+    }
+  }
+
+  // f(auto& entry), exactly once; see compute_entry. Returns what f returns.
+  template <class K = Key, class F>
+  auto compute(K&& key, F&& f) {
+    auto&& wanted = as_key<config>(std::forward<K>(key));
+    using entry = compute_entry<config, decltype(wanted)>;
+    static_assert(std::invocable<F&, entry&>, "guira: compute needs a callback that takes (auto& entry)");
+    if constexpr (std::invocable<F&, entry&>) {
+      return table_->modify(wanted, [&](cursor& held) GUIRA_INLINE_LAMBDA {
+        entry place(held, wanted);
+        return f(place);
+      });
+    }
+  }
+
+  // Erases the key if doomed(const T&). Returns whether it did.
+  template <class K = Key, class Predicate>
+  bool erase_if(const K& key, Predicate&& doomed) {
+    static_assert(std::predicate<Predicate&, const T&>, "guira: erase_if needs a test that takes (const T&)");
+    return table_->template modify<intent::change>(as_key<config>(key),
+                                                   [&](cursor& entry) GUIRA_INLINE_LAMBDA {
+                                                     if constexpr (std::predicate<Predicate&, const T&>) {
+                                                       if (!entry.found() || !doomed(entry.entry().second))
+                                                         return false;
+                                                     }
+                                                     entry.erase();
+                                                     return true;
+                                                   });
+  }
+
+  // Erases the key and moves its value out.
+  template <class K = Key>
+  std::optional<T> extract(const K& key) {
+    static_assert(std::is_move_constructible_v<T>, "guira: extract moves the value out, and T cannot move");
+    std::optional<T> result;
+    table_->template modify<intent::change>(as_key<config>(key), [&](cursor& entry) GUIRA_INLINE_LAMBDA {
+      if constexpr (std::is_move_constructible_v<T>) {
+        if (entry.found()) result.emplace(std::move_if_noexcept(entry.value()));
+      }
+      entry.erase();
+    });
+    return result;
+  }
+
+  // f(std::size_t position, const T&) for each key that is there, in order. Returns the number of hits.
+  template <std::ranges::random_access_range Keys = std::initializer_list<Key>, class F>
+  std::size_t find_batch(Keys&& keys, F&& f) const {
+    static_assert(std::invocable<F&, std::size_t, const T&>,
+                  "guira: find_batch needs a callback that takes (std::size_t position, const T&)");
+    return this->show_batch(keys, [&](std::size_t position, const Key& /*key*/, const T& value) {
+      if constexpr (std::invocable<F&, std::size_t, const T&>) static_cast<void>(f(position, value));
+    });
+  }
+
+  // Inserts each pair whose key is absent, in order. Returns the number inserted.
+  template <std::ranges::input_range Pairs = std::initializer_list<std::pair<const Key, T>>>
+  std::size_t insert_batch(Pairs&& pairs) {
+    return this->insert_each(
+        std::forward<Pairs>(pairs), [](const auto& pair) -> const auto& { return std::get<0>(pair); },
+        [this]<class Pair>(Pair&& pair) { return this->insert_element(std::forward<Pair>(pair)); });
+  }
+
+  // Scans. Each shows every entry that is present throughout exactly once, while other threads go on.
+  // f(const Key&, const T&); one that returns false ends the scan.
+  template <class F>
+  void for_each(F&& f) const {
+    static_assert(std::invocable<F&, const Key&, const T&>,
+                  "guira: for_each needs a callback that takes (const Key&, const T&)");
+    if constexpr (std::invocable<F&, const Key&, const T&>) this->show_each(f);
+  }
+
+  // f(const Key&, T&); one that returns false ends the scan.
+  template <class F>
+  void update_each(F&& f) {
+    static_assert(std::invocable<F&, const Key&, T&>,
+                  "guira: update_each needs a callback that takes (const Key&, T&)");
+    if constexpr (std::invocable<F&, const Key&, T&>) {
+      table_->modify_each([&](cursor& entry)
+                              GUIRA_INLINE_LAMBDA { return goes_on(f, entry.key(), entry.value()); });
+    }
+  }
+
+  // Erases each entry for which doomed(const Key&, const T&). Returns the number erased.
+  template <class Predicate>
+  std::size_t erase_if(Predicate&& doomed) {
+    static_assert(std::predicate<Predicate&, const Key&, const T&>,
+                  "guira: erase_if on the whole map needs a test that takes (const Key&, const T&)");
+    if constexpr (std::predicate<Predicate&, const Key&, const T&>) return this->erase_each(doomed);
+    return 0;
+  }
+
+ protected:
+  using base::base;
+  using base::table_;
+
+  template <class Pair>
+  bool insert_element(Pair&& pair) {
+    // NOLINTNEXTLINE(bugprone-use-after-move): each get takes a different member
+    return try_emplace(std::get<0>(std::forward<Pair>(pair)), std::get<1>(std::forward<Pair>(pair)));
+  }
+
+ private:
+  template <class K, std::invocable<cursor&> IfPresent, class... Args>
+  GUIRA_INLINE bool emplace_or(K&& key, IfPresent if_present, Args&&... args) {
+    static_assert(builds_value<Args...>, "guira: the value cannot be constructed from these arguments");
+    auto&& wanted = as_key<config>(std::forward<K>(key));
+    return table_->modify(wanted, [&](cursor& entry) GUIRA_INLINE_LAMBDA {
+      if (entry.found()) {
+        if_present(entry);
+        return false;
+      }
+      if constexpr (builds_value<Args...>) {
+        entry.emplace_absent(std::forward<decltype(wanted)>(wanted), std::forward<Args>(args)...);
+      }
+      return true;
+    });
+  }
+};
+
+template <class Key, class T, class Hash, class KeyEqual, class Allocator, tuning Tuning = default_tuning>
+using basic_map = container<map_calls, table<Key, T, Hash, KeyEqual, Allocator, Tuning>>;
+
+}  // namespace guira::detail

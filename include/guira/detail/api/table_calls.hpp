@@ -1,0 +1,186 @@
+// What maps, sets and their views have in common. A face reaches its table through an Access, whose
+// operator-> gives the table for the length of one expression: so a view runs the very code of its map.
+#pragma once
+
+#include <concepts>
+#include <cstddef>
+#include <iterator>
+#include <type_traits>
+#include <utility>
+
+#include <guira/detail/api/key_argument.hpp>
+#include <guira/detail/table.hpp>
+
+namespace guira::detail {
+
+template <class Access>
+concept table_access = table_config<typename Access::table_type::config>;
+
+// Calls a scan's callback, and says whether to go on: one that returns nothing always does.
+template <class F, class... Args>
+GUIRA_INLINE bool goes_on(F& f, Args&... args) {
+  if constexpr (std::is_void_v<std::invoke_result_t<F&, Args&...>>) {
+    f(args...);
+    return true;
+  } else if constexpr (std::same_as<std::remove_cvref_t<std::invoke_result_t<F&, Args&...>>, bool>) {
+    return f(args...);
+  } else {
+    static_cast<void>(f(args...));  // such as the sum in `return total += value;`, which may well be zero
+    return true;
+  }
+}
+
+template <table_access Access>
+class table_calls;
+
+// For the other parts of the library.
+struct access {
+  template <table_access Access>
+  static auto& table_of(table_calls<Access>& face) noexcept {
+    return face.table_.table;
+  }
+  template <table_access Access>
+  static const auto& table_of(const table_calls<Access>& face) noexcept {
+    return face.table_.table;
+  }
+};
+
+template <table_access Access>
+class table_calls {
+ protected:
+  using table_type = std::remove_const_t<typename Access::table_type>;
+  using config = typename table_type::config;
+  using cursor = typename table_type::cursor;
+
+ public:
+  using key_type = typename config::key_type;
+  using value_type = typename config::entry;
+  using size_type = std::size_t;
+  using hasher = typename config::hasher;
+  using key_equal = typename config::key_equal;
+
+  template <class K = key_type>
+  [[nodiscard]] GUIRA_INLINE bool contains(const K& key) const {
+    return table_->lookup(as_key<config>(key), [](const auto&... /*entry*/) {});
+  }
+
+  // Returns whether the key was there.
+  template <class K = key_type>
+  bool erase(const K& key) {
+    return table_->template modify<intent::change>(as_key<config>(key),
+                                                   [](cursor& entry) GUIRA_INLINE_LAMBDA {
+                                                     const bool found = entry.found();
+                                                     entry.erase();
+                                                     return found;
+                                                   });
+  }
+
+  // Keeps the capacity.
+  void clear() { table_->clear(); }
+
+  // Afterwards `count` entries fit without growth.
+  void reserve(size_type count) { table_->reserve(count); }
+
+  // Gives up the buckets that the present entries do not need. A fixed table stays as it is.
+  void shrink_to_fit() { table_->shrink_to_fit(); }
+
+  // Exact when nobody writes.
+  [[nodiscard]] size_type size() const { return table_->size(); }
+  [[nodiscard]] bool empty() const { return size() == 0; }
+  [[nodiscard]] size_type capacity() const { return table_->capacity(); }
+  [[nodiscard]] size_type slot_count() const { return table_->slot_count(); }
+  [[nodiscard]] double load_factor() const {
+    const size_type entries = size();
+    const size_type slots = slot_count();
+    return slots == 0 ? 0.0 : static_cast<double>(entries) / static_cast<double>(slots);
+  }
+
+  // In bytes, without the object itself and without what keys and values own.
+  [[nodiscard]] size_type memory_usage() const { return table_->memory_usage(); }
+  [[nodiscard]] statistics stats() const { return table_->stats(); }
+
+ protected:
+  // make() returns the Access, which need not be able to move.
+  template <std::invocable Make>
+  table_calls(std::in_place_t /*unused*/, Make make) : table_(make()) {}
+
+  template <class F>
+  void show_each(F& f) const {
+    table_->read_each([&](const value_type& entry) GUIRA_INLINE_LAMBDA {
+      auto call = [&](const auto&... parts) { return goes_on(f, parts...); };
+      return config::show(entry, call);
+    });
+  }
+
+  template <class Predicate>
+  size_type erase_each(Predicate& doomed) {
+    size_type erased = 0;
+    table_->modify_each([&](cursor& entry) {
+      if (config::show(entry.entry(), doomed)) {
+        entry.erase();
+        ++erased;
+      }
+      return true;
+    });
+    return erased;
+  }
+
+  // f(position, key, value), or f(position, key) in a set.
+  template <std::ranges::random_access_range Keys, class F>
+  size_type show_batch(Keys& keys, F f) const {
+    const auto first = std::ranges::begin(keys);
+    const auto key_at = [&](std::size_t position) -> decltype(auto) {
+      decltype(auto) key = first[static_cast<std::ranges::range_difference_t<Keys>>(position)];
+      if constexpr (std::is_reference_v<decltype(key)>) {
+        return as_key<config>(std::as_const(key));
+      } else if constexpr (stands_for_key<decltype(key), config>) {
+        return key;  // made on the fly, so it must outlive the lookup
+      } else {
+        return key_type(as_key<config>(std::move(key)));
+      }
+    };
+    return table_->lookup_batch(static_cast<std::size_t>(std::ranges::distance(keys)), key_at, f);
+  }
+
+  // Gives each element to insert(), moved if the range is an expiring container, and prefetches some way
+  // ahead.
+  template <std::ranges::input_range Range, class KeyOf, class Insert>
+  size_type insert_each(Range&& elements, KeyOf key_of, Insert insert) {
+    using plain = std::remove_cvref_t<Range>;
+    constexpr bool expiring = !std::is_reference_v<Range> && !std::ranges::enable_view<plain> &&
+                              !std::ranges::enable_borrowed_range<plain>;
+    constexpr bool can_look_ahead =
+        std::ranges::forward_range<Range> && std::is_reference_v<std::ranges::range_reference_t<Range>>;
+    constexpr std::size_t look_ahead = 8;
+
+    static_cast<void>(table_->slot_count());  // an empty batch is a call too: it refuses re-entry
+    size_type inserted = 0;
+    auto each = std::ranges::begin(elements);
+    const auto last = std::ranges::end(elements);
+    const auto insert_next = [&] {
+      if constexpr (expiring) {
+        inserted += insert(std::ranges::iter_move(each)) ? 1U : 0U;
+      } else {
+        inserted += insert(*each) ? 1U : 0U;
+      }
+      ++each;
+    };
+    if constexpr (can_look_ahead) {
+      std::size_t lead = 0;
+      for (auto ahead = each; ahead != last; ++ahead) {
+        const auto& element = *ahead;
+        table_->prefetch(as_key<config>(key_of(element)));
+        if (++lead > look_ahead) insert_next();
+      }
+    }
+    while (each != last) insert_next();
+    return inserted;
+  }
+
+  Access table_;
+
+ private:
+  friend access;
+};
+
+}  // namespace guira::detail

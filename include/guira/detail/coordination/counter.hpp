@@ -1,0 +1,161 @@
+// Counts entries without a cache line that every writer shares. A small table has one total. In a larger one
+// a thread counts in one of several shards, and adds that to the total when it reaches a batch, up or down.
+// So a sum is never further off than a few batches, however long the summing thread is held up.
+//
+// Every change is made with a bucket held, so that lock_all() never finds a batch between shard and total.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <concepts>
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+
+#include <guira/detail/platform/sync.hpp>
+#include <guira/detail/storage/allocation.hpp>
+
+namespace guira::detail {
+
+inline constexpr std::size_t shard_count = 16;
+inline constexpr std::size_t max_batch = 128;
+
+// How many entries can arrive between two looks at the alarm, in a table that may hold `limit`.
+constexpr std::size_t counting_slack(std::size_t limit) noexcept {
+  return std::min(limit / 64, 2 * shard_count * max_batch);
+}
+
+template <sync_policy Sync>
+class counter {
+  template <class U>
+  using atomic = typename Sync::template atomic<U>;
+
+ public:
+  static constexpr std::size_t no_alarm = std::numeric_limits<std::int64_t>::max();
+
+  GUIRA_INLINE void count_insert(thread_record& thread) noexcept {
+    if (tally_of(thread).entries.fetch_add(1, relaxed) >= threshold_.load(relaxed)) [[unlikely]] {
+      flush_and_check_alarm(thread);
+    }
+  }
+
+  GUIRA_INLINE void count_erase(thread_record& thread) noexcept {
+    if (tally_of(thread).entries.fetch_sub(1, relaxed) <= -threshold_.load(relaxed)) [[unlikely]] {
+      flush_own(thread);
+    }
+  }
+
+  void count_displacement(const thread_record& thread) noexcept {
+    tally_of(thread).displacements.fetch_add(1, relaxed);
+  }
+
+  // Whether the size has been found at or above the alarm's level, since the last set_limit().
+  GUIRA_INLINE bool is_alarm_raised() const noexcept { return alarm_raised_.load(relaxed); }
+
+  GUIRA_NOINLINE std::size_t size() const noexcept {
+    return static_cast<std::size_t>(std::max<std::int64_t>(0, sum<std::int64_t>(&tally::entries)));
+  }
+  std::size_t displacements() const noexcept { return sum<std::size_t>(&tally::displacements); }
+  std::size_t bytes_held() const noexcept { return owned_.load(relaxed) != nullptr ? sizeof(shards) : 0; }
+
+  // The next two are for the holder of the resize lock: before and after the table changes its size.
+  template <allocator Allocator>
+  void allocate_for(const Allocator& allocator, std::size_t limit) {
+    if (batch(limit) < 2 || owned_.load(relaxed) != nullptr) return;
+    owned_.store(create<shards>(allocator), release);  // pairs with sum()
+  }
+
+  // The alarm is raised once the size reaches `alarm_level`; with a level of zero, after the next batch of
+  // inserts.
+  void set_limit(std::size_t limit, std::size_t alarm_level) noexcept {
+    shards* const in_use = batch(limit) < 2 ? nullptr : owned_.load(relaxed);
+    const auto threshold = static_cast<std::int64_t>(in_use != nullptr ? batch(limit) : alarm_level) - 1;
+    const bool switched = in_use != active_.load(relaxed);
+    if (switched) active_.store(in_use, release);  // pairs with tally_of()
+    // When the table shrinks, a shard may be left with more than the new batch.
+    if (threshold < threshold_.exchange(threshold, relaxed) || switched) flush_all();
+    alarm_level_.store(alarm_level, relaxed);
+    alarm_raised_.store(alarm_level != 0 && has_reached(alarm_level), relaxed);
+  }
+
+  template <allocator Allocator>
+  void free(const Allocator& allocator) noexcept {
+    dispose(allocator, owned_.load(relaxed));
+  }
+
+  void swap(counter& other) noexcept {
+    swap_atomics(total_.entries, other.total_.entries);
+    swap_atomics(total_.displacements, other.total_.displacements);
+    swap_atomics(owned_, other.owned_);
+    swap_atomics(active_, other.active_);
+    swap_atomics(threshold_, other.threshold_);
+    swap_atomics(alarm_level_, other.alarm_level_);
+    swap_atomics(alarm_raised_, other.alarm_raised_);
+  }
+
+ private:
+  // Padded and not aligned, so that a simple allocator will do.
+  struct tally {
+    std::array<char, cache_line - 16> padding;
+    atomic<std::int64_t> entries{0};
+    atomic<std::size_t> displacements{0};
+  };
+  using shards = std::array<tally, shard_count>;
+
+  // A shard can go from minus a batch to plus a batch unchecked.
+  static constexpr std::size_t batch(std::size_t limit) noexcept {
+    return counting_slack(limit) / (2 * shard_count);
+  }
+
+  GUIRA_INLINE tally& tally_of(const thread_record& thread) noexcept {
+    shards* const all = active_.load(acquire);  // pairs with set_limit()
+    if (all == nullptr) return total_;
+    return (*all)[thread.ordinal % shard_count];
+  }
+
+  void flush(tally& part) noexcept {
+    if (&part != &total_) total_.entries.fetch_add(part.entries.exchange(0, relaxed), relaxed);
+  }
+
+  GUIRA_NOINLINE void flush_own(thread_record& thread) noexcept {
+    flush(tally_of(thread));
+    // Until its first flush a thread counts in shard zero, which spares every other call a test.
+    ordinal_of(thread);
+  }
+
+  void flush_all() noexcept {
+    if (shards* all = owned_.load(relaxed)) {
+      for (tally& each : *all) flush(each);
+    }
+  }
+
+  GUIRA_NOINLINE void flush_and_check_alarm(thread_record& thread) noexcept {
+    flush_own(thread);
+    if (has_reached(alarm_level_.load(relaxed))) alarm_raised_.store(true, relaxed);
+  }
+
+  // Far below the level, the total alone tells, and the other threads' shards are left in their caches.
+  bool has_reached(std::size_t level) const noexcept {
+    const auto total = static_cast<std::size_t>(std::max<std::int64_t>(0, total_.entries.load(relaxed)));
+    return total >= level || (total + counting_slack(level) >= level && size() >= level);
+  }
+
+  template <std::integral Count>
+  Count sum(atomic<Count> tally::* field) const noexcept {
+    Count result = (total_.*field).load(relaxed);
+    if (const shards* all = owned_.load(acquire)) {  // pairs with allocate_for()
+      for (const tally& each : *all) result += (each.*field).load(relaxed);
+    }
+    return result;
+  }
+
+  atomic<shards*> owned_{nullptr};
+  atomic<shards*> active_{nullptr};  // null while the table is small
+  // A tally that was at this, up or down, is flushed with the next change.
+  atomic<std::int64_t> threshold_{0};
+  atomic<std::size_t> alarm_level_{no_alarm};
+  atomic<bool> alarm_raised_{false};
+  tally total_;
+};
+
+}  // namespace guira::detail

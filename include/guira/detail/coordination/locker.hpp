@@ -1,0 +1,151 @@
+// Locks the bucket that covers a position. Between finding a bucket and locking it, the bucket may split or
+// merge, or a view may begin, so each lock is checked afterwards. The table must be allocated.
+#pragma once
+
+#include <utility>
+
+#include <guira/detail/coordination/gate.hpp>
+#include <guira/detail/storage/bucket_array.hpp>
+
+namespace guira::detail {
+
+// The buckets that cover two positions. Where that is one bucket, `second` is empty.
+template <table_config Config>
+struct held_pair {
+  held_bucket<Config> first;
+  held_bucket<Config> second;
+};
+
+template <table_config Config>
+class locker {
+  using held = held_bucket<Config>;
+
+ public:
+  locker(bucket_array<Config>& buckets, gate<typename Config::sync>& entrance) noexcept
+      : buckets_(buckets), gate_(entrance) {}
+
+  // These four fail if the bucket stays busy. They never sleep, so the caller may hold other buckets.
+  GUIRA_INLINE bool try_lock(held& empty, position where, const thread_record& thread) noexcept {
+    const shape_stamp before = buckets_.stamp();
+    const bucket<Config> named = buckets_.named(before, where);
+    named.prefetch_slots_if_narrow();
+    return try_lock_at_once(empty, named, before) || try_lock_with_care(empty, where, thread);
+  }
+
+  GUIRA_INLINE held try_lock(position where, const thread_record& thread) noexcept {
+    held result;
+    try_lock(result, where, thread);
+    return result;
+  }
+
+  // For a caller that holds `pair.first`.
+  GUIRA_INLINE bool try_lock_second(held_pair<Config>& pair, position where,
+                                    const thread_record& thread) noexcept {
+    const shape_stamp before = buckets_.stamp();
+    const bucket<Config> named = buckets_.named(before, where);
+    named.prefetch_slots_if_narrow();
+    return try_lock_at_once(pair.second, named, before) || covers(pair.first, where) ||
+           try_lock_with_care(pair.second, where, thread);
+  }
+
+  // Fails too if the bucket has been written since `seen`, which was open.
+  shared_bucket<Config> try_share_at(bucket<Config> place, control_word seen,
+                                     const thread_record& thread) noexcept {
+    shared_bucket<Config> result(place, place.header->try_share_at(seen) ? seen : Config::format::absent);
+    if (!gate_.admits(thread)) result.unlock();
+    return result;
+  }
+
+  // The calls from here on may sleep, so the caller must hold no bucket (invariant 9).
+  GUIRA_NOINLINE held lock(position where, const thread_record& thread) {
+    for (;;) {
+      gate_.wait_until_admitted(thread);
+      held result = lock_named(buckets_.covering(buckets_.stamp(), where));
+      if (result && is_valid(result.name(), where, thread)) return result;
+    }
+  }
+
+  shared_bucket<Config> share(position where, const thread_record& thread) {
+    for (;;) {
+      gate_.wait_until_admitted(thread);
+      const bucket<Config> place = buckets_.covering(buckets_.stamp(), where);
+      shared_bucket<Config> result(place, place.header->share());
+      if (result && is_valid(place.name, where, thread)) return result;
+    }
+  }
+
+  GUIRA_NOINLINE held_pair<Config> lock_pair(position first, position second, const thread_record& thread) {
+    for (;;) {
+      gate_.wait_until_admitted(thread);
+      const shape_stamp now = buckets_.stamp();
+      held_pair<Config> pair = lock_in_order(buckets_.covering(now, first), buckets_.covering(now, second));
+      const held& other = pair.second ? pair.second : pair.first;
+      if (pair.first && covers(pair.first, first) && is_valid(other.name(), second, thread)) return pair;
+    }
+  }
+
+  // Returns once those who hold the bucket now, readers too, have left it.
+  void wait_for(position name) noexcept {
+    const bucket<Config> place = buckets_[name];
+    // Sequentially consistent for a view that has just closed the gate.
+    const state_of<Config> seen{place.header->control(seq_cst)};
+    if (!seen.is_idle()) lock_named(place);
+  }
+
+  GUIRA_INLINE bool covers(const held& bucket, position where) const noexcept {
+    return buckets_.covers(buckets_.stamp(), bucket.name(), where);
+  }
+
+ private:
+  GUIRA_INLINE bool is_valid(position name, position where, const thread_record& thread) const noexcept {
+    return buckets_.covers(buckets_.stamp(), name, where) && gate_.admits(thread);
+  }
+
+  // Usually the bucket that the shape names is there and idle, and the shape word is the same afterwards.
+  GUIRA_INLINE bool try_lock_at_once(held& empty, bucket<Config> named, shape_stamp before) noexcept {
+    const state_of<Config> seen{named.header->control(relaxed)};
+    if (before.is_open() && seen.is_idle() && named.header->try_lock_at(seen.control)) [[likely]] {
+      buckets_.adopt_lock(empty, named, seen.control);
+      if (buckets_.stamp() == before) [[likely]] {
+        return true;
+      }
+      empty.unlock();
+    }
+    return false;
+  }
+
+  GUIRA_NOINLINE bool try_lock_with_care(held& empty, position where, const thread_record& thread) noexcept {
+    const bucket<Config> place = buckets_.covering(buckets_.stamp(), where);
+    empty = adopted(place, place.header->try_lock());
+    if (empty && !is_valid(place.name, where, thread)) empty.unlock();
+    return static_cast<bool>(empty);
+  }
+
+  held adopted(bucket<Config> place, control_word locked) noexcept {
+    held result;
+    if (locked != Config::format::absent) buckets_.adopt_lock(result, place, locked);
+    return result;
+  }
+
+  held lock_named(bucket<Config> place) noexcept { return adopted(place, place.header->lock()); }
+
+  // Empty if one of them is absent.
+  held_pair<Config> lock_in_order(bucket<Config> a, bucket<Config> b) noexcept {
+    if (a.name == b.name) return {lock_named(a), {}};
+    // Sleep with empty hands first, so that a slow callback in one bucket does not hold up the other too.
+    wait_for(a.name);
+    wait_for(b.name);
+    const bool swapped = b.name < a.name;
+    held lower = lock_named(swapped ? b : a);
+    if (!lower) return {};
+    held higher = lock_named(swapped ? a : b);
+    if (!higher) return {};
+    if (swapped) return {std::move(higher), std::move(lower)};
+    return {std::move(lower), std::move(higher)};
+  }
+
+  bucket_array<Config>& buckets_;
+  gate<typename Config::sync>& gate_;
+};
+
+}  // namespace guira::detail

@@ -1,0 +1,208 @@
+// The scans under way, and their notes of the entries that have moved across them (invariant 8).
+//
+// An entry stands at its first position, or at its second while it is a guest. One that moves between a
+// position that a scan has swept and one that it has not would be shown twice or never. So at its first such
+// move it gets a note: "shown" if it left a swept position, "owed" if not. The sweep passes over every noted
+// entry, and the scan ends by looking up those that it owes.
+//
+// A note belongs to a slot, follows the entry from slot to slot, and goes when the entry is erased. So a scan
+// has at most one note for each entry of the table, and never stands in the way of a move: if a note cannot
+// be allocated, the entry moves all the same, and it is the scan that ends with the exception.
+#pragma once
+
+#include <concepts>
+#include <cstddef>
+#include <cstdint>
+#include <exception>
+#include <map>
+#include <optional>
+#include <span>
+#include <utility>
+
+#include <guira/detail/coordination/scan_order.hpp>
+#include <guira/detail/platform/mutex.hpp>
+#include <guira/detail/storage/config.hpp>
+
+namespace guira::detail {
+
+template <table_config Config>
+class scan_notes {
+  using sync = typename Config::sync;
+  using guard = mutex_guard<sync>;
+  using slot = typename Config::slot;
+
+  struct note {
+    mixed_hash hash;
+    bool owed;
+  };
+  using node = std::pair<const slot* const, note>;
+  using tree = std::map<const slot*, note, std::less<>, rebound<typename Config::allocator_type, node>>;
+
+ public:
+  // The rank up to which one part of a scan has swept.
+  struct progress {
+    typename sync::template atomic<scan_order::rank> swept{0};
+  };
+
+  // One scan, for as long as it runs. Its parts are equal runs of units, which different threads may sweep.
+  class scan {
+   public:
+    scan(scan_notes& all, scan_order order, std::span<progress> parts,
+         const typename Config::allocator_type& allocator)
+        : all_(all),
+          order_(order),
+          parts_(parts),
+          units_in_part_((order.unit_count() - 1) / parts.size() + 1),
+          notes_(typename tree::allocator_type(allocator)) {
+      const guard held(all_.lock_);
+      next_ = std::exchange(all_.first_, this);
+      all_.scan_count_.fetch_add(1, seq_cst);  // pairs with any_scan()
+    }
+    scan(const scan&) = delete;
+    scan& operator=(const scan&) = delete;
+    ~scan() {
+      const guard held(all_.lock_);
+      scan** link = &all_.first_;
+      while (*link != this) link = &(*link)->next_;
+      *link = next_;
+      all_.scan_count_.fetch_sub(1, relaxed);
+      all_.note_count_.fetch_sub(notes_.size() + (failure_ ? 1 : 0), relaxed);
+    }
+
+    const scan_order& order() const noexcept { return order_; }
+    std::uint64_t units_in_part() const noexcept { return units_in_part_; }
+
+    // The caller has the bucket that it has just swept, or has paused moves. So for a mover, which holds both
+    // its buckets, no answer changes.
+    void advance(std::size_t part, scan_order::rank to) noexcept { parts_[part].swept.store(to, relaxed); }
+
+    // Holds up every move at its note_move(), where the mover has locked its buckets already.
+    guard pause_moves() noexcept { return guard(lock_); }
+
+    // The next two are for a slot whose bucket the caller has.
+    GUIRA_INLINE bool is_noted(const slot& entry) { return all_.any_note() && is_noted(entry, guard(lock_)); }
+
+    // Drops the note.
+    bool settle_if_owed(const slot& entry) noexcept {
+      const guard held(lock_);
+      const auto found = notes_.find(&entry);
+      if (found == notes_.end() || !found->second.owed) return false;
+      drop(found);
+      return true;
+    }
+
+    bool is_noted(const slot& entry, const guard& paused) const {
+      return has_notes(paused) && notes_.contains(&entry);
+    }
+
+    // Throws if one is missing.
+    bool has_notes(const guard& /*paused*/) const {
+      if (failure_) std::rethrow_exception(failure_);
+      return !notes_.empty();
+    }
+
+    // For after the sweep, when no more notes are made, and those of shown entries can go.
+    std::optional<mixed_hash> next_owed() {
+      const guard held(lock_);
+      while (has_notes(held) && !notes_.begin()->second.owed) drop(notes_.begin());
+      return notes_.empty() ? std::nullopt : std::optional(notes_.begin()->second.hash);
+    }
+
+   private:
+    friend scan_notes;
+
+    bool has_swept(position where) const noexcept {
+      const position unit = order_.unit_of(where);
+      const progress& part = parts_[order_.number_of(unit) / units_in_part_];
+      return scan_order::rank_of(unit, where) < part.swept.load(relaxed);
+    }
+
+    // A failure counts as a note, so that the sweep looks here before it shows another entry.
+    void add(const slot& entry, note fresh) noexcept {
+      if (failure_) return;
+      try {
+        if (!notes_.try_emplace(&entry, fresh).second) return;
+      } catch (...) {
+        failure_ = std::current_exception();
+      }
+      all_.note_count_.fetch_add(1, relaxed);
+    }
+
+    void drop(typename tree::iterator found) noexcept {
+      notes_.erase(found);
+      all_.note_count_.fetch_sub(1, relaxed);
+    }
+
+    scan_notes& all_;
+    scan* next_ = nullptr;
+    scan_order order_;
+    std::span<progress> parts_;
+    std::uint64_t units_in_part_;
+    mutex<sync> lock_;  // guards the next two
+    tree notes_;
+    std::exception_ptr failure_;
+  };
+
+  // Sequentially consistent: a scan that the holder of a bucket does not see yet will see its lock.
+  GUIRA_INLINE bool any_scan() const noexcept { return scan_count_.load(seq_cst) != 0; }
+
+  // Relaxed: the note of an entry was made under the lock of the bucket that the caller now has.
+  GUIRA_INLINE bool any_note() const noexcept { return note_count_.load(relaxed) != 0; }
+
+  // Call before an entry changes its position, with the buckets of both positions held. If the entry
+  // stays after all, no harm is done: a note is right wherever its entry is.
+  GUIRA_INLINE void note_move(const slot& entry, mixed_hash hash, position from, position to) noexcept {
+    if (any_scan()) [[unlikely]] {
+      note_crossings(entry, hash, from, to);
+    }
+  }
+
+  // Call when an entry has gone to another slot, and when it is erased, with its buckets still held.
+  GUIRA_INLINE void follow(const slot& from, const slot& to) noexcept {
+    if (any_note()) [[unlikely]] {
+      move_notes(from, &to);
+    }
+  }
+  GUIRA_INLINE void forget(const slot& erased) noexcept {
+    if (any_note()) [[unlikely]] {
+      move_notes(erased, nullptr);
+    }
+  }
+
+  std::size_t bytes_held() const noexcept { return note_count_.load(relaxed) * tree_node_bytes<node>; }
+
+ private:
+  template <std::invocable<scan&> F>
+  void for_each_scan(F f) {
+    const guard list_held(lock_);
+    for (scan* each = first_; each != nullptr; each = each->next_) {
+      const guard notes_held(each->lock_);
+      f(*each);
+    }
+  }
+
+  GUIRA_COLD void note_crossings(const slot& entry, mixed_hash hash, position from, position to) noexcept {
+    for_each_scan([&](scan& each) {
+      const bool shown = each.has_swept(from);
+      if (shown != each.has_swept(to)) each.add(entry, {hash, !shown});
+    });
+  }
+
+  GUIRA_COLD void move_notes(const slot& from, const slot* to) noexcept {
+    for_each_scan([&](scan& each) {
+      const auto found = each.notes_.find(&from);
+      if (found == each.notes_.end()) return;
+      if (to == nullptr) return each.drop(found);
+      auto moved = each.notes_.extract(found);  // keeps its memory, so nothing can fail
+      moved.key() = to;
+      each.notes_.insert(std::move(moved));
+    });
+  }
+
+  mutex<sync> lock_;  // guards the list
+  typename sync::template atomic<std::uint32_t> scan_count_{0};
+  scan* first_ = nullptr;
+  typename sync::template atomic<std::size_t> note_count_{0};
+};
+
+}  // namespace guira::detail

@@ -1,0 +1,292 @@
+// Moves entries between their places: away from home to make room, and back home as soon as there is some.
+// Nothing here waits for a bucket: a move that meets a busy one is left out.
+#pragma once
+
+#include <array>
+#include <optional>
+#include <span>
+
+#include <guira/detail/coordination/counter.hpp>
+#include <guira/detail/coordination/locker.hpp>
+#include <guira/detail/coordination/scan_notes.hpp>
+#include <guira/detail/placement/path_search.hpp>
+#include <guira/detail/spill/spill_area.hpp>
+
+namespace guira::detail {
+
+// Whether a stored key may be given to a hasher that can throw.
+enum class hashing { freely, only_safely };
+
+inline constexpr unsigned all_neighbours = (1U << neighbour_count) - 1;
+
+// How an attempt to free a slot ended.
+struct room {
+  enum {
+    worth_a_look,  // a slot was freed, or another thread changed something
+    blocked,       // the way may lead through `obstacle`, which is held
+    not_found,     // within the bound
+  } result;
+  position obstacle = 0;
+};
+
+template <table_config Config>
+class mover {
+  using held = held_bucket<Config>;
+  using slot = typename Config::slot;
+
+ public:
+  mover(const key_functions<Config>& keys, const bucket_array<Config>& buckets, locker<Config>& locks,
+        spill_area<Config>& spill, scan_notes<Config>& notes, counter<typename Config::sync>& counts) noexcept
+      : keys_(keys), buckets_(buckets), locks_(locks), spill_(spill), notes_(notes), counts_(counts) {}
+
+  // Moves an entry out of one of the buckets that cover these positions, and into neither.
+  GUIRA_NOINLINE room displace(position a, position b, const thread_record& thread) {
+    path_search<Config> search(keys_, buckets_, locks_, thread);
+    if (search.find(a, b)) {
+      search.for_each_move([&](planned_move planned) { return carry_out(planned, thread); });
+    } else if (!search.is_outdated()) {
+      return search.obstacle() ? room{room::blocked, *search.obstacle()} : room{room::not_found};
+    }
+    return {room::worth_a_look};
+  }
+
+  GUIRA_COLD bool can_displace(position a, position b, const thread_record& thread) const {
+    return path_search<Config>(keys_, buckets_, locks_, thread).find(a, b);
+  }
+
+  // The shortest path, and the usual one: sends one of a full bucket's own keys to a neighbour with room. The
+  // caller may hold other buckets.
+  GUIRA_NOINLINE bool send_one_away(held& home, const thread_record& thread) {
+    constexpr unsigned most_candidates = 4;
+    struct candidate {
+      unsigned index;
+      mixed_hash hash;
+      bucket<Config> host;
+    };
+    std::array<candidate, most_candidates> candidates;
+    unsigned count = 0;
+    const shape_stamp now = buckets_.stamp();
+    const position_range range = now.buckets().range_of(home.name());
+    const position likely_below = roomy_below(now.buckets());
+    for (unsigned index = 0; index < Config::bucket_slots && count < most_candidates; ++index) {
+      const mixed_hash hash = keys_.hash_in(home[index]);
+      const position first = buckets_.space().first(hash);
+      const position second = buckets_.space().across(first, hash.neighbour());
+      if (!range.holds(first) || second >= likely_below) continue;
+      const bucket<Config> host = buckets_.named(now, second);
+      host.prefetch_header();
+      if (count == 0) host.prefetch_slots_for(hash);
+      candidates[count++] = {index, hash, host};
+    }
+    for (const candidate& each : std::span(candidates.data(), count)) {
+      const state_of<Config> seen = each.host.header->load();
+      if (!seen.is_idle() || seen.free_slots() == 0) continue;
+      held host = locks_.try_lock(buckets_.space().second(each.hash), thread);
+      if (!host || host.state().free_slots() == 0) continue;
+      move(home, each.index, host, each.hash, false, thread);
+      home.state().add_away(1U << each.hash.neighbour());
+      return true;
+    }
+    return false;
+  }
+
+  // Brings home as many of a bucket's keys as fit, and clears the away bits that are no longer needed
+  // (invariant 5). Once the bucket is full, it goes on only with the bits in `doubtful`: those whose last key
+  // the caller may have removed. Returns a neighbour that now has room for away keys of its own, if any.
+  GUIRA_NOINLINE std::optional<position> recall(held& home, unsigned doubtful, hashing allowed,
+                                                const thread_record& thread) {
+    const position_range range = buckets_.range_of(buckets_.current(), home.name());
+    if (home.state().has_spilled()) [[unlikely]] {
+      recall_spilled(home, range);
+      if (home.state().has_spilled()) return std::nullopt;  // it is full, and any bit may be a spilled key's
+      doubtful = all_neighbours;
+    }
+    recall_plan plan{home, home, range, range.end, allowed};
+    for (unsigned left = home.state().away(); left != 0; left &= left - 1) {
+      if (home.state().free_slots() == 0 && (doubtful & left & -left) == 0) continue;
+      recall_from(lowest(left), plan, thread);
+    }
+    return plan.relieved;
+  }
+
+  // The same for the two halves of a split of `range`, which have the same away bits so far.
+  void recall_after_split(held& lower, held& upper, position_range range, const thread_record& thread) {
+    if (lower.state().has_spilled()) [[unlikely]] {
+      recall_spilled(lower, {range.start, upper.name()});
+      recall_spilled(upper, {upper.name(), range.end});
+    }
+    recall_plan plan{lower, upper, range, upper.name(), hashing::freely};
+    for_each_bit(lower.state().away(), [&](unsigned neighbour) { recall_from(neighbour, plan, thread); });
+  }
+
+  // Asks for the memory that a recall into this range will read.
+  void prefetch_neighbours(position_range homes, unsigned neighbours) const noexcept {
+    const shape_stamp now = buckets_.stamp();
+    for_each_bit(neighbours, [&](unsigned neighbour) {
+      const position start = buckets_.space().across(homes.start, neighbour);
+      for (const position half : {start, start ^ homes.width() / 2}) {
+        const bucket<Config> host = buckets_.named(now, half < buckets_.space().span() ? half : start);
+        host.prefetch_header();
+        host.prefetch_slots_if_narrow();
+      }
+    });
+  }
+
+  bool can_unspill(mixed_hash hash) const noexcept {
+    return seems_to_have_room(buckets_.space().first(hash)) ||
+           seems_to_have_room(buckets_.space().second(hash));
+  }
+
+  // Moves a spilled entry with this hash into one of its buckets, if that has room.
+  GUIRA_COLD room unspill(mixed_hash hash, hashing allowed, const thread_record& thread) {
+    if (!can_unspill(hash)) return {room::not_found};
+    const position first = buckets_.space().first(hash);
+    const position second = buckets_.space().second(hash);
+    held_pair<Config> pair{locks_.try_lock(first, thread), {}};
+    if (!pair.first) return blocked_at(first);
+    auto* const entry = spill_.find(first, hash);
+    if (entry == nullptr) return {room::not_found};
+    if (pair.first.state().free_slots() != 0) {
+      move_into(pair.first, entry->slot, hash);
+    } else {
+      if (!locks_.try_lock_second(pair, second, thread)) return blocked_at(second);
+      if (!pair.second || pair.second.state().free_slots() == 0) return {room::not_found};
+      notes_.note_move(entry->slot, hash, first, second);
+      move_into(pair.second, entry->slot, hash);
+      pair.second.unlock();
+    }
+    spill_.release(*entry);
+    recall(pair.first, 0, allowed, thread);
+    return {room::worth_a_look};
+  }
+
+ private:
+  // The homes below `middle` are in `lower`, and the others in `upper`.
+  struct recall_plan {
+    held& lower;
+    held& upper;
+    position_range homes;
+    position middle;
+    hashing allowed;
+    std::optional<position> relieved{};
+  };
+
+  // Which halves of a plan may still have keys with a neighbour.
+  static constexpr unsigned in_lower = 1;
+  static constexpr unsigned in_upper = 2;
+
+  // Once a fair part of a round is done, the buckets that it has split are far likelier to have room.
+  position roomy_below(shape now) const noexcept {
+    return now.frontier() > buckets_.space().span() / 5 ? now.frontier() : full_span;
+  }
+
+  bool seems_to_have_room(position where) const noexcept {
+    return buckets_.covering(buckets_.stamp(), where).header->load().free_slots() != 0;
+  }
+
+  room blocked_at(position where) const noexcept {
+    return {room::blocked, buckets_.covering(buckets_.stamp(), where).name};
+  }
+
+  // `to` must have room.
+  GUIRA_INLINE void move_into(held& to, slot& from, mixed_hash hash) noexcept {
+    const unsigned index = to.free_slot_for(hash);
+    to[index].take(from);
+    to.state().occupy(index, hash);
+    notes_.follow(from, to[index]);
+  }
+
+  // To the entry's other bucket. Both are held, so it is never out of the table (invariant 3).
+  GUIRA_INLINE void move(held& from, unsigned index, held& to, mixed_hash hash, bool going_home,
+                         const thread_record& thread) noexcept {
+    if (notes_.any_scan()) [[unlikely]] {
+      const position first = buckets_.space().first(hash);
+      const position second = buckets_.space().second(hash);
+      notes_.note_move(from[index], hash, going_home ? second : first, going_home ? first : second);
+    }
+    move_into(to, from[index], hash);
+    from.state().vacate(index);
+    counts_.count_displacement(thread);
+  }
+
+  // False if the plan is out of date, or a bucket is busy.
+  bool carry_out(planned_move planned, const thread_record& thread) {
+    const mixed_hash hash = planned.hash;
+    held_pair<Config> pair{locks_.try_lock(buckets_.space().first(hash), thread), {}};
+    if (!pair.first || !locks_.try_lock_second(pair, buckets_.space().second(hash), thread) || !pair.second) {
+      return false;
+    }
+    const bool going_home = pair.first.name() != planned.from;
+    held& from = going_home ? pair.second : pair.first;
+    held& to = going_home ? pair.first : pair.second;
+    const bool as_planned = from.name() == planned.from && to.state().free_slots() != 0 &&
+                            (from.state().matches(hash) >> planned.index & 1) != 0 &&
+                            keys_.hash_in(from[planned.index]) == hash;
+    if (!as_planned) return false;
+
+    move(from, planned.index, to, hash, going_home, thread);
+    if (going_home) {
+      pair.second.unlock();
+      recall(pair.first, 1U << hash.neighbour(), hashing::freely, thread);
+    } else {
+      pair.first.state().add_away(1U << hash.neighbour());
+    }
+    return true;
+  }
+
+  // They stand at their first positions already, so they cross no scan.
+  GUIRA_COLD void recall_spilled(held& home, position_range homes) noexcept {
+    spilled_entry<Config>* entry = spill_.next_in(homes);
+    for (; entry != nullptr && home.state().free_slots() != 0; entry = spill_.next_in(homes)) {
+      move_into(home, entry->slot, entry->hash());
+      spill_.release(*entry);
+    }
+    home.state().set_spilled(entry != nullptr);
+  }
+
+  GUIRA_NOINLINE void recall_from(unsigned neighbour, recall_plan& plan, const thread_record& thread) {
+    unsigned left = 0;
+    buckets_.space().walk_across(plan.homes, neighbour, [&](position at) GUIRA_INLINE_LAMBDA {
+      if (plan.homes.holds(at)) return plan.homes.end;
+      held host = locks_.try_lock(at, thread);
+      left |= host ? recall_guests(host, neighbour, plan, thread) : in_lower | in_upper;
+      // Read under the lock: a shape from before or after it could make the host seem wider than it was.
+      const shape now = buckets_.current();
+      return now.range_of(now.bucket_of(at)).end;
+    });
+    const auto clear_unless = [neighbour](bool needed, held& home) {
+      if (!needed && !home.state().has_spilled()) home.state().clear_away(neighbour);
+    };
+    clear_unless((left & in_lower) != 0, plan.lower);
+    if (&plan.upper != &plan.lower) clear_unless((left & in_upper) != 0, plan.upper);
+  }
+
+  // Returns the halves whose keys it has to leave there.
+  GUIRA_INLINE unsigned recall_guests(held& host, unsigned neighbour, recall_plan& plan,
+                                      const thread_record& thread) {
+    unsigned left = 0;
+    for (unsigned each = host.state().slots_naming(neighbour); each != 0; each &= each - 1) {
+      if (!Config::hashes_safely && plan.allowed == hashing::only_safely) return in_lower | in_upper;
+      const mixed_hash hash = keys_.hash_in(host[lowest(each)]);
+      const position first = buckets_.space().first(hash);
+      if (!plan.homes.holds(first)) continue;
+      held& home = first < plan.middle ? plan.lower : plan.upper;
+      if (home.state().free_slots() == 0) {
+        left |= first < plan.middle ? in_lower : in_upper;
+        continue;
+      }
+      move(host, lowest(each), home, hash, true, thread);
+      if (host.state().away() != 0) plan.relieved = host.name();
+    }
+    return left;
+  }
+
+  const key_functions<Config>& keys_;
+  const bucket_array<Config>& buckets_;
+  locker<Config>& locks_;
+  spill_area<Config>& spill_;
+  scan_notes<Config>& notes_;
+  counter<typename Config::sync>& counts_;
+};
+
+}  // namespace guira::detail

@@ -1,0 +1,148 @@
+// Looks breadth first for a chain of moves, each of one entry to its other bucket, that ends in a free slot.
+// It keeps no lock and never waits: a bucket that is held is gone round. So what it finds is only a plan.
+#pragma once
+
+#include <array>
+#include <concepts>
+#include <cstdint>
+#include <optional>
+
+#include <guira/detail/coordination/locker.hpp>
+#include <guira/detail/storage/key_functions.hpp>
+
+namespace guira::detail {
+
+// The entry in this slot, which had this hash, is to go to its other bucket.
+struct planned_move {
+  position from;
+  unsigned index;
+  mixed_hash hash;
+};
+
+template <table_config Config>
+class path_search {
+  static constexpr unsigned bound = Config::tuning::search_bound;
+  static constexpr unsigned roots = 2;
+
+ public:
+  path_search(const key_functions<Config>& keys, const bucket_array<Config>& buckets, locker<Config>& locks,
+              const thread_record& thread) noexcept
+      : keys_(keys), buckets_(buckets), locks_(locks), thread_(thread), shape_(buckets.stamp()) {}
+
+  // Whether an entry can leave one of the buckets that cover these positions, for neither of them.
+  bool find(position a, position b) {
+    steps_[0].bucket = buckets_.covering(shape_, a).name % full_span;
+    steps_[1].bucket = buckets_.covering(shape_, b).name % full_span;
+    for (unsigned next = steps_[0].bucket == steps_[1].bucket ? 1 : 0; next < count_ && count_ < bound;
+         ++next) {
+      if (expand(next)) return true;
+    }
+    return false;
+  }
+
+  // Gives f the moves from the free end backwards, so that each has room, for as long as it returns true.
+  template <std::predicate<planned_move> F>
+  bool for_each_move(F f) const {
+    for (unsigned last = count_ - 1; last >= roots; last = steps_[last].parent) {
+      const step& each = steps_[last];
+      if (!f(planned_move{steps_[each.parent].bucket, static_cast<unsigned>(each.index), each.hash}))
+        return false;
+    }
+    return true;
+  }
+
+  // After a failure: whether the shape has changed since, and a bucket that had to be gone round.
+  bool is_outdated() const noexcept { return buckets_.current() != shape_.buckets(); }
+  std::optional<position> obstacle() const noexcept { return obstacle_; }
+
+ private:
+  // The entry at `index` of the parent's bucket, with this hash, could move to `bucket`.
+  struct step {
+    mixed_hash hash;
+    position bucket : position_bits;
+    position parent : 16;
+    position index : 8;
+  };
+
+  // Queues the other bucket of each entry in a step's bucket. True as soon as one has room.
+  bool expand(unsigned parent) {
+    const bucket<Config> place = buckets_[steps_[parent].bucket];
+    const shape_stamp stamp = buckets_.stamp();
+    const state_of<Config> seen = place.header->load();
+    if (!seen.is_idle()) return go_round(place);
+    if (parent + 1 < count_) buckets_[steps_[parent + 1].bucket].prefetch_slots_if_narrow();
+    if constexpr (Config::hashes_under_lock) {
+      const shared_bucket<Config> shared = locks_.try_share_at(place, seen.control, thread_);
+      return shared ? queue_children(parent, place, seen, stamp) : go_round(place);
+    } else {
+      return queue_children(parent, place, seen, stamp);
+    }
+  }
+
+  GUIRA_INLINE bool queue_children(unsigned parent, bucket<Config> place, state_of<Config> seen,
+                                   shape_stamp stamp) {
+    const unsigned first_sibling = count_;
+    for (unsigned left = seen.occupied_slots(); left != 0 && count_ < bound; left &= left - 1) {
+      const unsigned index = lowest(left);
+      const std::optional<mixed_hash> hash = peek_hash(place, index, seen, stamp);
+      if (!hash) return go_round(place);
+      const bucket<Config> other = other_bucket(*hash, place.name);
+      const state_of<Config> there = other.header->load();
+      const bool has_room = there.free_slots() != 0;
+      if (is_on_path(other.name, parent) || (!has_room && is_queued(other.name, first_sibling))) continue;
+      if (has_room && !there.is_idle()) {
+        go_round(other);
+        continue;
+      }
+      steps_[count_++] = {*hash, other.name % full_span, parent & 0xffff, index & 0xff};
+      if (has_room) return true;
+    }
+    return false;
+  }
+
+  bool go_round(bucket<Config> busy) noexcept {
+    obstacle_ = busy.name;
+    return false;
+  }
+
+  GUIRA_INLINE std::optional<mixed_hash> peek_hash(bucket<Config> place, unsigned index,
+                                                   state_of<Config> seen, shape_stamp stamp) const {
+    if constexpr (Config::keeps_hashes) {
+      return mixed_hash{place[index].hash()};
+    } else {
+      const auto copy = place[index].load();
+      if (!buckets_.still_holds(place, seen, stamp)) return std::nullopt;  // no torn key is ever hashed
+      return keys_.hash_of(Config::key_of(*copy));
+    }
+  }
+
+  GUIRA_INLINE bucket<Config> other_bucket(mixed_hash hash, position here) const noexcept {
+    const position first = buckets_.space().first(hash);
+    const bool at_home = buckets_.covers(shape_, here, first);
+    return buckets_.covering(shape_, at_home ? buckets_.space().across(first, hash.neighbour()) : first);
+  }
+
+  GUIRA_INLINE bool is_on_path(position name, unsigned last) const noexcept {
+    for (; last >= roots; last = steps_[last].parent) {
+      if (steps_[last].bucket == name) return true;
+    }
+    return name == steps_[0].bucket || name == steps_[1].bucket;
+  }
+
+  // A bucket has only sixteen neighbours, so its entries often name the same one.
+  GUIRA_INLINE bool is_queued(position name, unsigned from) const noexcept {
+    while (from < count_ && steps_[from].bucket != name) ++from;
+    return from < count_;
+  }
+
+  const key_functions<Config>& keys_;
+  const bucket_array<Config>& buckets_;
+  locker<Config>& locks_;
+  const thread_record& thread_;
+  shape_stamp shape_;
+  std::optional<position> obstacle_;
+  unsigned count_ = roots;
+  std::array<step, bound> steps_;
+};
+
+}  // namespace guira::detail

@@ -1,0 +1,127 @@
+// Decides when entries are brought home from their neighbours and from the spill area. The caller holds no
+// bucket.
+//
+// What follows an erase runs after the caller's own change has been made, so it may not fail: it gives no key
+// to a hasher that can throw. What it leaves is done by an insert that finds two free slots there, or a
+// split.
+#pragma once
+
+#include <algorithm>
+#include <concepts>
+#include <cstddef>
+#include <optional>
+
+#include <guira/detail/placement/mover.hpp>
+
+namespace guira::detail {
+
+template <table_config Config>
+class upkeep {
+ public:
+  upkeep(const bucket_array<Config>& buckets, const gate<typename Config::sync>& entrance,
+         locker<Config>& locks, spill_area<Config>& spill, mover<Config>& moves) noexcept
+      : buckets_(buckets), gate_(entrance), locks_(locks), spill_(spill), mover_(moves) {}
+
+  // Fills the bucket that covers a position from its own away keys, then the neighbour that this relieved,
+  // and so on.
+  void refill(position where, unsigned doubtful, hashing allowed, const thread_record& thread) {
+    std::optional<position> next = where;
+    for (unsigned step = 0; next && step < longest_chain; ++step, doubtful = 0) {
+      if (buckets_.covering(buckets_.stamp(), *next).header->load().away() == 0) return;
+      held_bucket<Config> home = locks_.try_lock(*next, thread);
+      next = home ? mover_.recall(home, doubtful, allowed, thread) : std::nullopt;
+    }
+  }
+
+  // Tries to place each entry of the stash, and `from_overflow` hashes of the overflow area in turn.
+  GUIRA_COLD void drain(std::size_t from_overflow, hashing allowed, const thread_record& thread) {
+    if (spill_.is_empty()) return;
+    bool may_search = true;
+    for (const spilled_entry<Config>& each : spill_.stashed()) {
+      if (!each.is_free()) place(each.hash(), may_search, allowed, thread);
+    }
+    may_search = true;
+    for (; from_overflow > 0; --from_overflow) {
+      const std::optional<mixed_hash> hash = spill_.next_overflowed_hash();
+      if (!hash) return;
+      while (place(*hash, may_search, allowed, thread)) {
+      }
+    }
+  }
+
+  // After many buckets have gained room.
+  GUIRA_COLD void refill_all(hashing allowed, const thread_record& thread) {
+    const shape now = buckets_.current();
+    for (position name = 0; name != now.next_twin(); name = buckets_.space().name_after(name)) {
+      const state_of<Config> seen = buckets_[name].header->load();
+      if (seen.is_open() && seen.away() != 0 && seen.free_slots() != 0) refill(name, 0, allowed, thread);
+    }
+    drain_all(allowed, thread);
+  }
+
+  // For an insert that has found the stash full. Its own search has just failed, so this tries none.
+  GUIRA_COLD room free_a_stash_slot(const thread_record& thread) {
+    room best{room::not_found};
+    for (const spilled_entry<Config>& each : spill_.stashed()) {
+      const room made =
+          each.is_free() ? room{room::worth_a_look} : mover_.unspill(each.hash(), hashing::freely, thread);
+      if (made.result == room::worth_a_look) return made;
+      if (made.result == room::blocked) best = made;
+    }
+    return best;
+  }
+
+  GUIRA_COLD bool can_free_a_stash_slot() const noexcept {
+    return std::ranges::any_of(
+        spill_.stashed(), [&](const spilled_entry<Config>& each) { return mover_.can_unspill(each.hash()); });
+  }
+
+  void drain_all(hashing allowed, const thread_record& thread) { drain(spill_.size(), allowed, thread); }
+
+  GUIRA_NOINLINE void after_erase(mixed_hash hash, bool was_at_home) noexcept {
+    unless_under_view([&](const thread_record& thread) GUIRA_INLINE_LAMBDA {
+      refill(buckets_.space().first(hash), was_at_home ? 0 : 1U << hash.neighbour(), hashing::only_safely,
+             thread);
+      if (!was_at_home) refill(buckets_.space().second(hash), 0, hashing::only_safely, thread);
+      if (!spill_.is_empty()) drain(1, hashing::only_safely, thread);
+    });
+  }
+
+  GUIRA_COLD void after_many_erases() noexcept {
+    unless_under_view([&](const thread_record& thread) { refill_all(hashing::only_safely, thread); });
+  }
+
+  void after_view() noexcept {
+    if (put_off_.exchange(false, relaxed)) after_many_erases();
+  }
+
+ private:
+  static constexpr unsigned longest_chain = 8;
+
+  // An erase through a view moves no other entry, so that iterators stay valid.
+  template <std::invocable<const thread_record&> F>
+  GUIRA_INLINE void unless_under_view(F f) noexcept {
+    if (gate_.is_closed()) return put_off_.store(true, relaxed);
+    const call_frame inside = gate_.occupy(gate_.calling_thread());
+    f(inside.thread());
+  }
+
+  // A search that fails is slow, and the next would most likely fail too: it clears `may_search`.
+  bool place(mixed_hash hash, bool& may_search, hashing allowed, const thread_record& thread) {
+    if (mover_.unspill(hash, allowed, thread).result == room::worth_a_look) return true;
+    if (!may_search || (!Config::hashes_safely && allowed == hashing::only_safely)) return false;
+    if (!spill_.has(buckets_.space().first(hash), hash)) return false;
+    const room made = mover_.displace(buckets_.space().first(hash), buckets_.space().second(hash), thread);
+    may_search = made.result == room::worth_a_look;
+    return may_search && mover_.unspill(hash, allowed, thread).result == room::worth_a_look;
+  }
+
+  const bucket_array<Config>& buckets_;
+  const gate<typename Config::sync>& gate_;
+  locker<Config>& locks_;
+  spill_area<Config>& spill_;
+  mover<Config>& mover_;
+  typename Config::sync::template atomic<bool> put_off_{false};
+};
+
+}  // namespace guira::detail

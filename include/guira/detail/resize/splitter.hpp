@@ -1,0 +1,137 @@
+// Splits a bucket in two, and merges two into one. It holds no lock but theirs, so threads split different
+// buckets side by side, and finish in any order.
+#pragma once
+
+#include <bit>
+#include <cstdint>
+
+#include <guira/detail/placement/mover.hpp>
+
+namespace guira::detail {
+
+// Twins that one thread has added to the shape, and is to split off.
+struct twin_run {
+  position first = 0;
+  std::uint64_t count = 0;
+
+  position operator[](std::uint64_t index) const noexcept { return first + 2 * lowest_bit(first) * index; }
+};
+
+enum class if_busy { skip, wait };
+
+template <table_config Config>
+class splitter {
+  using held = held_bucket<Config>;
+
+ public:
+  splitter(const key_functions<Config>& keys, bucket_array<Config>& buckets,
+           gate<typename Config::sync>& entrance, locker<Config>& locks, scan_notes<Config>& notes,
+           mover<Config>& moves) noexcept
+      : keys_(keys), buckets_(buckets), gate_(entrance), locks_(locks), notes_(notes), mover_(moves) {}
+
+  // A twin that is skipped stays absent until an insert needs it, or the next round comes by.
+  GUIRA_NOINLINE void split_run(twin_run twins, if_busy choice, const thread_record& thread) {
+    for (std::uint64_t index = 0; index < twins.count; ++index) {
+      if (index + prefetch_lead < twins.count) prefetch_for_recall(twins[index + prefetch_lead]);
+      if (index + 2 * prefetch_lead < twins.count) prefetch_parent(twins[index + 2 * prefetch_lead]);
+      while (split_towards(twins[index], choice, thread)) {
+      }
+    }
+  }
+
+  // False, with nothing changed, if the entries do not fit. Afterwards the twin is absent and no longer held.
+  bool merge(held& parent, held& twin) {
+    const unsigned moving = twin.state().occupied_slots();
+    if (std::popcount(moving) > std::popcount(parent.state().free_slots())) return false;
+    if (notes_.any_scan()) {
+      const position_range both{parent.name(), twin.name() + lowest_bit(twin.name())};
+      note_homecomings(parent, {twin.name(), both.end});
+      note_homecomings(twin, {both.start, twin.name()});
+    }
+    for_each_bit(moving, [&](unsigned from) {
+      const unsigned to = bucket<Config>::free_slot_from(from, parent.state().free_slots());
+      parent[to].take(twin[from]);
+      parent.state().occupy(to, twin.state().fingerprint_at(from));
+      notes_.follow(twin[from], parent[to]);
+    });
+    parent.state().add_flags_of(twin.state());
+    twin.remove();
+    return true;
+  }
+
+ private:
+  static constexpr std::uint64_t prefetch_lead = 3;
+
+  GUIRA_INLINE void prefetch_parent(position twin) const noexcept {
+    const bucket<Config> parent = buckets_[parent_of(twin)];
+    parent.prefetch_header();
+    parent.prefetch_slots_if_narrow();
+  }
+
+  GUIRA_INLINE void prefetch_for_recall(position twin) const noexcept {
+    const state_of<Config> seen{buckets_[parent_of(twin)].header->control(relaxed)};
+    if (seen.is_open() && seen.away() != 0)
+      mover_.prefetch_neighbours({parent_of(twin), twin + lowest_bit(twin)}, seen.away());
+  }
+
+  // Halves the bucket that covers `twin`. Returns whether more is to do, because a wider split had been
+  // skipped.
+  GUIRA_INLINE bool split_towards(position twin, if_busy choice, const thread_record& thread) {
+    gate_.wait_until_admitted(thread);
+    held parent =
+        choice == if_busy::wait ? locks_.lock(twin, thread) : locks_.try_lock(parent_of(twin), thread);
+    if (!parent) return false;
+    const shape now = buckets_.current();
+    if (parent.name() == twin || now.bucket_of(twin) != twin) return false;  // split off, or merged away
+    const position_range range = buckets_.range_of(now, parent.name());
+    if (!range.holds(twin)) return false;
+
+    held half = split(parent, range);
+    if (parent.state().away() != 0) mover_.recall_after_split(parent, half, range, thread);
+    return half.name() != twin;
+  }
+
+  // Returns the upper half. Entries keep their index, and both halves get all the away bits.
+  GUIRA_INLINE held split(held& parent, position_range range) {
+    const unsigned leaving = entries_leaving(parent, range);  // first, since the hasher may throw
+    const bucket<Config> twin = buckets_[range.start + range.width() / 2];
+    for_each_bit(leaving, [&](unsigned index) { twin[index].take(parent[index]); });
+    if (notes_.any_note()) [[unlikely]] {
+      for_each_bit(leaving, [&](unsigned index) { notes_.follow(parent[index], twin[index]); });
+    }
+    const state_of<Config> state = parent.state().split_off(leaving);
+    twin.header->create_locked(state);
+    held half;
+    buckets_.adopt_lock(half, twin, state.control);
+    return half;
+  }
+
+  GUIRA_INLINE unsigned entries_leaving(const held& parent, position_range range) const {
+    const address_space space = buckets_.space();
+    const position half_bit = lowest(range.width()) - 1;
+    unsigned leaving = 0;
+    for_each_bit(parent.state().occupied_slots(), [&](unsigned index) GUIRA_INLINE_LAMBDA {
+      leaving |= static_cast<unsigned>(space.position_in(range, keys_.hash_in(parent[index])) >> half_bit & 1)
+                 << index;
+    });
+    return leaving;
+  }
+
+  // A guest whose home is the other half of a merge comes to stand at its first position.
+  void note_homecomings(const held& host, position_range other_half) {
+    for_each_bit(host.state().occupied_slots(), [&](unsigned index) {
+      const mixed_hash hash = keys_.hash_in(host[index]);
+      const position first = buckets_.space().first(hash);
+      if (other_half.holds(first)) notes_.note_move(host[index], hash, buckets_.space().second(hash), first);
+    });
+  }
+
+  const key_functions<Config>& keys_;
+  bucket_array<Config>& buckets_;
+  gate<typename Config::sync>& gate_;
+  locker<Config>& locks_;
+  scan_notes<Config>& notes_;
+  mover<Config>& mover_;
+};
+
+}  // namespace guira::detail

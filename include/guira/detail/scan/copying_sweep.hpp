@@ -1,0 +1,153 @@
+// A scan of entries that are all numbers. It copies a run of buckets as a lookup would, with no lock, and
+// then shows the copies. So it writes nothing to the table, and a slow callback holds up only a view. A
+// bucket that is busy or in any way unusual is copied by the ordinary sweep, under a shared lock; only if it
+// has more spilled entries than the buffer takes does a callback run under that lock.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <concepts>
+#include <cstddef>
+#include <optional>
+#include <utility>
+
+#include <guira/detail/scan/sweep.hpp>
+
+namespace guira::detail {
+
+// show(entry) returns whether to go on.
+template <table_config Config, std::predicate<const typename Config::entry&> Show>
+class copying_sweep {
+  using sync = typename Config::sync;
+
+ public:
+  // `ordinary` must have one part.
+  copying_sweep(sweep<Config>& ordinary, const bucket_array<Config>& buckets, gate<sync>& entrance,
+                const thread_record& thread, Show& show) noexcept
+      : sweep_(ordinary), buckets_(buckets), gate_(entrance), thread_(thread), show_(show) {}
+
+  void run() {
+    const position end = sweep_.order().unit(sweep_.order().unit_count());
+    for (position unit = 0; unit != end && !sweep_.is_stopped();) {
+      if (!stay_) stay_.emplace(gate_);
+      const position next = copy_run(unit, end);
+      show_copies();
+      unit = next != unit ? next : sweep_under_locks(unit);
+    }
+    const auto keep = [this](site<Config> place) { return keep_copy(place); };
+    for (stay_.reset(); sweep_.show_next_owed(thread_, keep); stay_.reset()) show_copies();
+  }
+
+ private:
+  using handle = typename Config::slot::handle;
+
+  static constexpr std::size_t longest_run = 32;
+
+  // Units that lie side by side in memory, and are equally wide.
+  struct unit_run {
+    position first;
+    position width;
+    std::size_t count;
+
+    position operator[](std::size_t index) const noexcept { return first + 2 * lowest_bit(first) * index; }
+  };
+
+  // Empty unless the shape still has a bucket for each unit.
+  unit_run plan_run(position first, position end, shape now) const noexcept {
+    const scan_order& order = sweep_.order();
+    unit_run run{first, order.range_of(first).width(), 1};
+    if (first != 0) {
+      run.count = std::min({longest_run, shape(first).left_in_round(buckets_.space().span()),
+                            order.number_of(end) - order.number_of(first)});
+    }
+    const auto fits = [&](position unit) {
+      return order.range_of(unit).width() == run.width && now.range_of(unit).width() == run.width;
+    };
+    if (!fits(first)) run.count = 0;
+    while (run.count > 0 && !fits(run[run.count - 1])) --run.count;
+    return run;
+  }
+
+  // Copies units from `first` on, and returns the one at which it stopped. No move can be noted meanwhile, so
+  // a mover has either locked its buckets before they are read, or will see them swept.
+  GUIRA_NOINLINE position copy_run(position first, position end) {
+    const auto paused = sweep_.notes().pause_moves();
+    const shape_stamp stamp = buckets_.stamp();
+    if (!gate_.admits(thread_)) return first;
+
+    const unit_run run = plan_run(first, end, stamp.buckets());
+    const bool has_notes = sweep_.notes().has_notes(paused);
+    handle* next_copy = copies_.data();
+    std::size_t done = 0;
+    for (bucket<Config> place = buckets_[first]; done < run.count;
+         ++done, place = segments<Config>::after(place)) {
+      const state_of<Config> seen = place.header->load(seq_cst);  // pairs with scan_notes::any_scan()
+      if (!seen.is_open() || seen.has_spilled() || buckets_.awaits_split(place.name, run.width)) break;
+      const unsigned wanted = has_notes ? not_noted(place, seen, paused) : seen.occupied_slots();
+      const unsigned count = wanted != 0 ? copy_slots(place, wanted, next_copy) : 0;
+      if (!place.header->is_unwritten_since(seen.control)) break;
+      next_copy += count;
+    }
+    if (done == 0 || buckets_.stamp() != stamp) return first;
+    count_ = static_cast<std::size_t>(next_copy - copies_.data());
+    const position last = run[done - 1];
+    sweep_.notes().advance(0, scan_order::rank_of(last, last + run.width));
+    return sweep_.order().unit_after(last);
+  }
+
+  // Copies every slot, and then closes the gaps: that is cheaper than a loop whose end cannot be predicted.
+  // What it reads from an empty slot is never used. Returns the number of entries.
+  GUIRA_INLINE static unsigned copy_slots(bucket<Config> place, unsigned wanted, handle* copies) noexcept {
+#pragma GCC unroll 12
+    for (unsigned index = 0; index < Config::bucket_slots; ++index) copies[index].assign(place[index].load());
+    unsigned count = lowest(~wanted);
+    for (wanted &= wanted + 1; wanted != 0; wanted &= wanted - 1)
+      copies[count++].assign(copies[lowest(wanted)]);
+    return count;
+  }
+
+  GUIRA_COLD unsigned not_noted(bucket<Config> place, state_of<Config> seen,
+                                const mutex_guard<sync>& paused) const {
+    unsigned wanted = 0;
+    for_each_bit(seen.occupied_slots(), [&](unsigned index) {
+      if (!sweep_.notes().is_noted(place[index], paused)) wanted |= 1U << index;
+    });
+    return wanted;
+  }
+
+  // Returns the next unit.
+  GUIRA_NOINLINE position sweep_under_locks(position unit) {
+    const auto keep = [this](site<Config> place) { return keep_copy(place); };
+    for (position at = unit; sweep_.is_inside(unit, at) && !sweep_.is_stopped(); show_copies()) {
+      stay_.reset();  // the lock may have to wait for a view
+      at = sweep_.template sweep_bucket<shared_bucket<Config>>(0, unit, at, thread_, keep);
+    }
+    return sweep_.order().unit_after(unit);
+  }
+
+  // The entry's bucket is held, so no view has begun, and one that is about to will see the stay.
+  bool keep_copy(site<Config> place) {
+    if (!stay_) stay_.emplace(gate_);
+    copies_[count_++] = place.slot->load();
+    if (count_ == copies_.size()) show_copies();
+    return true;
+  }
+
+  GUIRA_NOINLINE void show_copies() {
+    const std::size_t count = std::exchange(count_, 0);
+    for (std::size_t index = 0; index < count; ++index) {
+      if (!show_(*std::as_const(copies_[index]))) return sweep_.stop();
+    }
+  }
+
+  sweep<Config>& sweep_;
+  const bucket_array<Config>& buckets_;
+  gate<sync>& gate_;
+  const thread_record& thread_;
+  Show& show_;
+  std::optional<typename gate<sync>::stay> stay_;
+  std::size_t count_ = 0;
+  std::array<handle, longest_run * Config::bucket_slots> copies_;
+};
+
+}  // namespace guira::detail

@@ -1,0 +1,126 @@
+// The kinds of scan that a table offers, each put together from a sweep. Every f returns whether to go on.
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <concepts>
+#include <cstddef>
+#include <span>
+#include <utility>
+
+#include <guira/detail/access/cursor.hpp>
+#include <guira/detail/scan/copying_sweep.hpp>
+
+namespace guira::detail {
+
+// Runs the parts of a scan one after another. Any other runner, too, must call body(i) once for each i below
+// `parts`, on any threads, and return when all have.
+struct on_this_thread {
+  template <std::invocable<std::size_t> Body>
+  void operator()(std::size_t parts, const Body& body) const {
+    for (std::size_t part = 0; part < parts; ++part) body(part);
+  }
+};
+
+// Made for one call.
+template <table_config Config>
+class scanner {
+  using entry = typename Config::entry;
+  using progress = typename sweep<Config>::progress;
+
+ public:
+  struct helpers {
+    const key_functions<Config>& keys;
+    const bucket_array<Config>& buckets;
+    typename Config::allocator_type& allocator;
+    gate<typename Config::sync>& entrance;
+    locker<Config>& locks;
+    counter<typename Config::sync>& counts;
+    spill_area<Config>& spill;
+    scan_notes<Config>& notes;
+    upkeep<Config>& tidying;
+  };
+
+  explicit scanner(helpers with) noexcept : with_(with) {}
+
+  template <std::predicate<const entry&> F>
+  void read_each(F& f) const {
+    if constexpr (Config::scans_copies) {
+      const call_frame inside = with_.entrance.enter();
+      if (!is_allocated(inside.thread())) return;
+      std::array<progress, 1> one_part;
+      sweep<Config> whole = sweep_of(one_part);
+      copying_sweep<Config, F>(whole, with_.buckets, with_.entrance, inside.thread(), f).run();
+    } else {
+      read_each_in_place(f);
+    }
+  }
+
+  // Under a shared lock.
+  template <std::predicate<const entry&> F>
+  void read_each_in_place(F& f) const {
+    scan<shared_bucket<Config>, 1>(on_this_thread{}, [&](site<Config> place, thread_record& /*thread*/) {
+      return f(std::as_const(*place.slot->load()));
+    });
+  }
+
+  // With each entry held against all other threads.
+  template <std::size_t MostParts, class Run, std::predicate<cursor<Config>&> F>
+  void modify_each(Run run, F& f) const {
+    tidy_afterwards tidy{with_.tidying};
+    scan<held_bucket<Config>, MostParts>(run, [&](site<Config> place, thread_record& thread) {
+      bool erased = false;
+      bool goes_on = false;
+      {
+        cursor<Config> at = cursor<Config>::on_entry(
+            {with_.allocator, with_.counts, with_.notes, with_.spill, thread}, place, erased);
+        goes_on = f(at);
+      }
+      if (erased && !tidy.erased.load(relaxed)) tidy.erased.store(true, relaxed);
+      return goes_on;
+    });
+  }
+
+ private:
+  // Brings keys home after a scan that erased, however that ends. During the scan each would need a note.
+  struct tidy_afterwards {
+    ~tidy_afterwards() {
+      if (erased.load(relaxed)) tidying.after_many_erases();
+    }
+
+    upkeep<Config>& tidying;
+    std::atomic<bool> erased{false};
+  };
+
+  bool is_allocated(const thread_record& thread) const {
+    with_.entrance.wait_until_admitted(thread);
+    return with_.buckets.current().allocated();
+  }
+
+  sweep<Config> sweep_of(std::span<progress> parts) const {
+    return {with_.keys, with_.buckets, with_.locks, with_.spill, with_.notes, parts, with_.allocator};
+  }
+
+  template <bucket_guard<Config> Guard, std::size_t MostParts, class Run,
+            std::predicate<site<Config>, thread_record&> Show>
+  void scan(Run run, Show show) const {
+    if (!is_allocated(with_.entrance.refuse_reentry())) return;
+    std::array<progress, MostParts> parts;
+    sweep<Config> whole = sweep_of(parts);
+    run(whole.part_count(), [&](std::size_t part) {
+      const call_frame inside = with_.entrance.enter();
+      auto show_here = [&](site<Config> place) { return show(place, inside.thread()); };
+      whole.template sweep_part<Guard>(part, inside.thread(), show_here);
+    });
+    run(1, [&](std::size_t /*part*/) {
+      const call_frame inside = with_.entrance.enter();
+      auto show_here = [&](site<Config> place) { return show(place, inside.thread()); };
+      while (whole.show_next_owed(inside.thread(), show_here)) {
+      }
+    });
+  }
+
+  helpers with_;
+};
+
+}  // namespace guira::detail

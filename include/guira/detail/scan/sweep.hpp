@@ -1,0 +1,141 @@
+// Shows each lasting entry exactly once while other threads write (invariant 8). It locks one bucket at a
+// time and goes by positions, not by buckets, so splits and merges need not wait for it. A spilled entry is
+// shown with its home. Entries that move across the scan are in its notes: see scan_notes.hpp.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <concepts>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+
+#include <guira/detail/access/site.hpp>
+#include <guira/detail/coordination/locker.hpp>
+#include <guira/detail/storage/key_functions.hpp>
+
+namespace guira::detail {
+
+// Each show(site) returns whether to go on. Different threads may sweep different parts at once.
+template <table_config Config>
+class sweep {
+  using registration = typename scan_notes<Config>::scan;
+
+ public:
+  using progress = typename scan_notes<Config>::progress;
+
+  // The table must be allocated. The scan has as many parts as `parts`, some of which may be empty.
+  sweep(const key_functions<Config>& keys, const bucket_array<Config>& buckets, locker<Config>& locks,
+        const spill_area<Config>& spill, scan_notes<Config>& notes, std::span<progress> parts,
+        const typename Config::allocator_type& allocator)
+      : keys_(keys),
+        buckets_(buckets),
+        locks_(locks),
+        spill_(spill),
+        scan_(notes, scan_order(buckets.current(), buckets.space()), parts, allocator) {}
+
+  registration& notes() noexcept { return scan_; }
+  const scan_order& order() const noexcept { return scan_.order(); }
+  std::size_t part_count() const noexcept { return (order().unit_count() - 1) / scan_.units_in_part() + 1; }
+
+  bool is_stopped() const noexcept { return stopped_.load(relaxed); }
+  void stop() noexcept { stopped_.store(true, relaxed); }
+
+  template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show>
+  void sweep_part(std::size_t part, const thread_record& thread, Show& show) {
+    const std::uint64_t first = part * scan_.units_in_part();
+    const position end = order().unit(std::min(first + scan_.units_in_part(), order().unit_count()));
+    for (position unit = order().unit(first); unit != end && !is_stopped(); unit = order().unit_after(unit)) {
+      for (position at = unit; is_inside(unit, at) && !is_stopped();) {
+        at = sweep_bucket<Guard>(part, unit, at, thread, show);
+      }
+    }
+  }
+
+  bool is_inside(position unit, position at) const noexcept {
+    return at < std::min(order().range_of(unit).end, buckets_.space().span());
+  }
+
+  // Shows the entries that stand from `at` to the end of its bucket or of the unit, and returns that end.
+  template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show>
+  GUIRA_INLINE position sweep_bucket(std::size_t part, position unit, position at,
+                                     const thread_record& thread, Show& show) {
+    Guard guard = lock<Guard>(at, thread);
+    const position_range range = buckets_.range_of(buckets_.current(), guard.name());
+    const position_range piece{at, std::min(range.end, order().range_of(unit).end)};
+    const unsigned occupied = guard.state().occupied_slots();
+    for_each_bit(piece == range ? occupied : standing_in(piece, range, guard),
+                 [&](unsigned index) { show_unless_noted(site_in(guard, index), show); });
+    if (guard.state().has_spilled()) [[unlikely]] {
+      spill_.for_each_in(
+          piece, [&](spilled_entry<Config>& each) { show_unless_noted(site<Config>::in(each), show); });
+    }
+    scan_.advance(part, scan_order::rank_of(unit, piece.end));
+    return piece.end;
+  }
+
+  // Once every part has been swept. Shows the owed entries of one hash; false if there are no more.
+  template <std::predicate<site<Config>> Show>
+  GUIRA_COLD bool show_next_owed(const thread_record& thread, Show& show) {
+    const std::optional<mixed_hash> hash = scan_.next_owed();
+    if (!hash || is_stopped()) return false;
+    const position first = buckets_.space().first(*hash);
+    held_pair<Config> pair = locks_.lock_pair(first, buckets_.space().second(*hash), thread);
+    const auto show_if_owed = [&](site<Config> place) {
+      if (!is_stopped() && scan_.settle_if_owed(*place.slot) && !show(place)) stop();
+    };
+    for (held_bucket<Config>* each : {&pair.first, &pair.second}) {
+      if (!*each) continue;
+      for_each_bit(each->state().matches(*hash),
+                   [&](unsigned index) { show_if_owed(site_in(*each, index)); });
+    }
+    if (pair.first.state().has_spilled()) {
+      spill_.for_each_in({first, first + 1},
+                         [&](spilled_entry<Config>& each) { show_if_owed(site<Config>::in(each)); });
+    }
+    return true;
+  }
+
+ private:
+  template <bucket_guard<Config> Guard>
+  GUIRA_INLINE Guard lock(position at, const thread_record& thread) {
+    if constexpr (std::same_as<Guard, held_bucket<Config>>) {
+      return locks_.lock(at, thread);
+    } else {
+      return locks_.share(at, thread);
+    }
+  }
+
+  static site<Config> site_in(held_bucket<Config>& held, unsigned index) noexcept {
+    return site<Config>::in(held, index);
+  }
+  static site<Config> site_in(const shared_bucket<Config>& shared, unsigned index) noexcept {
+    return {&shared[index]};
+  }
+
+  // For a bucket that reaches beyond the piece: it has been merged since the scan began, or has yet to split.
+  template <bucket_guard<Config> Guard>
+  GUIRA_COLD unsigned standing_in(position_range piece, position_range range, const Guard& guard) const {
+    unsigned inside = 0;
+    for_each_bit(guard.state().occupied_slots(), [&](unsigned index) {
+      if (piece.holds(buckets_.space().position_in(range, keys_.hash_in(guard[index]))))
+        inside |= 1U << index;
+    });
+    return inside;
+  }
+
+  template <std::predicate<site<Config>> Show>
+  GUIRA_INLINE void show_unless_noted(site<Config> place, Show& show) {
+    if (!is_stopped() && !scan_.is_noted(*place.slot) && !show(place)) stop();
+  }
+
+  const key_functions<Config>& keys_;
+  const bucket_array<Config>& buckets_;
+  locker<Config>& locks_;
+  const spill_area<Config>& spill_;
+  std::atomic<bool> stopped_{false};
+  registration scan_;
+};
+
+}  // namespace guira::detail

@@ -1,0 +1,65 @@
+// What lock_all() holds. It closes the gate, which turns every other thread away, and then waits for those
+// who were already inside. It keeps no bucket locked, so its own calls run the table's ordinary code.
+#pragma once
+
+#include <utility>
+
+#include <guira/detail/resize/resizer.hpp>
+
+namespace guira::detail {
+
+template <table_config Config>
+class view_lock {
+  using gate_type = gate<typename Config::sync>;
+
+ public:
+  view_lock() noexcept = default;
+
+  view_lock(gate_type& entrance, const bucket_array<Config>& buckets, locker<Config>& locks,
+            resizer<Config>& sizes, upkeep<Config>& tidying)
+      : gate_(&entrance), resizer_(&sizes), upkeep_(&tidying) {
+    entrance.queue_for_view(entrance.refuse_reentry());
+    sizes.close();
+    // Each twin comes after its parent, so one that is being split off just now is waited for too.
+    const shape now = buckets.current();
+    for (position name = 0; name != now.next_twin(); name = buckets.space().name_after(name))
+      locks.wait_for(name);
+    entrance.wait_for_stays();
+  }
+
+  view_lock(view_lock&& other) noexcept { take_from(other); }
+  view_lock& operator=(view_lock&& other) noexcept {
+    if (this != &other) {
+      unlock();
+      take_from(other);
+    }
+    return *this;
+  }
+  ~view_lock() { unlock(); }
+
+  explicit operator bool() const noexcept { return gate_ != nullptr; }
+
+  // The calling thread may use the table while the result lives. Any number of threads may read at once.
+  call_frame admit() { return gate_->pass(true); }
+  call_frame admit() const { return gate_->pass(false); }
+
+ private:
+  void take_from(view_lock& other) noexcept {
+    gate_ = std::exchange(other.gate_, nullptr);
+    resizer_ = other.resizer_;
+    upkeep_ = other.upkeep_;
+    if (gate_ != nullptr) gate_->note_view_moved();
+  }
+
+  void unlock() noexcept {
+    if (std::exchange(gate_, nullptr) == nullptr) return;
+    resizer_->reopen();
+    upkeep_->after_view();
+  }
+
+  gate_type* gate_ = nullptr;
+  resizer<Config>* resizer_ = nullptr;
+  upkeep<Config>* upkeep_ = nullptr;
+};
+
+}  // namespace guira::detail

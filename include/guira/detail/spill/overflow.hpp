@@ -1,0 +1,106 @@
+// Where a growing table keeps what neither buckets nor stash can take, which a poor hash brings about.
+//
+// Entries are ordered by home position. The lock here guards only the tree: whoever holds an entry's home
+// bucket may keep a pointer to it.
+#pragma once
+
+#include <compare>
+#include <concepts>
+#include <cstddef>
+#include <cstdint>
+#include <iterator>
+#include <map>
+#include <optional>
+
+#include <guira/detail/platform/mutex.hpp>
+#include <guira/detail/spill/spilled_entry.hpp>
+
+namespace guira::detail {
+
+template <table_config Config>
+class overflow {
+  using entry = spilled_entry<Config>;
+  using guard = mutex_guard<typename Config::sync>;
+
+ public:
+  explicit overflow(const typename Config::allocator_type& allocator)
+      : tree_(typename tree::allocator_type(allocator)) {}
+
+  entry& add(position home, mixed_hash hash) {
+    const guard held(lock_);
+    ++last_serial_;
+    entry& added = tree_.try_emplace({home, hash.bits, last_serial_}, last_serial_).first->second;
+    added.claim(home, hash);
+    size_.store(tree_.size(), release);  // pairs with size()
+    return added;
+  }
+
+  void remove(entry& emptied) noexcept {
+    const guard held(lock_);
+    tree_.erase(key_of(emptied));
+    size_.store(tree_.size(), release);  // pairs with size()
+  }
+
+  // The first entry with one of these homes that comes after `previous`, or the very first if that is null.
+  entry* next_in(position_range homes, const entry* previous) noexcept {
+    if (size() == 0) return nullptr;
+    const guard held(lock_);
+    const auto found = tree_.upper_bound(previous != nullptr ? key_of(*previous) : key{homes.start, 0, 0});
+    return found != tree_.end() && homes.holds(found->first.home) ? &found->second : nullptr;
+  }
+
+  // The entry before `next`, or the very last if that is null.
+  entry* previous(const entry* next) noexcept {
+    const guard held(lock_);
+    const auto found = next != nullptr ? tree_.find(key_of(*next)) : tree_.end();
+    return found != tree_.begin() ? &std::prev(found)->second : nullptr;
+  }
+
+  template <std::predicate<entry&> Matches>
+  entry* find(position home, mixed_hash hash, Matches matches) {
+    if (size() == 0) return nullptr;
+    const guard held(lock_);
+    auto each = tree_.upper_bound({home, hash.bits, 0});
+    for (; each != tree_.end() && each->first.hash == hash.bits; ++each) {
+      if (matches(each->second)) return &each->second;
+    }
+    return nullptr;
+  }
+
+  // Goes round the hashes that are here, one with each call.
+  std::optional<mixed_hash> next_hash() noexcept {
+    if (size() == 0) return std::nullopt;
+    const guard held(lock_);
+    if (tree_.empty()) return std::nullopt;
+    const auto found = tree_.upper_bound(last_given_);
+    last_given_ = (found != tree_.end() ? found : tree_.begin())->first;
+    last_given_.serial = ~std::uint64_t{0};
+    return mixed_hash{last_given_.hash};
+  }
+
+  // Acquires from add() and remove(): a reader with no lock that sees an entry gone sees its home locked too.
+  std::size_t size() const noexcept { return size_.load(acquire); }
+
+  std::size_t bytes_held() const noexcept { return size() * tree_node_bytes<node>; }
+
+ private:
+  struct key {
+    position home;
+    std::uint64_t hash;
+    std::uint64_t serial;
+
+    auto operator<=>(const key&) const = default;
+  };
+  using node = std::pair<const key, entry>;
+  using tree = std::map<key, entry, std::less<>, rebound<typename Config::allocator_type, node>>;
+
+  static key key_of(const entry& added) noexcept { return {added.home(), added.hash().bits, added.serial()}; }
+
+  mutex<typename Config::sync> lock_;
+  tree tree_;
+  std::uint64_t last_serial_ = 0;
+  key last_given_{};
+  typename Config::sync::template atomic<std::size_t> size_{0};
+};
+
+}  // namespace guira::detail

@@ -1,0 +1,54 @@
+// Objects and arrays from the user's allocator.
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <utility>
+
+namespace guira::detail {
+
+template <class Allocator>
+concept allocator = requires(Allocator& source) { source.deallocate(source.allocate(1), 1); };
+
+template <class Allocator, class U>
+using rebound = typename std::allocator_traits<Allocator>::template rebind_alloc<U>;
+
+// What a std::map allocates for each element: three links and a colour beside it.
+template <class Element>
+inline constexpr std::size_t tree_node_bytes = sizeof(Element) + 4 * sizeof(void*);
+
+template <class U, allocator Allocator>
+U* allocate(const Allocator& allocator, std::size_t count) {
+  rebound<Allocator, U> source(allocator);
+  return std::to_address(std::allocator_traits<decltype(source)>::allocate(source, count));
+}
+
+template <class U, allocator Allocator>
+void deallocate(const Allocator& allocator, U* memory, std::size_t count) noexcept {
+  rebound<Allocator, U> source(allocator);
+  using traits = std::allocator_traits<decltype(source)>;
+  traits::deallocate(source, std::pointer_traits<typename traits::pointer>::pointer_to(*memory), count);
+}
+
+template <class U, allocator Allocator, class... Args>
+U* create(const Allocator& allocator, Args&&... args) {
+  U* memory = allocate<U>(allocator, 1);
+  try {
+    rebound<Allocator, U> source(allocator);
+    std::allocator_traits<decltype(source)>::construct(source, memory, std::forward<Args>(args)...);
+  } catch (...) {
+    deallocate(allocator, memory, 1);
+    throw;
+  }
+  return memory;
+}
+
+template <class U, allocator Allocator>
+void dispose(const Allocator& allocator, U* object) noexcept {
+  if (object == nullptr) return;
+  rebound<Allocator, U> source(allocator);
+  std::allocator_traits<decltype(source)>::destroy(source, object);
+  deallocate(allocator, object, 1);
+}
+
+}  // namespace guira::detail

@@ -1,0 +1,172 @@
+// A bucket is a header and its slots. Headers lie in arrays of their own, so that a miss reads only a small
+// part of the table's memory. The guards below show at each call which lock the caller has.
+#pragma once
+
+#include <concepts>
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+
+#include <guira/detail/storage/config.hpp>
+#include <guira/detail/storage/shape_word.hpp>
+
+namespace guira::detail {
+
+template <table_config Config>
+using state_of = bucket_state<typename Config::format>;
+
+// Points at one bucket.
+template <table_config Config>
+struct bucket {
+  using slot = typename Config::slot;
+  using header_type = bucket_header<typename Config::format, typename Config::sync>;
+
+  position name;
+  header_type* header;
+  slot* first_slot;
+
+  GUIRA_INLINE slot& operator[](std::size_t index) const noexcept { return first_slot[index]; }
+
+  // The slot whose fingerprint is in this byte of the header.
+  GUIRA_INLINE slot& at_byte(std::size_t byte) const noexcept {
+    return first_slot[byte - Config::format::first_tag_byte];
+  }
+
+  // The first of `free`, which must not be empty, from `preferred` on and round the end.
+  GUIRA_INLINE static unsigned free_slot_from(unsigned preferred, unsigned free) noexcept {
+    const unsigned later = free >> preferred << preferred;
+    return lowest(select(later != 0, later, free));
+  }
+
+  // A call asks for the slots before the header has come, so that the two cache misses overlap. A narrow
+  // bucket is fetched whole. In a wide one each key prefers one cache line, and that is fetched.
+  GUIRA_INLINE static unsigned choose_slot(unsigned free, mixed_hash hash) noexcept {
+    return is_narrow ? lowest(free) : free_slot_from(preferred_slot(hash), free);
+  }
+
+  GUIRA_INLINE void prefetch_slots_for(mixed_hash hash) const noexcept {
+    prefetch_slots_if_narrow();
+    if constexpr (!is_narrow) prefetch(first_slot + preferred_slot(hash));
+  }
+
+  GUIRA_INLINE void prefetch_slots_if_narrow() const noexcept {
+    if constexpr (is_narrow) {
+      const char* const bytes = reinterpret_cast<const char*>(first_slot);
+      prefetch(bytes);
+      if constexpr (slot_bytes > cache_line) prefetch(bytes + cache_line);
+      if constexpr (slot_bytes > 2 * cache_line) prefetch(bytes + slot_bytes - 1);
+    }
+  }
+
+  GUIRA_INLINE void prefetch_header() const noexcept { prefetch(header); }
+
+ private:
+  static constexpr std::size_t slot_bytes = Config::bucket_slots * sizeof(slot);
+  static constexpr bool is_narrow = slot_bytes <= 3 * cache_line;
+
+  GUIRA_INLINE static unsigned preferred_slot(mixed_hash hash) noexcept {
+    constexpr unsigned slots_in_line = cache_line % sizeof(slot) == 0 ? cache_line / sizeof(slot) : 1;
+    return hash.share_of(Config::bucket_slots) & -slots_in_line;
+  }
+};
+
+// A bucket that this thread has locked, or nothing. Changes to the header are published on unlocking.
+template <table_config Config>
+class held_bucket {
+  using format = typename Config::format;
+  using slot = typename Config::slot;
+  using generation = shape_word<typename Config::sync>;
+
+ public:
+  held_bucket() noexcept = default;
+
+  GUIRA_INLINE held_bucket(held_bucket&& other) noexcept
+      : place_(other.place_), state_(std::exchange(other.state_, {})), shape_(other.shape_) {}
+  GUIRA_INLINE held_bucket& operator=(held_bucket&& other) noexcept {
+    unlock();
+    place_ = other.place_;
+    state_ = std::exchange(other.state_, {});
+    shape_ = other.shape_;
+    return *this;
+  }
+  GUIRA_INLINE ~held_bucket() { unlock(); }
+
+  // Takes over a lock, in a guard that is empty. `locked` is the word that was locked.
+  GUIRA_INLINE void adopt(bucket<Config> place, control_word locked, generation& shape) noexcept {
+    place_ = place;
+    state_ = {locked, place.header->held_tags()};
+    shape_ = &shape;
+  }
+
+  GUIRA_INLINE explicit operator bool() const noexcept { return state_.control != format::absent; }
+
+  GUIRA_INLINE position name() const noexcept { return place_.name; }
+  GUIRA_INLINE slot& operator[](unsigned index) const noexcept { return place_[index]; }
+  GUIRA_INLINE state_of<Config>& state() noexcept { return state_; }
+  GUIRA_INLINE const state_of<Config>& state() const noexcept { return state_; }
+
+  // There must be one.
+  GUIRA_INLINE unsigned free_slot_for(mixed_hash hash) const noexcept {
+    return bucket<Config>::choose_slot(state_.free_slots(), hash);
+  }
+
+  GUIRA_INLINE void unlock() noexcept {
+    if (!*this) return;
+    control_word next = state_.control + format::one_version;
+    if ((next & format::versions) == 0) [[unlikely]] {
+      shape_->advance_generation();  // before any version can be seen for a second time
+      next -= format::versions;
+    }
+    publish(next, state_.tags);
+  }
+
+  // Unlocks an empty bucket for good.
+  void remove() noexcept { publish(format::absent, 0); }
+
+ private:
+  GUIRA_INLINE void publish(control_word control, std::uint64_t tags) noexcept {
+    place_.header->store_tags(tags);
+    place_.header->unlock(control);
+    state_.control = format::absent;
+  }
+
+  bucket<Config> place_{};
+  state_of<Config> state_;
+  generation* shape_ = nullptr;
+};
+
+// A bucket whose lock this thread shares with other readers, or nothing.
+template <table_config Config>
+class shared_bucket {
+ public:
+  shared_bucket() noexcept = default;
+
+  // Takes over a share. `shared` is the word that was shared, or `absent` for none.
+  GUIRA_INLINE shared_bucket(bucket<Config> place, control_word shared) noexcept
+      : place_(place), state_{shared, shared != Config::format::absent ? place.header->held_tags() : 0} {}
+
+  shared_bucket(shared_bucket&& other) noexcept
+      : place_(other.place_), state_(std::exchange(other.state_, {})) {}
+  shared_bucket& operator=(shared_bucket&&) = delete;
+  GUIRA_INLINE ~shared_bucket() { unlock(); }
+
+  GUIRA_INLINE explicit operator bool() const noexcept { return state_.control != Config::format::absent; }
+
+  position name() const noexcept { return place_.name; }
+  typename Config::slot& operator[](unsigned index) const noexcept { return place_[index]; }
+  const state_of<Config>& state() const noexcept { return state_; }
+
+  GUIRA_INLINE void unlock() noexcept {
+    if (*this) place_.header->unshare();
+    state_ = {};
+  }
+
+ private:
+  bucket<Config> place_{};
+  state_of<Config> state_;
+};
+
+template <class Guard, class Config>
+concept bucket_guard = std::same_as<Guard, held_bucket<Config>> || std::same_as<Guard, shared_bucket<Config>>;
+
+}  // namespace guira::detail

@@ -1,0 +1,150 @@
+// The table's buckets, and which of them covers a position.
+//
+// The shape runs ahead of the splits (invariant 2): a twin joins it absent, and is split off later, in any
+// order and by any thread. Until then its range is covered by its nearest ancestor that is present.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+
+#include <guira/detail/storage/segments.hpp>
+
+namespace guira::detail {
+
+template <table_config Config>
+class bucket_array {
+  using allocator_type = typename Config::allocator_type;
+
+ public:
+  static constexpr std::size_t bucket_bytes = segments<Config>::bucket_bytes;
+
+  GUIRA_INLINE shape_stamp stamp() const noexcept { return shape_.load(); }
+  GUIRA_INLINE shape current() const noexcept { return stamp().buckets(); }
+
+  // Only once the table is known to be allocated.
+  GUIRA_INLINE const address_space& space() const noexcept { return space_; }
+
+  std::uint64_t count() const noexcept {
+    const shape now = current();
+    return now.allocated() ? now.bucket_count(space_.span()) : 0;
+  }
+
+  GUIRA_INLINE bucket<Config> operator[](position name) const noexcept { return memory_[name]; }
+
+  // The bucket that the shape names, which may be absent.
+  GUIRA_INLINE bucket<Config> named(shape_stamp now, position where) const noexcept {
+    return memory_[now.bucket_of(where)];
+  }
+
+  // For an insert. In the middle of a round of splits, a home that has yet to split is most likely full.
+  GUIRA_INLINE void prefetch_second_if_crowded(shape_stamp now, mixed_hash hash) const noexcept {
+    if (!now.is_even()) [[unlikely]] {
+      prefetch_second_unless_split(now, hash);
+    }
+  }
+
+  // Only a guess until the bucket is locked, or its version has been checked again.
+  GUIRA_INLINE bucket<Config> covering(shape_stamp now, position where) const noexcept {
+    const bucket<Config> place = named(now, where);
+    if (place.header->is_absent()) [[unlikely]] {
+      return memory_[nearest_ancestor(place.name)];
+    }
+    return place;
+  }
+
+  // For a bucket that is present. The answer stands for as long as that bucket is not written to.
+  GUIRA_INLINE bool covers(shape_stamp now, position name, position where) const noexcept {
+    return now.bucket_of(where) == name || covering(now, where).name == name;
+  }
+
+  // Likewise. Whether it still covers the twin that the shape has `width` further on.
+  GUIRA_INLINE bool awaits_split(position name, position width) const noexcept {
+    return (name & width) == 0 && name + width < space_.span() && memory_[name + width].header->is_absent();
+  }
+
+  // Likewise. It is wider than in the shape while a twin has yet to be split off.
+  GUIRA_INLINE position_range range_of(shape now, position name) const noexcept {
+    position width = now.range_of(name).width();
+    while (awaits_split(name, width)) width *= 2;
+    return {name, name + width};
+  }
+
+  // Whether all that was read of a bucket since `seen`, which was open, was so at one instant (invariant 4).
+  // The stamp must be older than `seen`.
+  GUIRA_INLINE bool still_holds(bucket<Config> place, state_of<Config> seen,
+                                shape_stamp then) const noexcept {
+    return place.header->is_unwritten_since(seen.control) && stamp() == then;
+  }
+
+  GUIRA_INLINE void adopt_lock(held_bucket<Config>& empty, bucket<Config> place,
+                               control_word locked) noexcept {
+    empty.adopt(place, locked, shape_);
+  }
+
+  // The calls from here on are for one thread at a time. This one opens or closes the quick paths, and makes
+  // every call that is under way check again what it has read.
+  void set_open(bool open) noexcept { shape_.publish(current(), open && current().allocated()); }
+
+  void allocate_first(const allocator_type& allocator, std::uint64_t count, bool open) {
+    const address_space space(count);
+    memory_.allocate_first(allocator, space);
+    memory_.build(count, space, state_of<Config>::empty());
+    space_ = space;
+    shape_.publish(space.first_shape(), open);
+  }
+
+  // Takes the memory for `wanted` buckets in all, without touching it.
+  void allocate_for(const allocator_type& allocator, std::uint64_t wanted) {
+    const position finest = shape::with_count(wanted - 1, space_.span()).fine_width();
+    for (position twin = finest; twin <= current().fine_width(); twin *= 2) {
+      memory_.allocate_for(allocator, twin, space_.span());
+    }
+  }
+
+  // The twins must have memory, and be in one round.
+  void add_twins(std::uint64_t added) noexcept {
+    const shape now = current();
+    memory_.build(now.bucket_count(space_.span()) + added, space_, {});
+    shape_.set_buckets(now.after_splits(added, space_.span()));
+  }
+
+  // The last twin must be absent, and the bucket that covers it held.
+  void drop_last_twin(const held_bucket<Config>& /*covering*/) noexcept {
+    shape_.set_buckets(current().after_merge(space_.span()));
+  }
+
+  void hand_back_idle_pages() const noexcept { memory_.hand_back_idle_pages(current(), space_.span()); }
+  std::size_t bytes_held() const noexcept { return memory_.bytes_held(current(), space_.span()); }
+
+  // The entries must have been destroyed.
+  void free(const allocator_type& allocator) noexcept { memory_.free(allocator, space_); }
+
+  void swap(bucket_array& other) noexcept {
+    shape_.swap(other.shape_);
+    std::swap(space_, other.space_);
+    std::swap(memory_, other.memory_);
+  }
+
+ private:
+  GUIRA_INLINE void prefetch_second_unless_split(shape_stamp now, mixed_hash hash) const noexcept {
+    const position first = space_.first(hash);
+    const position second = space_.across(first, hash.neighbour());
+    const bucket<Config> host = named(now, select(first < now.buckets().frontier(), first, second));
+    host.prefetch_header();
+    host.prefetch_slots_for(hash);
+  }
+
+  GUIRA_NOINLINE position nearest_ancestor(position twin) const noexcept {
+    do {
+      twin = parent_of(twin);
+    } while (memory_[twin].header->is_absent());
+    return twin;
+  }
+
+  shape_word<typename Config::sync> shape_;
+  address_space space_;  // set before the first shape is published
+  segments<Config> memory_;
+};
+
+}  // namespace guira::detail

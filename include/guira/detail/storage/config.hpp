@@ -1,0 +1,125 @@
+// A table's template arguments, and what follows from them: above all, how an entry is stored.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <concepts>
+#include <cstddef>
+#include <functional>
+#include <memory>
+#include <tuple>
+#include <type_traits>
+#include <utility>
+
+#include <guira/detail/storage/header.hpp>
+#include <guira/detail/storage/slot.hpp>
+#include <guira/detail/storage/tuning.hpp>
+#include <guira/hash.hpp>
+
+namespace guira::detail {
+
+inline constexpr std::size_t max_lock_free_entry = 32;
+inline constexpr std::size_t max_inline_entry = 192;
+
+template <class U>
+concept plain_bytes = std::is_void_v<U> || (std::is_trivially_copy_constructible_v<U> &&
+                                            std::is_trivially_destructible_v<U> && !std::is_array_v<U>);
+
+template <class U>
+concept moves_safely = std::is_void_v<U> || std::is_nothrow_move_constructible_v<U>;
+
+template <class U>
+concept number = std::is_arithmetic_v<U> || std::is_enum_v<U>;
+
+template <class U>
+inline constexpr bool has_pointers = std::is_pointer_v<U>;
+template <class U, std::size_t Count>
+inline constexpr bool has_pointers<std::array<U, Count>> = has_pointers<U>;
+
+template <class Key, class T, class Hash, class KeyEqual, allocator Allocator, tuning Tuning>
+struct config {
+  using key_type = Key;
+  using mapped_type = T;  // void in a set
+  using hasher = Hash;
+  using key_equal = KeyEqual;
+  using tuning = Tuning;
+  using sync = typename Tuning::sync;
+
+  static constexpr bool can_hash = std::is_invocable_r_v<std::size_t, const Hash&, const Key&>;
+  static constexpr bool can_compare = std::invocable<const KeyEqual&, const Key&, const Key&>;
+
+  static constexpr bool is_set = std::is_void_v<T>;
+  using entry = std::conditional_t<is_set, Key, std::pair<const Key, T>>;
+  using allocator_type = rebound<Allocator, entry>;
+
+  static constexpr bool lock_free = Tuning::lock_free_reads && is_self_contained_key<Key, KeyEqual>::value &&
+                                    plain_bytes<Key> && plain_bytes<T> &&
+                                    sizeof(entry) <= max_lock_free_entry;
+  static constexpr bool boxed =
+      !lock_free && !(moves_safely<Key> && moves_safely<T> && sizeof(entry) <= max_inline_entry);
+
+  // A user's own hasher for a pointer most likely follows it, and that is too slow to do again.
+  static constexpr bool keeps_hashes =
+      !lock_free || Tuning::keep_hashes ||
+      (std::is_pointer_v<Key> && !std::same_as<Hash, hash<Key>> && !std::same_as<Hash, std::hash<Key>>);
+
+  // Any other may too, through a specialisation. So such a key is never hashed once it may have been erased.
+  static constexpr bool hashes_under_lock = !keeps_hashes && has_pointers<Key>;
+
+  // Whether the hash of a stored key can be had without a chance of an exception.
+  static constexpr bool hashes_safely = keeps_hashes || std::is_nothrow_invocable_v<const Hash&, const Key&>;
+
+  using plain_slot = std::conditional_t<lock_free, word_slot<entry, sync>,
+                                        std::conditional_t<boxed, boxed_slot<entry>, object_slot<entry>>>;
+  using slot = std::conditional_t<keeps_hashes, hashed_slot<plain_slot, sync>, plain_slot>;
+
+  // Where every reader takes the lock, the header needs room to count them, and has less for fingerprints.
+  static constexpr unsigned bucket_slots = std::min(Tuning::bucket_slots, lock_free ? 12U : 10U);
+  using format = header_format<bucket_slots, !lock_free, Tuning::version_bits>;
+
+  // An entry that is all numbers points to nothing, so a copy of it cannot dangle.
+  static constexpr bool scans_copies = lock_free && number<Key> && (is_set || number<T>);
+
+  // Whether making an entry of these has no effect, so that it may be made before the key is known to be
+  // absent.
+  template <class K, class... Args>
+  static constexpr bool is_plain = !keeps_hashes && std::same_as<std::remove_cvref_t<K>, Key> &&
+                                   std::is_trivially_constructible_v<Key, K> &&
+                                   (is_set || (std::is_trivially_constructible_v<T, Args...> &&
+                                               !std::uses_allocator_v<T, allocator_type>));
+
+  GUIRA_INLINE static const Key& key_of(const entry& item) noexcept {
+    if constexpr (is_set) {
+      return item;  // NOLINT(bugprone-return-const-ref-from-parameter): callers hold the entry
+    } else {
+      return item.first;
+    }
+  }
+
+  // Calls f(key, value), or f(key) in a set.
+  template <class F>
+  GUIRA_INLINE static decltype(auto) show(const entry& item, F& f) {
+    if constexpr (is_set) {
+      return f(item);
+    } else {
+      return f(item.first, item.second);
+    }
+  }
+};
+
+template <class Config>
+concept table_config = requires { typename Config::slot; };
+
+// Makes an entry in an empty slot, from the key and the value's arguments.
+template <table_config Config, class K, class... Args>
+GUIRA_INLINE auto construct_entry(typename Config::plain_slot& empty,
+                                  typename Config::allocator_type& allocator, K&& key, Args&&... args) {
+  if constexpr (Config::is_set) {
+    return empty.construct(allocator, std::forward<K>(key));
+  } else {
+    return empty.construct(allocator, std::piecewise_construct, std::forward_as_tuple(std::forward<K>(key)),
+                           std::forward_as_tuple(std::forward<Args>(args)...));
+  }
+}
+
+}  // namespace guira::detail

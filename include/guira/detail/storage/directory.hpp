@@ -1,0 +1,40 @@
+// Finds a bucket's element in an array that is cut into segments, in five instructions.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+#include <guira/detail/storage/addressing.hpp>
+
+namespace guira::detail {
+
+// Elements are Stride bytes apart. With the full span added and its trailing zeros shifted out, the names of
+// one segment's buckets become consecutive odd numbers. So each segment keeps the address that zero would
+// have.
+template <std::size_t Stride>
+  requires(Stride % 2 == 0)
+class directory {
+ public:
+  GUIRA_INLINE void* operator[](position name) const noexcept {
+    const position marked = name | full_span;
+    const position segment = lowest(marked);
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): the origin lies outside the segment
+    return reinterpret_cast<void*>(origins_[segment] + (marked >> segment) * (Stride / 2));
+  }
+
+  void place(unsigned segment, void* start) noexcept {
+    const position first_odd = (full_span >> segment) | 1;
+    origins_[segment] = reinterpret_cast<std::uintptr_t>(start) - first_odd * (Stride / 2);
+  }
+
+  char* start_of(unsigned segment) const noexcept {
+    return static_cast<char*>((*this)[(position{1} << segment) % full_span]);
+  }
+
+ private:
+  // Not atomic: each is written once, before the shape that leads to it is published.
+  std::array<std::uintptr_t, segment_count> origins_{};
+};
+
+}  // namespace guira::detail

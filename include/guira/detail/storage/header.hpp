@@ -1,0 +1,295 @@
+// A bucket's header: two atomic words that hold its fingerprints, its away bits, its lock and its version.
+// The second word is eight fingerprints. The first, the control word, has one of two formats:
+//
+//              63 .. 48 | 47 .. 32 | 31 .. 16 | 15 | 14 .. 4 | 3       | 2       | 1        | 0
+//   12 slots:  4 fingerprints      | away     | version      | reader  | spilled | sleepers | open
+//   10 slots:  2 of them | version | away     | -  | readers           | spilled | sleepers | open
+//
+// A writer clears `open`, waits for the readers to leave, and unlocks by storing the next version. No version
+// is zero, so a control word of zero is a bucket that is absent: not yet split off, or merged away. That is
+// also how a page reads once it has been handed back to the system.
+//
+// The away bits are stored inverted, and a writer clears them together with `open`. So a locked or an absent
+// bucket says that any key may be away, and one test tells a miss that it need look no further.
+#pragma once
+
+#include <algorithm>
+#include <concepts>
+#include <cstdint>
+
+#include <guira/detail/platform/probe.hpp>
+#include <guira/detail/platform/sync.hpp>
+#include <guira/detail/storage/addressing.hpp>
+
+namespace guira::detail {
+
+using control_word = std::uint64_t;
+
+template <unsigned SlotCount, bool ManyReaders, unsigned MostVersionBits>
+  requires(SlotCount <= (ManyReaders ? 10 : 12))
+struct header_format {
+  static constexpr unsigned slot_count = SlotCount;
+  static constexpr unsigned all_slots = (1U << SlotCount) - 1;
+
+  // Of the sixteen bytes, the one of slot 0. Both words have fingerprints, however few the slots.
+  static constexpr unsigned first_tag_byte = SlotCount > 8 ? 16 - SlotCount : 7;
+
+  static constexpr control_word absent = 0;
+  static constexpr control_word open = 1;
+  static constexpr control_word sleepers = 2;
+  static constexpr control_word spilled = 4;
+  static constexpr control_word one_reader = 8;
+  static constexpr control_word readers = (ManyReaders ? 0xfff : 1) * one_reader;
+  static constexpr unsigned first_away_bit = 16;
+  static constexpr control_word none_away = control_word{0xffff} << first_away_bit;
+  static constexpr control_word one_version = control_word{1} << (ManyReaders ? 32 : 4);
+  static constexpr control_word versions =
+      ((control_word{1} << std::min(MostVersionBits, ManyReaders ? 16U : 12U)) - 1) * one_version;
+
+  // What changes without a write to the bucket.
+  static constexpr control_word transient = readers | sleepers;
+};
+
+template <class Format>
+concept bucket_format = requires { Format::first_tag_byte; };
+
+// Calls f with the index of each set bit.
+template <std::invocable<unsigned> F>
+GUIRA_INLINE void for_each_bit(unsigned bits, F&& f) {
+  for (; bits != 0; bits &= bits - 1) f(lowest(bits));
+}
+
+// A copy of a header. Sets of slots and of neighbours are bit masks.
+template <bucket_format Format>
+struct bucket_state {
+  control_word control = Format::absent;
+  std::uint64_t tags = 0;
+
+  static constexpr bucket_state empty() noexcept {
+    return {Format::one_version | Format::none_away | Format::open, 0};
+  }
+
+  GUIRA_INLINE bool is_open() const noexcept { return (control & Format::open) != 0; }
+  GUIRA_INLINE bool is_idle() const noexcept {
+    return (control & (Format::open | Format::transient)) == Format::open;
+  }
+
+  // Idle, with no key away, and with a version that the next write does not wrap.
+  GUIRA_INLINE bool is_settled() const noexcept {
+    constexpr control_word wanted = Format::open | Format::none_away;
+    return ((static_cast<std::uint32_t>(control) ^ wanted) & (wanted | Format::transient)) == 0 &&
+           ((control + Format::one_version) & Format::versions) != 0;
+  }
+
+  GUIRA_INLINE unsigned matches(mixed_hash hash) const noexcept { return as_slots(matching_bytes(hash)); }
+
+  // The same by the header's bytes, which spares the quick paths a shift: see bucket::at_byte().
+  GUIRA_INLINE unsigned matching_bytes(mixed_hash hash) const noexcept {
+    return match_nonzero_byte<mixed_hash::tag_byte_index>(control, tags, hash.bits) &
+           Format::all_slots << Format::first_tag_byte;
+  }
+
+  GUIRA_INLINE unsigned free_slots() const noexcept { return as_slots(match_bytes(control, tags, 0)); }
+  GUIRA_INLINE unsigned occupied_slots() const noexcept { return free_slots() ^ Format::all_slots; }
+
+  // The entries whose keys name this neighbour, whether they are at home here or guests.
+  GUIRA_INLINE unsigned slots_naming(unsigned neighbour) const noexcept {
+    constexpr std::uint64_t high_halves = 0xf0f0f0f0f0f0f0f0;
+    const auto half = static_cast<std::uint8_t>(neighbour << 4);
+    return as_slots(match_bytes(control & high_halves, tags & high_halves, half)) & occupied_slots();
+  }
+
+  GUIRA_INLINE unsigned away() const noexcept {
+    return ~static_cast<std::uint32_t>(control) >> Format::first_away_bit;
+  }
+  GUIRA_INLINE bool may_be_away(mixed_hash hash) const noexcept {
+    return (static_cast<std::uint32_t>(control) >> (hash.neighbour() | Format::first_away_bit) & 1) == 0;
+  }
+  GUIRA_INLINE bool has_spilled() const noexcept { return (control & Format::spilled) != 0; }
+
+  // A hash with this slot's fingerprint, and nothing else.
+  mixed_hash fingerprint_at(unsigned index) const noexcept {
+    const unsigned byte = Format::first_tag_byte + index;
+    return {((byte < 8 ? control : tags) >> byte % 8 * 8 & 0xff) << 8 * mixed_hash::tag_byte_index};
+  }
+
+  // The slot must be free.
+  GUIRA_INLINE void occupy(std::size_t index, mixed_hash hash) noexcept {
+    put_nonzero_byte<mixed_hash::tag_byte_index>(control, tags, hash.bits, Format::first_tag_byte + index);
+  }
+  GUIRA_INLINE void vacate(std::size_t index) noexcept {
+    const byte_mask& byte = byte_masks[Format::first_tag_byte + index];
+    control &= ~byte.words[0];
+    tags &= ~byte.words[1];
+  }
+
+  // Takes the fingerprints of `leaving` out, into the header of a new bucket with the same flags.
+  bucket_state split_off(unsigned leaving) noexcept {
+    const unsigned bytes = leaving << Format::first_tag_byte;
+    const bucket_state gone{control & whole_bytes(bytes & 0xff), tags & whole_bytes(bytes >> 8)};
+    control ^= gone.control;
+    tags ^= gone.tags;
+    constexpr control_word flags = Format::none_away | Format::spilled | Format::open;
+    return {gone.control | Format::one_version | (control & flags), gone.tags};
+  }
+
+  void add_away(unsigned neighbours) noexcept {
+    control &= ~(control_word{neighbours} << Format::first_away_bit);
+  }
+  void clear_away(unsigned neighbour) noexcept {
+    control |= control_word{1} << (Format::first_away_bit + neighbour);
+  }
+  void set_spilled(bool any) noexcept {
+    control = (control & ~Format::spilled) | (any ? Format::spilled : 0);
+  }
+  void add_flags_of(bucket_state other) noexcept {
+    add_away(other.away());
+    control |= other.control & Format::spilled;
+  }
+
+ private:
+  GUIRA_INLINE static unsigned as_slots(unsigned bytes) noexcept {
+    return bytes >> Format::first_tag_byte & Format::all_slots;
+  }
+
+  // Byte i is all ones where bit i is set.
+  static constexpr std::uint64_t whole_bytes(unsigned bits) noexcept {
+    const std::uint64_t own_bits = bits * each_byte & 0x8040201008040201;
+    return ((own_bits + 0x7f * each_byte) >> 7 & each_byte) * 0xff;
+  }
+};
+
+template <bucket_format Format, sync_policy Sync>
+class bucket_header {
+  using state = bucket_state<Format>;
+
+ public:
+  explicit bucket_header(state first) noexcept : control_(first.control), tags_(first.tags) {}
+
+  // Acquires from unlock(): the reader sees all that was written under this version.
+  GUIRA_INLINE control_word control(std::memory_order order = acquire) const noexcept {
+    return control_.load(order);
+  }
+  GUIRA_INLINE state load(std::memory_order order = acquire) const noexcept {
+    // Pairs with store_tags(): who sees new fingerprints sees the lock too.
+    return {control(order), tags_.load(acquire)};
+  }
+  GUIRA_INLINE bool is_absent() const noexcept { return control() == Format::absent; }
+
+  // Whether nothing was written since `seen`. Readers that come and go do not count.
+  GUIRA_INLINE bool is_unwritten_since(control_word seen) const noexcept {
+    const control_word now = control();
+    if (now == seen) [[likely]] {
+      return true;
+    }
+    return same_version(now, seen);
+  }
+
+  // One instruction both checks that nothing was written and locks. `idle` must be that of an idle bucket.
+  GUIRA_INLINE bool try_lock_at(control_word idle) noexcept { return close(idle); }
+
+  // These return the word that was locked, or `absent` for a failure. The first spins but never sleeps.
+  control_word try_lock() noexcept {
+    for (unsigned spins = 0;; ++spins, Sync::pause()) {
+      const control_word seen = control_.load(relaxed);
+      if (seen == Format::absent || (state{seen}.is_idle() && close(seen))) return seen;
+      if (spins >= Sync::spin_limit / 8) return Format::absent;
+    }
+  }
+
+  GUIRA_NOINLINE control_word lock() noexcept {
+    for (;;) {
+      const control_word seen = wait_until_open();
+      if (seen == Format::absent) return seen;
+      if (!close(seen)) continue;
+      if ((seen & Format::readers) != 0) {
+        wait([](control_word word) { return (word & Format::readers) == 0; });
+      }
+      return seen & ~Format::transient;
+    }
+  }
+
+  // The next four are for the holder of the lock.
+  GUIRA_INLINE std::uint64_t held_tags() const noexcept { return tags_.load(relaxed); }
+  GUIRA_INLINE void store_tags(std::uint64_t tags) noexcept { tags_.store(tags, release); }
+  GUIRA_INLINE void unlock(control_word next) noexcept {
+    // Pairs with control(), close() and try_share_at().
+    if ((control_.exchange(next, release) & Format::sleepers) != 0) [[unlikely]] {
+      Sync::wake_all(control_);
+    }
+  }
+
+  GUIRA_COLD void unlock_unwritten(control_word locked) noexcept { unlock(locked); }
+
+  // For the holder of its parent. Nobody waits for an absent bucket, so nobody needs waking.
+  void create_locked(state first) noexcept {
+    store_tags(first.tags);
+    // Pairs with control(): who sees the twin present sees its parent locked.
+    control_.store(closed(first.control), release);
+  }
+
+  // Joins the readers if nothing was written since `seen`, which was open, and there is room for one more.
+  GUIRA_INLINE bool try_share_at(control_word seen) noexcept {
+    control_word now = seen;
+    while (same_version(now, seen) && (now & Format::readers) != Format::readers) {
+      // As in close().
+      if (control_.compare_exchange_weak(now, now + Format::one_reader, seq_cst, relaxed)) return true;
+    }
+    return false;
+  }
+
+  // Returns the word that was shared, or `absent` if the bucket is.
+  GUIRA_INLINE control_word share() noexcept {
+    for (;;) {
+      const control_word seen = wait_until_shareable();
+      if (seen == Format::absent || try_share_at(seen)) return seen;
+    }
+  }
+
+  GUIRA_INLINE void unshare() noexcept {
+    // Pairs with close() and wait(): the reads are over before a writer begins.
+    if ((control_.fetch_sub(Format::one_reader, release) & Format::sleepers) != 0) [[unlikely]] {
+      wake_sleepers();
+    }
+  }
+
+  // These return at once for an absent bucket.
+  control_word wait_until_open() noexcept {
+    return wait([](control_word word) { return (word & Format::open) != 0 || word == Format::absent; });
+  }
+  control_word wait_until_shareable() noexcept {
+    return wait([](control_word word) {
+      return word == Format::absent || (state{word}.is_open() && (word & Format::readers) != Format::readers);
+    });
+  }
+
+ private:
+  GUIRA_INLINE static bool same_version(control_word a, control_word b) noexcept {
+    return ((a ^ b) & ~Format::transient) == 0;
+  }
+
+  GUIRA_INLINE static control_word closed(control_word word) noexcept {
+    return word & ~(Format::open | Format::none_away);
+  }
+
+  // Acquires from unlock() and unshare(). Sequentially consistent, so that a view or a scan that begins now
+  // either sees this lock or is seen by its holder.
+  GUIRA_INLINE bool close(control_word seen) noexcept {
+    return control_.compare_exchange_strong(seen, closed(seen), seq_cst, relaxed);
+  }
+
+  GUIRA_COLD void wake_sleepers() noexcept {
+    control_.fetch_and(~Format::sleepers, relaxed);
+    Sync::wake_all(control_);
+  }
+
+  template <std::predicate<control_word> Done>
+  control_word wait(Done done) noexcept {
+    return wait_until<Sync>(control_, Format::sleepers, done);
+  }
+
+  typename Sync::template atomic<control_word> control_;
+  typename Sync::template atomic<std::uint64_t> tags_;
+};
+
+}  // namespace guira::detail

@@ -1,0 +1,78 @@
+// The user's hasher and comparison, and the seed that goes with them.
+#pragma once
+
+#include <cstdint>
+#include <type_traits>
+#include <utility>
+
+#include <guira/detail/storage/config.hpp>
+
+namespace guira::detail {
+
+// An empty functor may have no assignment, as a lambda has none.
+template <class Functor>
+  requires std::is_object_v<Functor>
+void swap_functors(Functor& a, Functor& b) noexcept {
+  using std::swap;
+  if constexpr (!std::is_empty_v<Functor>) swap(a, b);
+}
+
+template <table_config Config>
+class key_functions {
+  using slot = typename Config::slot;
+
+ public:
+  key_functions(hash_seed seed, const typename Config::hasher& hasher,
+                const typename Config::key_equal& equal)
+      : seed_(seed), hasher_(hasher), equal_(equal) {}
+
+  const typename Config::hasher& hasher() const noexcept { return hasher_; }
+  const typename Config::key_equal& equal() const noexcept { return equal_; }
+
+  // With no hasher or no comparison, the container has failed a static_assert already. These two then do
+  // nothing, to avoid a second error.
+  template <class K>
+  GUIRA_INLINE mixed_hash hash_of(const K& key) const {
+    if constexpr (Config::can_hash) {
+      const std::uint64_t bits = hash_with_seed(hasher_, key, seed_);
+      return {avalanching<typename Config::hasher> ? reseed(bits, seed_) : mix(bits, seed_)};
+    }
+    return {};
+  }
+
+  template <class K>
+  GUIRA_INLINE bool has_key(const typename Config::entry& entry, const K& key) const {
+    if constexpr (Config::can_compare) return static_cast<bool>(equal_(Config::key_of(entry), key));
+    return false;
+  }
+
+  // For these two the slot's bucket must be held or shared.
+  GUIRA_INLINE mixed_hash hash_in(slot& occupied) const {
+    if constexpr (Config::keeps_hashes) {
+      return {occupied.hash()};
+    } else {
+      return hash_of(Config::key_of(*occupied.load()));
+    }
+  }
+
+  template <class K>
+  GUIRA_INLINE bool holds_key(slot& occupied, const K& key, mixed_hash hash) const {
+    if constexpr (Config::keeps_hashes) {
+      if (occupied.hash() != hash.bits) return false;
+    }
+    return has_key(*occupied.load(), key);
+  }
+
+  void swap(key_functions& other) noexcept {
+    std::swap(seed_, other.seed_);
+    swap_functors(hasher_, other.hasher_);
+    swap_functors(equal_, other.equal_);
+  }
+
+ private:
+  hash_seed seed_;
+  [[no_unique_address]] typename Config::hasher hasher_;
+  [[no_unique_address]] typename Config::key_equal equal_;
+};
+
+}  // namespace guira::detail

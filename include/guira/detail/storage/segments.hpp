@@ -1,0 +1,169 @@
+// The memory of the buckets: segments that never move, and are freed only with the table. So a late reader
+// may look at any bucket that ever existed. One thread at a time may change anything here.
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <cstddef>
+#include <memory>
+#include <new>
+#include <type_traits>
+
+#include <guira/detail/platform/pages.hpp>
+#include <guira/detail/storage/allocation.hpp>
+#include <guira/detail/storage/bucket.hpp>
+#include <guira/detail/storage/directory.hpp>
+
+namespace guira::detail {
+
+constexpr std::size_t round_up(std::size_t bytes, std::size_t unit) noexcept {
+  return (bytes + unit - 1) / unit * unit;
+}
+
+template <table_config Config>
+class segments {
+  using header = typename bucket<Config>::header_type;
+  using slot = typename Config::slot;
+  using allocator_type = typename Config::allocator_type;
+
+  static constexpr std::size_t slot_count = Config::bucket_slots;
+  static constexpr std::size_t slots_stride = round_up(slot_count * sizeof(slot), 2);
+
+  // Advice about pages is for the system's memory; what a user's allocator gave may be anything.
+  static constexpr bool owns_pages = std::same_as<allocator_type, std::allocator<typename Config::entry>>;
+
+  // A huge page is resident as a whole from its first use. So an array that fills bit by bit gets them only
+  // where one is a small part of the table.
+  static constexpr std::size_t huge_slots_from = 24 * page_range::huge_page;
+  static constexpr std::size_t huge_headers_from = 4 * page_range::huge_page;
+
+ public:
+  static constexpr std::size_t bucket_bytes = sizeof(header) + slots_stride;
+
+  GUIRA_INLINE bucket<Config> operator[](position name) const noexcept {
+    return {name, static_cast<header*>(headers_[name]), static_cast<slot*>(slots_[name])};
+  }
+
+  // The next bucket of the same segment.
+  GUIRA_INLINE static bucket<Config> after(bucket<Config> place) noexcept {
+    char* const entries = reinterpret_cast<char*>(place.first_slot) + slots_stride;
+    return {place.name + 2 * lowest_bit(place.name), place.header + 1, reinterpret_cast<slot*>(entries)};
+  }
+
+  // One block for all the buckets of the first shape.
+  void allocate_first(const allocator_type& allocator, address_space space) {
+    const unsigned finest = segment_of(space.first_shape().next_twin()) + 1;
+    allocate(allocator, finest, segment_count, space.span(), true);
+  }
+
+  // Makes sure that the twin has memory, without touching it.
+  void allocate_for(const allocator_type& allocator, position twin, position span) {
+    const unsigned segment = segment_of(twin);
+    if (!is_allocated(segment)) allocate(allocator, segment, segment + 1, span, false);
+  }
+
+  // Constructs the first `count` buckets. Each only once: later, a late reader may be looking.
+  void build(std::uint64_t count, address_space space, state_of<Config> initial) noexcept {
+    while (built_ < count) {
+      // Those of one segment lie side by side.
+      const shape from(next_to_build_);
+      const std::uint64_t run = built_ == 0 ? 1 : std::min(count - built_, from.left_in_round(space.span()));
+      bucket<Config> place = (*this)[next_to_build_];
+      for (std::uint64_t left = run; left > 0; --left, place = after(place)) {
+        std::construct_at(place.header, initial);
+        std::uninitialized_default_construct_n(place.first_slot, slot_count);
+      }
+      next_to_build_ = built_ == 0 ? space.name_after(0) : from.after_splits(run, space.span()).next_twin();
+      built_ += run;
+    }
+  }
+
+  void hand_back_idle_pages(shape now, position span) const noexcept {
+    for_each_idle_range(now, span, [](page_range idle) { idle.hand_back(); });
+  }
+
+  std::size_t bytes_held(shape now, position span) const noexcept {
+    std::size_t bytes = bytes_;
+    for_each_idle_range(now, span, [&](page_range idle) { bytes -= idle.bytes(); });
+    return bytes;
+  }
+
+  // The entries must have been destroyed.
+  void free(const allocator_type& allocator, address_space space) noexcept {
+    if constexpr (!std::is_trivially_destructible_v<header> || !std::is_trivially_destructible_v<slot>) {
+      for (position name = 0; name != next_to_build_; name = space.name_after(name)) {
+        std::destroy_at((*this)[name].header);
+        std::destroy_n((*this)[name].first_slot, slot_count);
+      }
+    }
+    while (block* doomed = blocks_) {
+      blocks_ = doomed->next;
+      deallocate(allocator, doomed, doomed->units);
+    }
+  }
+
+ private:
+  // Starts each allocation, and is its unit of size. The arrays after it are aligned by hand, so that a
+  // simple allocator need not know about cache lines.
+  struct block {
+    block* next;
+    std::size_t units;
+  };
+
+  bool is_allocated(unsigned segment) const noexcept { return (allocated_ >> segment & 1) != 0; }
+
+  void allocate(const allocator_type& allocator, unsigned first, unsigned last, position span,
+                bool used_at_once) {
+    std::size_t count = 0;
+    for (unsigned segment = first; segment < last; ++segment) count += buckets_below(segment, span);
+    // For a single bucket, a cache line of its own is not worth the padding.
+    const std::size_t alignment =
+        std::max(count > 1 ? cache_line : std::bit_ceil(sizeof(header)), alignof(slot));
+    const std::size_t headers_bytes = round_up(count * sizeof(header), alignment);
+    const std::size_t bytes = headers_bytes + count * slots_stride;
+    const bool huge = owns_pages && (used_at_once ? bytes >= page_range::huge_page
+                                                  : count * slots_stride >= huge_slots_from);
+    // The pages that are skipped to reach a huge one are never touched.
+    const std::size_t boundary = huge ? std::max(alignment, page_range::huge_page) : alignment;
+    const std::size_t units = round_up(bytes + boundary, sizeof(block)) / sizeof(block) + 1;
+    blocks_ = ::new (detail::allocate<block>(allocator, units)) block{blocks_, units};
+    bytes_ += huge ? bytes : units * sizeof(block);
+
+    void* start = blocks_ + 1;
+    std::size_t space = bytes + boundary;
+    char* headers = static_cast<char*>(std::align(boundary, bytes, start, space));
+    char* entries = headers + headers_bytes;
+    const bool headers_too = used_at_once || headers_bytes >= huge_headers_from;
+    if (huge) page_range(headers_too ? headers : entries, headers + bytes).prefer_huge_pages();
+    for (unsigned segment = last; segment-- > first;) {
+      allocated_ |= std::uint64_t{1} << segment;
+      headers_.place(segment, headers);
+      headers += buckets_below(segment, span) * sizeof(header);
+      slots_.place(segment, entries);
+      entries += buckets_below(segment, span) * slots_stride;
+    }
+  }
+
+  template <std::invocable<page_range> F>
+  void for_each_idle_range(shape now, position span, F f) const noexcept {
+    for (unsigned segment = 0; owns_pages && segment < segment_count; ++segment) {
+      if (!is_allocated(segment)) continue;
+      const auto idle_part = [&](char* start, std::size_t stride) {
+        f(page_range(start + buckets_in_use(segment, now, span) * stride,
+                     start + buckets_below(segment, span) * stride));
+      };
+      idle_part(headers_.start_of(segment), sizeof(header));
+      idle_part(slots_.start_of(segment), slots_stride);
+    }
+  }
+
+  block* blocks_ = nullptr;
+  std::size_t bytes_ = 0;
+  std::uint64_t allocated_ = 0;  // a bit for each segment
+  std::uint64_t built_ = 0;      // buckets ever constructed: they are added in one order
+  position next_to_build_ = 0;
+  directory<sizeof(header)> headers_;
+  directory<slots_stride> slots_;
+};
+
+}  // namespace guira::detail

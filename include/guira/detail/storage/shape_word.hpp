@@ -1,0 +1,89 @@
+// The one word that every call reads.
+//
+//   63   | 62   | 61 .. 41   | 40 .. 0
+//   even | open | generation | minus twice the next twin
+//
+// `open` allows the quick paths: the table is allocated and has no view. `even` says that besides, all
+// buckets are equally wide, as in every table that has not grown. The last field is then the mask that turns
+// a position into a bucket's name. The generation rises with every change, and each time a bucket's version
+// wraps round (invariant 6).
+#pragma once
+
+#include <concepts>
+#include <cstdint>
+
+#include <guira/detail/platform/sync.hpp>
+#include <guira/detail/storage/addressing.hpp>
+
+namespace guira::detail {
+
+// What the word held at one time.
+class shape_stamp {
+ public:
+  shape_stamp() noexcept = default;
+  GUIRA_INLINE explicit shape_stamp(std::uint64_t word) noexcept : word_(word) {}
+
+  GUIRA_INLINE std::uint64_t word() const noexcept { return word_; }
+  GUIRA_INLINE shape buckets() const noexcept { return shape(-word_ % one_generation / 2); }
+  GUIRA_INLINE bool is_even() const noexcept { return (word_ & even_bit) != 0; }
+  GUIRA_INLINE bool is_open() const noexcept {
+    if (is_even()) [[likely]] {
+      return true;
+    }
+    return (word_ & open_bit) != 0;
+  }
+
+  GUIRA_INLINE position bucket_of(position where) const noexcept {
+    if (is_even()) [[likely]] {
+      return where & word_;
+    }
+    return buckets().bucket_of(where);
+  }
+
+  shape_stamp next(shape buckets, bool open) const noexcept {
+    const std::uint64_t generation = ((word_ | (one_generation - 1)) + 1) % open_bit;
+    const std::uint64_t flags = !open ? 0 : buckets.frontier() == 0 ? open_bit | even_bit : open_bit;
+    return shape_stamp(flags | generation | -2 * buckets.next_twin() % one_generation);
+  }
+
+  bool operator==(const shape_stamp&) const = default;
+
+ private:
+  static constexpr std::uint64_t one_generation = 2 * full_span;
+  static constexpr std::uint64_t open_bit = std::uint64_t{1} << 62;
+  static constexpr std::uint64_t even_bit = std::uint64_t{1} << 63;
+
+  std::uint64_t word_;
+};
+
+template <sync_policy Sync>
+class shape_word {
+ public:
+  // Acquires from change() the buckets of the shape, and what a view wrote. Sequentially consistent for a
+  // thread that has just locked a bucket: either it sees that a view has begun, or the view sees its lock.
+  GUIRA_INLINE shape_stamp load() const noexcept { return shape_stamp(word_.load(seq_cst)); }
+
+  void publish(shape buckets, bool open) noexcept {
+    change([=](shape_stamp now) { return now.next(buckets, open); });
+  }
+  void set_buckets(shape buckets) noexcept {
+    change([=](shape_stamp now) { return now.next(buckets, now.is_open()); });
+  }
+  GUIRA_COLD void advance_generation() noexcept {
+    change([](shape_stamp now) { return now.next(now.buckets(), now.is_open()); });
+  }
+
+  void swap(shape_word& other) noexcept { swap_atomics(word_, other.word_); }
+
+ private:
+  template <std::invocable<shape_stamp> Next>
+  void change(Next next) noexcept {
+    std::uint64_t seen = word_.load(relaxed);
+    while (!word_.compare_exchange_strong(seen, next(shape_stamp(seen)).word(), seq_cst, relaxed)) {
+    }
+  }
+
+  typename Sync::template atomic<std::uint64_t> word_{0};
+};
+
+}  // namespace guira::detail
