@@ -340,8 +340,9 @@ void add_scans() {
                                         .setup = fill(0) + fill(4) + put({key(4, 0)}),
                                         .threads = {{{scan}}, {{scan}}, {{starve, 2}, {erase, pin(0)}}},
                                         .counts = stashed});
-  add_plot("scan/move-out-of-memory",
-           {.setup = lodge(k, 0), .threads = {{{scan}}, {{starve, 1}, crowd(0)}}, .counts = moves});
+  add_plot(
+      "scan/move-out-of-memory",
+      {.fixed = true, .setup = lodge(k, 0), .threads = {{{scan}}, {{starve, 1}, crowd(0)}}, .counts = moves});
   add_plot("scan/move-and-split",
            {.setup = lodge(key(2, 1), 2), .threads = {{{scan}}, {crowd(2), {reserve, 6}}}, .counts = moves});
   add_plot("scan/move-and-merge",
