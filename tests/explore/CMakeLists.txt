@@ -16,8 +16,11 @@ set_source_files_properties(main.cpp scenarios/map.cpp PROPERTIES COMPILE_OPTION
 add_executable(guira-explore explorer.cpp)
 target_link_libraries(guira-explore PRIVATE explore_scenarios)
 
-add_test(NAME explore.quick COMMAND guira-explore --preemptions 2 --random 200)
-set_tests_properties(explore.quick PROPERTIES TIMEOUT 300)
+# In parts, so that they run side by side.
+foreach(part RANGE 1 4)
+  add_test(NAME explore.quick.${part} COMMAND guira-explore --preemptions 2 --random 200 --parts 4 --part ${part})
+  set_tests_properties(explore.quick.${part} PROPERTIES TIMEOUT 300)
+endforeach()
 
 find_package(Python3 3.11 REQUIRED COMPONENTS Interpreter)
 add_test(NAME mutants.still_apply COMMAND Python3::Interpreter "${PROJECT_SOURCE_DIR}/scripts/mutants" --list)

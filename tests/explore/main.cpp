@@ -1,5 +1,6 @@
 // The command line of guira-explore and guira-relacy.
 #include <algorithm>
+#include <cstddef>
 #include <iomanip>
 #include <iostream>
 #include <string>
@@ -59,10 +60,14 @@ int main(int argc, char** argv) {
   effort wanted;
   std::vector<std::string> prefixes;
   bool list = false;
+  std::size_t part = 1;
+  std::size_t parts = 1;
   app.option_defaults()->always_capture_default()->take_last();
   app.add_option("--scenario", prefixes, "Only the scenarios whose names start like this")
       ->delimiter(',')
       ->take_all();
+  app.add_option("--parts", parts, "Deal the scenarios out into this many parts")->check(CLI::PositiveNumber);
+  app.add_option("--part", part, "And run this one of them")->check(CLI::PositiveNumber);
   app.add_flag("--list", list, "Print the names, and run nothing");
   app.add_option("--preemptions", wanted.preemptions, "Run every schedule with this many (not under Relacy)")
       ->check(CLI::Range(0, 64));
@@ -74,6 +79,7 @@ int main(int argc, char** argv) {
   app.add_option("--seed", wanted.seed, "Of the first random schedule; the others count up from it");
   try {
     app.parse(argc, argv);
+    if (part > parts) throw CLI::ValidationError("--part", "must be at most --parts");
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : 2;
   }
@@ -91,6 +97,8 @@ int main(int argc, char** argv) {
       return each.name.starts_with(prefix);
     });
   });
+  std::size_t dealt = 0;
+  std::erase_if(chosen, [&](const scenario& /*each*/) { return dealt++ % parts + 1 != part; });
   if (!list) return run_all(chosen, wanted);
   for (const scenario& each : chosen) std::cout << each.name << '\n';
 }

@@ -43,7 +43,7 @@ class shape_stamp {
   shape_stamp next(shape buckets, bool open) const noexcept {
     const std::uint64_t generation = ((word_ | (one_generation - 1)) + 1) % open_bit;
     const std::uint64_t flags = !open ? 0 : buckets.frontier() == 0 ? open_bit | even_bit : open_bit;
-    return shape_stamp(flags | generation | -2 * buckets.next_twin() % one_generation);
+    return shape_stamp(flags | generation | -(2 * buckets.next_twin()) % one_generation);
   }
 
   bool operator==(const shape_stamp&) const = default;
