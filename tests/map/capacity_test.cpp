@@ -235,10 +235,12 @@ TEST(Overflow, IsNotFilledByKeysInTheScanOrderOfAMapWithTheSameSeed) {
   }
 }
 
+// With a good hash the search finds room up to the capacity. With 64 hashes, some crowd the same buckets.
 TEST(Stash, IsDrainedByGrowth) {
-  number_map table(options{.capacity = 1000, .max_load_factor = 1.0, .seed = 1});
+  rig parts;
+  auto table = parts.make<u64>({.capacity = 1000, .max_load_factor = 1.0, .seed = 1}, 0x3f);
   u64 count = 0;
-  while (table.stats().stash_size == 0 && count < 20'000) add(table, count++);
+  while (table.stats().stash_size == 0 && count < 1000) add(table, count++);
   ASSERT_GT(table.stats().stash_size, 0U);
   table.reserve(4 * count);
   EXPECT_EQ(table.stats().stash_size + table.stats().overflow_size, 0U);

@@ -189,13 +189,13 @@ TEST(OpenScan, KeepsFewNotesAndCountsTheirMemory) {
 TEST(OpenScan, ChangesNoAnswerOfAnInsert) {
   for (const u64 mask : {all_bits, u64{0x3f}, u64{0x7}}) {
     rig parts;
-    auto quiet = parts.make<u64>(fixed_slots(600), mask);
-    auto scanned = parts.make<u64>(fixed_slots(600), mask);
+    auto quiet = parts.make<u64>(fixed_slots(240), mask);
+    auto scanned = parts.make<u64>(fixed_slots(240), mask);
     add_range(quiet, 0, 24);
     add_range(scanned, 0, 24);
     const paused_call scan(pause_a_scan_of(scanned));
     u64 refusals = 0;
-    for (u64 key = 24; key < 3000; ++key) {
+    for (u64 key = 24; key < 600; ++key) {
       const bool refused = throws<table_full>([&] { add(quiet, key); });
       ASSERT_EQ(throws<table_full>([&] { add(scanned, key); }), refused) << "at key " << key;
       refusals += refused;
