@@ -108,7 +108,7 @@ std::vector<upheaval> changes_of_size() {
        {.setup = lodge(key(4, 0), 4) + put({k46}), .threads = {{{shrink}}}, .counts = merges}},
       {"merge-of-a-host",
        key(0, 6),
-       {.setup = send_away(key(0, 6), 0), .threads = {{{shrink}}}, .counts = merges}},
+       {.setup = put({pin(6)}) + send_away(key(0, 6), 0), .threads = {{{shrink}}}, .counts = merges}},
       {"merge-of-a-home",
        key(6, 0),
        {.setup = send_away(key(6, 0), 6), .threads = {{{shrink}}}, .counts = merges}},
@@ -206,6 +206,10 @@ void add_lookups() {
   // Each version but zero is used once, so the bucket ends with the one that the reader saw.
   add_plot("lookup/version-wraps",
            {.setup = put({k}), .threads = {{{find, k}}, calls((1U << version_bits) - 1, {update, k})}});
+  // The same, with the key's fingerprint in the word that has no version.
+  add_plot("lookup/version-wraps-round-an-erase",
+           {.setup = put({pin(0), k}),
+            .threads = {{{find, k}}, calls((1U << version_bits) - 2, {update, k}) + calls{{erase, k}}}});
   add_plot("lookup/insert-into-the-stash",
            {.setup = fill(0),
             .threads = {{{find, pin(0, 2)}, {find, pin(0, 2)}}, put({pin(0, 2)})},
@@ -287,6 +291,11 @@ void add_paths() {
   add_plot(
       "paths/entry-replaced",
       {.setup = chain, .threads = {{crowd(0)}, {{erase, key(2, 4)}, {insert, key(3, 5)}}}, .counts = moves});
+  // The newcomer has the same fingerprint, but is a guest, and may not go on to bucket 4.
+  add_plot("paths/entry-replaced-by-a-guest",
+           {.setup = chain,
+            .threads = {{crowd(0)}, {{erase, key(2, 4)}, {insert, key(0, 2, 1)}}},
+            .counts = moves});
   add_plot("paths/target-splits", {.setup = lodge(key(4, 2), 4) + lodge(key(2, 1), 2),
                                    .threads = {{crowd(4)}, {{reserve, 5}}},
                                    .counts = moves});
@@ -314,6 +323,10 @@ void add_recalls_against_splits() {
   add_plot("recall/host-is-busy", {.setup = send_away(k41, 4) + put({pin(0)}),
                                    .threads = {{{erase, pin(4)}}, {{update, pin(0)}}},
                                    .counts = moves});
+  // The update lets go of the home to wait for the host, and meanwhile the key comes home.
+  add_plot("recall/while-a-writer-waits", {.setup = send_away(k41, 4) + put({pin(0)}),
+                                           .threads = {{{update, k41}}, {{update, pin(0)}, {erase, pin(4)}}},
+                                           .counts = moves});
   // The key stays away although its home has room.
   add_plot("recall/insert-beside-a-busy-host",
            {.setup = send_away(k41, 4) + put({pin(0)}),
@@ -330,6 +343,8 @@ void add_scans() {
            {.setup = put({k, double_of(k)}), .threads = {{{scan}}, {crowd(0)}}, .counts = moves});
   add_plot("scan/shared-hash-in-both-buckets",
            {.setup = lodge(k, 0) + put({double_of(k)}), .threads = {{{scan}}, {crowd(0)}}, .counts = moves});
+  add_plot("scan/reuse-of-the-slot",
+           {.setup = put({k}), .threads = {{{scan}}, {{erase, k}, {insert, key(0, 2, 1)}}}});
   add_plot("scan/reuse-of-a-noted-slot", {.setup = lodge(k, 0) + lodge(key(6, 2), 6),
                                           .threads = {{{scan}}, {crowd(0), {erase, k}, crowd(6)}},
                                           .counts = moves});
