@@ -159,7 +159,7 @@ class table {
 
   // f(cursor&), once, with the key held against all other threads. Returns what f returns.
   template <intent Intent = intent::any, class K, std::invocable<cursor&> F>
-  GUIRA_INLINE auto modify(const K& key, F f) {
+  auto modify(const K& key, F f) {
     using reached = typename quick_write<config>::reached;
     const mixed_hash hash = keys_.hash_of(key);
     if (gate_.is_clear()) [[likely]] {
@@ -363,7 +363,7 @@ class table {
     return f(at);
   }
 
-  void allocate(std::uint64_t buckets) {
+  GUIRA_NOINLINE void allocate(std::uint64_t buckets) {
     if (resizer_.sizes().fixed) spill_.allocate();
     resizer_.allocate_first(buckets, gate_.calling_thread());
   }

@@ -124,7 +124,7 @@ class held_key {
   position first() const noexcept { return with_.buckets.space().first(hash_); }
   position second() const noexcept { return with_.buckets.space().second(hash_); }
 
-  GUIRA_INLINE void let_go() noexcept {
+  GUIRA_NOINLINE void let_go() noexcept {
     held_.second.unlock();
     held_.first.unlock();
   }
@@ -144,14 +144,14 @@ class held_key {
     return home.may_be_away(hash_) && ((held_.second && find_in(held_.second)) || find_spilled());
   }
 
-  GUIRA_INLINE bool find_in(held_bucket<Config>& held) {
+  bool find_in(held_bucket<Config>& held) {
     for (unsigned left = held.state().matches(hash_); left != 0; left &= left - 1) {
       if (has_key_(held[lowest(left)])) return become(state::found, site<Config>::in(held, lowest(left)));
     }
     return false;
   }
 
-  GUIRA_INLINE bool find_spilled() {
+  GUIRA_COLD bool find_spilled() {
     if (!held_.first.state().has_spilled()) return false;
     auto* const entry =
         with_.spill.find(first(), hash_, [&](spilled_entry<Config>& each) { return has_key_(each.slot); });
@@ -206,7 +206,7 @@ class held_key {
     if (with_.counts.is_alarm_raised()) with_.sizes.grow_for_insert(thread_);
   }
 
-  GUIRA_INLINE bool take_free_slot() noexcept {
+  bool take_free_slot() noexcept {
     held_bucket<Config>& held = held_.first.state().free_slots() != 0 ? held_.first : held_.second;
     if (!held || held.state().free_slots() == 0) return false;
     return become(state::has_room, site<Config>::in(held, held.free_slot_for(hash_)));
@@ -220,7 +220,7 @@ class held_key {
     return in_stash.result == room::blocked ? in_stash : made;
   }
 
-  bool take_stash_slot() {
+  GUIRA_COLD bool take_stash_slot() {
     auto* const entry = with_.spill.claim_in_stash(first(), hash_);
     return entry != nullptr && become(state::has_room, site<Config>::in(*entry));
   }

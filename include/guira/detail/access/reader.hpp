@@ -214,7 +214,7 @@ class reader {
   }
 
   // The bucket that covers a position, once no writer has it. Empty if it has changed meanwhile.
-  std::optional<sighting<Config>> sight(shape_stamp now, position where) const noexcept {
+  GUIRA_COLD std::optional<sighting<Config>> sight(shape_stamp now, position where) const noexcept {
     const bucket<Config> place = buckets_.covering(now, where);
     if constexpr (Config::lock_free) {
       place.header->wait_until_open();
@@ -228,7 +228,8 @@ class reader {
   }
 
   template <class K>
-  answer try_everywhere(shape_stamp now, const K& key, mixed_hash hash, reading<Config>& found) const {
+  GUIRA_COLD answer try_everywhere(shape_stamp now, const K& key, mixed_hash hash,
+                                   reading<Config>& found) const {
     const std::optional<sighting<Config>> home = sight(now, buckets_.space().first(hash));
     if (!home) return answer::unsure;
     answer result = examine(home->state.matching_bytes(hash), *home, key, hash, found);
@@ -242,8 +243,8 @@ class reader {
   }
 
   template <class K>
-  answer try_stash(const sighting<Config>& home, const K& key, mixed_hash hash,
-                   reading<Config>& found) const {
+  GUIRA_COLD answer try_stash(const sighting<Config>& home, const K& key, mixed_hash hash,
+                              reading<Config>& found) const {
     for (spilled_entry<Config>& each : spill_.stashed()) {
       if (each.home() != buckets_.space().first(hash) || each.hash() != hash) continue;
       const answer result = examine(each.slot, home, key, hash, found);
@@ -254,8 +255,8 @@ class reader {
 
   // The overflow area frees its nodes, so here every type needs the home shared.
   template <class K>
-  answer try_overflow(const sighting<Config>& home, const K& key, mixed_hash hash,
-                      reading<Config>& found) const {
+  GUIRA_COLD answer try_overflow(const sighting<Config>& home, const K& key, mixed_hash hash,
+                                 reading<Config>& found) const {
     if (!spill_.has_overflowed()) return answer::miss;
     if (!share(home, found)) {
       home.place.header->wait_until_shareable();

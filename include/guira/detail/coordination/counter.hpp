@@ -67,7 +67,7 @@ class counter {
 
   // The alarm is raised once the size reaches `alarm_level`; with a level of zero, after the next batch of
   // inserts.
-  void set_limit(std::size_t limit, std::size_t alarm_level) noexcept {
+  GUIRA_COLD void set_limit(std::size_t limit, std::size_t alarm_level) noexcept {
     shards* const in_use = batch(limit) < 2 ? nullptr : owned_.load(relaxed);
     const auto threshold = static_cast<std::int64_t>(in_use != nullptr ? batch(limit) : alarm_level) - 1;
     const bool switched = in_use != active_.load(relaxed);
@@ -123,7 +123,7 @@ class counter {
     ordinal_of(thread);
   }
 
-  void flush_all() noexcept {
+  GUIRA_COLD void flush_all() noexcept {
     if (shards* all = owned_.load(relaxed)) {
       for (tally& each : *all) flush(each);
     }
@@ -135,7 +135,7 @@ class counter {
   }
 
   // Far below the level, the total alone tells, and the other threads' shards are left in their caches.
-  bool has_reached(std::size_t level) const noexcept {
+  GUIRA_NOINLINE bool has_reached(std::size_t level) const noexcept {
     const auto total = static_cast<std::size_t>(std::max<std::int64_t>(0, total_.entries.load(relaxed)));
     return total >= level || (total + counting_slack(level) >= level && size() >= level);
   }

@@ -140,8 +140,8 @@ class gate {
 
   mutex<Sync> view_lock_;  // held for the life of a view
   atomic<std::uint32_t> stays_{0};
-  atomic<std::uint64_t> owner_{
-      0};  // the id of the thread that would wait for itself if it waited for the view
+  // The id of the thread that would wait for itself if it waited for the view.
+  atomic<std::uint64_t> owner_{0};
   atomic<bool> just_moved_{false};
   atomic<bool> closed_{false};
   thread_record& (*const find_thread_)() noexcept = &Sync::this_thread;

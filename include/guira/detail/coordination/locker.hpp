@@ -25,7 +25,7 @@ class locker {
       : buckets_(buckets), gate_(entrance) {}
 
   // These four fail if the bucket stays busy. They never sleep, so the caller may hold other buckets.
-  GUIRA_INLINE bool try_lock(held& empty, position where, const thread_record& thread) noexcept {
+  bool try_lock(held& empty, position where, const thread_record& thread) noexcept {
     const shape_stamp before = buckets_.stamp();
     const bucket<Config> named = buckets_.named(before, where);
     named.prefetch_slots_if_narrow();
@@ -39,8 +39,7 @@ class locker {
   }
 
   // For a caller that holds `pair.first`.
-  GUIRA_INLINE bool try_lock_second(held_pair<Config>& pair, position where,
-                                    const thread_record& thread) noexcept {
+  bool try_lock_second(held_pair<Config>& pair, position where, const thread_record& thread) noexcept {
     const shape_stamp before = buckets_.stamp();
     const bucket<Config> named = buckets_.named(before, where);
     named.prefetch_slots_if_narrow();
@@ -85,19 +84,19 @@ class locker {
   }
 
   // Returns once those who hold the bucket now, readers too, have left it.
-  void wait_for(position name) noexcept {
+  GUIRA_NOINLINE void wait_for(position name) noexcept {
     const bucket<Config> place = buckets_[name];
     // Sequentially consistent for a view that has just closed the gate.
     const state_of<Config> seen{place.header->control(seq_cst)};
     if (!seen.is_idle()) lock_named(place);
   }
 
-  GUIRA_INLINE bool covers(const held& bucket, position where) const noexcept {
+  bool covers(const held& bucket, position where) const noexcept {
     return buckets_.covers(buckets_.stamp(), bucket.name(), where);
   }
 
  private:
-  GUIRA_INLINE bool is_valid(position name, position where, const thread_record& thread) const noexcept {
+  bool is_valid(position name, position where, const thread_record& thread) const noexcept {
     return buckets_.covers(buckets_.stamp(), name, where) && gate_.admits(thread);
   }
 
@@ -114,7 +113,7 @@ class locker {
     return false;
   }
 
-  GUIRA_NOINLINE bool try_lock_with_care(held& empty, position where, const thread_record& thread) noexcept {
+  GUIRA_COLD bool try_lock_with_care(held& empty, position where, const thread_record& thread) noexcept {
     const bucket<Config> place = buckets_.covering(buckets_.stamp(), where);
     empty = adopted(place, place.header->try_lock());
     if (empty && !is_valid(place.name, where, thread)) empty.unlock();
@@ -127,10 +126,12 @@ class locker {
     return result;
   }
 
-  held lock_named(bucket<Config> place) noexcept { return adopted(place, place.header->lock()); }
+  GUIRA_NOINLINE held lock_named(bucket<Config> place) noexcept {
+    return adopted(place, place.header->lock());
+  }
 
   // Empty if one of them is absent.
-  held_pair<Config> lock_in_order(bucket<Config> a, bucket<Config> b) noexcept {
+  GUIRA_COLD held_pair<Config> lock_in_order(bucket<Config> a, bucket<Config> b) noexcept {
     if (a.name == b.name) return {lock_named(a), {}};
     // Sleep with empty hands first, so that a slow callback in one bucket does not hold up the other too.
     wait_for(a.name);

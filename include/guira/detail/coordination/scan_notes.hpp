@@ -44,8 +44,23 @@ class scan_notes {
     typename sync::template atomic<scan_order::rank> swept{0};
   };
 
+  // What movers ask of a scan. It is virtual so that a program with no scan does not compile the notes.
+  class listener {
+   public:
+    virtual void note_crossing(const slot& entry, mixed_hash hash, position from, position to) noexcept = 0;
+    virtual void move_note(const slot& from, const slot* to) noexcept = 0;  // drops it if `to` is null
+
+   protected:
+    ~listener() = default;
+
+   private:
+    friend scan_notes;
+
+    listener* next_ = nullptr;
+  };
+
   // One scan, for as long as it runs. Its parts are equal runs of units, which different threads may sweep.
-  class scan {
+  class scan final : listener {
    public:
     scan(scan_notes& all, scan_order order, std::span<progress> parts,
          const typename Config::allocator_type& allocator)
@@ -55,16 +70,16 @@ class scan_notes {
           units_in_part_((order.unit_count() - 1) / parts.size() + 1),
           notes_(typename tree::allocator_type(allocator)) {
       const guard held(all_.lock_);
-      next_ = std::exchange(all_.first_, this);
+      this->next_ = std::exchange(all_.first_, static_cast<listener*>(this));
       all_.scan_count_.fetch_add(1, seq_cst);  // pairs with any_scan()
     }
     scan(const scan&) = delete;
     scan& operator=(const scan&) = delete;
     ~scan() {
       const guard held(all_.lock_);
-      scan** link = &all_.first_;
+      listener** link = &all_.first_;
       while (*link != this) link = &(*link)->next_;
-      *link = next_;
+      *link = this->next_;
       all_.scan_count_.fetch_sub(1, relaxed);
       all_.note_count_.fetch_sub(notes_.size() + (failure_ ? 1 : 0), relaxed);
     }
@@ -109,7 +124,21 @@ class scan_notes {
     }
 
    private:
-    friend scan_notes;
+    void note_crossing(const slot& entry, mixed_hash hash, position from, position to) noexcept override {
+      const guard held(lock_);
+      const bool shown = has_swept(from);
+      if (shown != has_swept(to)) add(entry, {hash, !shown});
+    }
+
+    void move_note(const slot& from, const slot* to) noexcept override {
+      const guard held(lock_);
+      const auto found = notes_.find(&from);
+      if (found == notes_.end()) return;
+      if (to == nullptr) return drop(found);
+      auto moved = notes_.extract(found);  // keeps its memory, so nothing can fail
+      moved.key() = to;
+      notes_.insert(std::move(moved));
+    }
 
     bool has_swept(position where) const noexcept {
       const position unit = order_.unit_of(where);
@@ -134,7 +163,6 @@ class scan_notes {
     }
 
     scan_notes& all_;
-    scan* next_ = nullptr;
     scan_order order_;
     std::span<progress> parts_;
     std::uint64_t units_in_part_;
@@ -172,36 +200,21 @@ class scan_notes {
   std::size_t bytes_held() const noexcept { return note_count_.load(relaxed) * tree_node_bytes<node>; }
 
  private:
-  template <std::invocable<scan&> F>
-  void for_each_scan(F f) {
-    const guard list_held(lock_);
-    for (scan* each = first_; each != nullptr; each = each->next_) {
-      const guard notes_held(each->lock_);
-      f(*each);
+  GUIRA_COLD void note_crossings(const slot& entry, mixed_hash hash, position from, position to) noexcept {
+    const guard held(lock_);
+    for (listener* each = first_; each != nullptr; each = each->next_) {
+      each->note_crossing(entry, hash, from, to);
     }
   }
 
-  GUIRA_COLD void note_crossings(const slot& entry, mixed_hash hash, position from, position to) noexcept {
-    for_each_scan([&](scan& each) {
-      const bool shown = each.has_swept(from);
-      if (shown != each.has_swept(to)) each.add(entry, {hash, !shown});
-    });
-  }
-
   GUIRA_COLD void move_notes(const slot& from, const slot* to) noexcept {
-    for_each_scan([&](scan& each) {
-      const auto found = each.notes_.find(&from);
-      if (found == each.notes_.end()) return;
-      if (to == nullptr) return each.drop(found);
-      auto moved = each.notes_.extract(found);  // keeps its memory, so nothing can fail
-      moved.key() = to;
-      each.notes_.insert(std::move(moved));
-    });
+    const guard held(lock_);
+    for (listener* each = first_; each != nullptr; each = each->next_) each->move_note(from, to);
   }
 
   mutex<sync> lock_;  // guards the list
   typename sync::template atomic<std::uint32_t> scan_count_{0};
-  scan* first_ = nullptr;
+  listener* first_ = nullptr;
   typename sync::template atomic<std::size_t> note_count_{0};
 };
 

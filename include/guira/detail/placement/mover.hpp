@@ -180,16 +180,16 @@ class mover {
     return now.frontier() > buckets_.space().span() / 5 ? now.frontier() : full_span;
   }
 
-  bool seems_to_have_room(position where) const noexcept {
+  GUIRA_COLD bool seems_to_have_room(position where) const noexcept {
     return buckets_.covering(buckets_.stamp(), where).header->load().free_slots() != 0;
   }
 
-  room blocked_at(position where) const noexcept {
+  GUIRA_COLD room blocked_at(position where) const noexcept {
     return {room::blocked, buckets_.covering(buckets_.stamp(), where).name};
   }
 
   // `to` must have room.
-  GUIRA_INLINE void move_into(held& to, slot& from, mixed_hash hash) noexcept {
+  void move_into(held& to, slot& from, mixed_hash hash) noexcept {
     const unsigned index = to.free_slot_for(hash);
     to[index].take(from);
     to.state().occupy(index, hash);
@@ -197,8 +197,8 @@ class mover {
   }
 
   // To the entry's other bucket. Both are held, so it is never out of the table (invariant 3).
-  GUIRA_INLINE void move(held& from, unsigned index, held& to, mixed_hash hash, bool going_home,
-                         const thread_record& thread) noexcept {
+  void move(held& from, unsigned index, held& to, mixed_hash hash, bool going_home,
+            const thread_record& thread) noexcept {
     if (notes_.any_scan()) [[unlikely]] {
       const position first = buckets_.space().first(hash);
       const position second = buckets_.space().second(hash);
@@ -262,8 +262,7 @@ class mover {
   }
 
   // Returns the halves whose keys it has to leave there.
-  GUIRA_INLINE unsigned recall_guests(held& host, unsigned neighbour, recall_plan& plan,
-                                      const thread_record& thread) {
+  unsigned recall_guests(held& host, unsigned neighbour, recall_plan& plan, const thread_record& thread) {
     unsigned left = 0;
     for (unsigned each = host.state().slots_naming(neighbour); each != 0; each &= each - 1) {
       if (!Config::hashes_safely && plan.allowed == hashing::only_safely) return in_lower | in_upper;

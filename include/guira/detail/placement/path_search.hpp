@@ -30,7 +30,7 @@ class path_search {
       : keys_(keys), buckets_(buckets), locks_(locks), thread_(thread), shape_(buckets.stamp()) {}
 
   // Whether an entry can leave one of the buckets that cover these positions, for neither of them.
-  bool find(position a, position b) {
+  GUIRA_NOINLINE bool find(position a, position b) {
     steps_[0].bucket = buckets_.covering(shape_, a).name % full_span;
     steps_[1].bucket = buckets_.covering(shape_, b).name % full_span;
     for (unsigned next = steps_[0].bucket == steps_[1].bucket ? 1 : 0; next < count_ && count_ < bound;
@@ -65,7 +65,7 @@ class path_search {
   };
 
   // Queues the other bucket of each entry in a step's bucket. True as soon as one has room.
-  bool expand(unsigned parent) {
+  GUIRA_NOINLINE bool expand(unsigned parent) {
     const bucket<Config> place = buckets_[steps_[parent].bucket];
     const shape_stamp stamp = buckets_.stamp();
     const state_of<Config> seen = place.header->load();
@@ -79,8 +79,7 @@ class path_search {
     }
   }
 
-  GUIRA_INLINE bool queue_children(unsigned parent, bucket<Config> place, state_of<Config> seen,
-                                   shape_stamp stamp) {
+  bool queue_children(unsigned parent, bucket<Config> place, state_of<Config> seen, shape_stamp stamp) {
     const unsigned first_sibling = count_;
     for (unsigned left = seen.occupied_slots(); left != 0 && count_ < bound; left &= left - 1) {
       const unsigned index = lowest(left);
@@ -116,7 +115,7 @@ class path_search {
     }
   }
 
-  GUIRA_INLINE bucket<Config> other_bucket(mixed_hash hash, position here) const noexcept {
+  bucket<Config> other_bucket(mixed_hash hash, position here) const noexcept {
     const position first = buckets_.space().first(hash);
     const bool at_home = buckets_.covers(shape_, here, first);
     return buckets_.covering(shape_, at_home ? buckets_.space().across(first, hash.neighbour()) : first);

@@ -107,7 +107,7 @@ class upkeep {
   }
 
   // A search that fails is slow, and the next would most likely fail too: it clears `may_search`.
-  bool place(mixed_hash hash, bool& may_search, hashing allowed, const thread_record& thread) {
+  GUIRA_COLD bool place(mixed_hash hash, bool& may_search, hashing allowed, const thread_record& thread) {
     if (mover_.unspill(hash, allowed, thread).result == room::worth_a_look) return true;
     if (!may_search || (!Config::hashes_safely && allowed == hashing::only_safely)) return false;
     if (!spill_.has(buckets_.space().first(hash), hash)) return false;

@@ -15,6 +15,7 @@
 #endif
 #define GUIRA_PURE [[gnu::pure]]
 #define GUIRA_NOINLINE [[gnu::noinline]]
+// Not for what a user's call always reaches: GCC would take the code after that call for cold too.
 #define GUIRA_COLD [[gnu::noinline, gnu::cold]]
 
 // One definition for the whole process, even where a shared library hides its symbols.

@@ -17,11 +17,11 @@ class mutex {
     return word_.compare_exchange_strong(unlocked, locked, acquire, relaxed);  // pairs with unlock()
   }
 
-  void lock() noexcept {
+  GUIRA_NOINLINE void lock() noexcept {
     while (!try_lock()) wait_until_unlocked();
   }
 
-  void unlock() noexcept {
+  GUIRA_NOINLINE void unlock() noexcept {
     if ((word_.exchange(0, release) & sleepers) != 0) [[unlikely]] {
       Sync::wake_all(word_);
     }

@@ -82,7 +82,7 @@ class resizer {
   }
 
   // For an insert whose home has yet to be split off.
-  void finish_split(position home, const thread_record& thread) {
+  GUIRA_COLD void finish_split(position home, const thread_record& thread) {
     splitter_.split_run({buckets_.current().bucket_of(home), 1}, if_busy::wait, thread);
   }
 
@@ -143,7 +143,7 @@ class resizer {
   }
 
   // On the way to a goal, every batch of inserts is followed by a step of growth.
-  void set_alarm(std::uint64_t count) noexcept {
+  GUIRA_COLD void set_alarm(std::uint64_t count) noexcept {
     const std::size_t level = goal_.load(relaxed) > count ? 0 : rule().capacity(count);
     counts_.set_limit(sizes_.limit(count), sizes_.fixed ? counter<sync>::no_alarm : level);
   }
@@ -156,7 +156,7 @@ class resizer {
                     sizes_.while_growing().buckets_for(counts_.size() + 1));
   }
 
-  twin_run claim_towards_goal(const thread_record& thread) {
+  GUIRA_COLD twin_run claim_towards_goal(const thread_record& thread) {
     const guard held(lock_);
     if (!gate_.admits(thread)) return {};
     const bool is_full = counts_.size() >= capacity();

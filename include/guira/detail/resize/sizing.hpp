@@ -40,12 +40,12 @@ struct sizing {
   }
 
   // Growth starts a little before the limit, because writers do not check on every insert.
-  std::size_t capacity(std::uint64_t buckets) const noexcept {
+  GUIRA_NOINLINE std::size_t capacity(std::uint64_t buckets) const noexcept {
     return limit(buckets) - (fixed ? 0 : counting_slack(limit(buckets)));
   }
 
   // The fewest buckets, one at least, with this capacity.
-  std::uint64_t buckets_for(std::size_t entries) const {
+  GUIRA_NOINLINE std::uint64_t buckets_for(std::size_t entries) const {
     const auto too_many = [&](std::size_t count) {
       return static_cast<double>(count) / entries_per_bucket() >= static_cast<double>(max_bucket_count - 2);
     };

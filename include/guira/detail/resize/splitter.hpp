@@ -68,7 +68,7 @@ class splitter {
     parent.prefetch_slots_if_narrow();
   }
 
-  GUIRA_INLINE void prefetch_for_recall(position twin) const noexcept {
+  void prefetch_for_recall(position twin) const noexcept {
     const state_of<Config> seen{buckets_[parent_of(twin)].header->control(relaxed)};
     if (seen.is_open() && seen.away() != 0)
       mover_.prefetch_neighbours({parent_of(twin), twin + lowest_bit(twin)}, seen.away());
@@ -76,7 +76,7 @@ class splitter {
 
   // Halves the bucket that covers `twin`. Returns whether more is to do, because a wider split had been
   // skipped.
-  GUIRA_INLINE bool split_towards(position twin, if_busy choice, const thread_record& thread) {
+  bool split_towards(position twin, if_busy choice, const thread_record& thread) {
     gate_.wait_until_admitted(thread);
     held parent =
         choice == if_busy::wait ? locks_.lock(twin, thread) : locks_.try_lock(parent_of(twin), thread);
@@ -92,7 +92,7 @@ class splitter {
   }
 
   // Returns the upper half. Entries keep their index, and both halves get all the away bits.
-  GUIRA_INLINE held split(held& parent, position_range range) {
+  held split(held& parent, position_range range) {
     const unsigned leaving = entries_leaving(parent, range);  // first, since the hasher may throw
     const bucket<Config> twin = buckets_[range.start + range.width() / 2];
     for_each_bit(leaving, [&](unsigned index) { twin[index].take(parent[index]); });
@@ -106,7 +106,7 @@ class splitter {
     return half;
   }
 
-  GUIRA_INLINE unsigned entries_leaving(const held& parent, position_range range) const {
+  unsigned entries_leaving(const held& parent, position_range range) const {
     const address_space space = buckets_.space();
     const position half_bit = lowest(range.width()) - 1;
     unsigned leaving = 0;

@@ -77,7 +77,7 @@ class sweep {
 
   // Once every part has been swept. Shows the owed entries of one hash; false if there are no more.
   template <std::predicate<site<Config>> Show>
-  GUIRA_COLD bool show_next_owed(const thread_record& thread, Show& show) {
+  GUIRA_NOINLINE bool show_next_owed(const thread_record& thread, Show& show) {
     const std::optional<mixed_hash> hash = scan_.next_owed();
     if (!hash || is_stopped()) return false;
     const position first = buckets_.space().first(*hash);

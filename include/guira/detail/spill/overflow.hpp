@@ -29,7 +29,7 @@ class overflow {
   entry& add(position home, mixed_hash hash) {
     const guard held(lock_);
     ++last_serial_;
-    entry& added = tree_.try_emplace({home, hash.bits, last_serial_}, last_serial_).first->second;
+    entry& added = tree_.emplace(key{home, hash.bits, last_serial_}, last_serial_)->second;
     added.claim(home, hash);
     size_.store(tree_.size(), release);  // pairs with size()
     return added;
@@ -37,7 +37,7 @@ class overflow {
 
   void remove(entry& emptied) noexcept {
     const guard held(lock_);
-    tree_.erase(key_of(emptied));
+    tree_.erase(tree_.find(key_of(emptied)));
     size_.store(tree_.size(), release);  // pairs with size()
   }
 
@@ -68,7 +68,7 @@ class overflow {
   }
 
   // Goes round the hashes that are here, one with each call.
-  std::optional<mixed_hash> next_hash() noexcept {
+  GUIRA_COLD std::optional<mixed_hash> next_hash() noexcept {
     if (size() == 0) return std::nullopt;
     const guard held(lock_);
     if (tree_.empty()) return std::nullopt;
@@ -92,7 +92,8 @@ class overflow {
     auto operator<=>(const key&) const = default;
   };
   using node = std::pair<const key, entry>;
-  using tree = std::map<key, entry, std::less<>, rebound<typename Config::allocator_type, node>>;
+  // Keys are unique by their serial, and an insert that does not check for that is less code.
+  using tree = std::multimap<key, entry, std::less<>, rebound<typename Config::allocator_type, node>>;
 
   static key key_of(const entry& added) noexcept { return {added.home(), added.hash().bits, added.serial()}; }
 

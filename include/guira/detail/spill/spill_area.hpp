@@ -34,9 +34,9 @@ class spill_area {
   // The calls from here to next_overflowed_hash() need no bucket, and are then only hints.
   GUIRA_INLINE std::size_t size() const noexcept { return size_.load(relaxed); }
   GUIRA_INLINE bool is_empty() const noexcept { return size() == 0; }
-  bool has(position home, mixed_hash hash) const noexcept { return find(home, hash) != nullptr; }
+  GUIRA_COLD bool has(position home, mixed_hash hash) const noexcept { return find(home, hash) != nullptr; }
   bool has_overflowed() const noexcept { return existing() != nullptr && existing()->overflowed.size() != 0; }
-  bool is_stash_full() const noexcept {
+  GUIRA_COLD bool is_stash_full() const noexcept {
     // By looking at each slot. size_ lags, so a writer that went by it would spin until it caught up.
     return existing() != nullptr && existing()->stashed.size() == Config::tuning::stash_slots;
   }
@@ -61,13 +61,13 @@ class spill_area {
   }
 
   // These two give an empty slot. The first gives null if the stash is full.
-  entry* claim_in_stash(position home, mixed_hash hash) {
+  GUIRA_COLD entry* claim_in_stash(position home, mixed_hash hash) {
     entry* const claimed = needed().stashed.claim(home, hash);
     if (claimed != nullptr) size_.fetch_add(1, relaxed);
     return claimed;
   }
 
-  entry& claim_in_overflow(position home, mixed_hash hash) {
+  GUIRA_COLD entry& claim_in_overflow(position home, mixed_hash hash) {
     refuse_unless_overflow_allowed();
     entry& claimed = needed().overflowed.add(home, hash);
     size_.fetch_add(1, relaxed);
@@ -98,7 +98,7 @@ class spill_area {
   }
 
   // The first entry with one of these homes that comes after `previous`, or the very first if that is null.
-  entry* next_in(position_range homes, entry* previous = nullptr) const noexcept {
+  GUIRA_COLD entry* next_in(position_range homes, entry* previous = nullptr) const noexcept {
     parts* const all = existing();
     if (all == nullptr) return nullptr;
     if (previous != nullptr && !is_stashed(*previous)) return all->overflowed.next_in(homes, previous);
@@ -161,7 +161,7 @@ class spill_area {
 
   parts* existing() const noexcept { return parts_.load(acquire); }  // pairs with needed()
 
-  parts& needed() {
+  GUIRA_COLD parts& needed() {
     parts* found = existing();
     if (found != nullptr) return *found;
     auto* fresh = create<parts>(allocator_, &allocator_);

@@ -111,23 +111,27 @@ class held_bucket {
   }
 
   GUIRA_INLINE void unlock() noexcept {
-    if (!*this) return;
-    control_word next = state_.control + format::one_version;
-    if ((next & format::versions) == 0) [[unlikely]] {
-      shape_->advance_generation();  // before any version can be seen for a second time
-      next -= format::versions;
-    }
-    publish(next, state_.tags);
+    if (*this) publish(*place_.header, std::exchange(state_, {}), *shape_);
   }
 
   // Unlocks an empty bucket for good.
-  void remove() noexcept { publish(format::absent, 0); }
+  void remove() noexcept {
+    state_ = {};
+    place_.header->store_tags(0);
+    place_.header->unlock(format::absent);
+  }
 
  private:
-  GUIRA_INLINE void publish(control_word control, std::uint64_t tags) noexcept {
-    place_.header->store_tags(tags);
-    place_.header->unlock(control);
-    state_.control = format::absent;
+  // Static, so that the guard can stay in registers where this is not inlined.
+  static void publish(typename bucket<Config>::header_type& header, state_of<Config> state,
+                      generation& shape) noexcept {
+    control_word next = state.control + format::one_version;
+    if ((next & format::versions) == 0) [[unlikely]] {
+      shape.advance_generation();  // before any version can be seen for a second time
+      next -= format::versions;
+    }
+    header.store_tags(state.tags);
+    header.unlock(next);
   }
 
   bucket<Config> place_{};

@@ -25,7 +25,7 @@ class bucket_array {
   // Only once the table is known to be allocated.
   GUIRA_INLINE const address_space& space() const noexcept { return space_; }
 
-  std::uint64_t count() const noexcept {
+  GUIRA_NOINLINE std::uint64_t count() const noexcept {
     const shape now = current();
     return now.allocated() ? now.bucket_count(space_.span()) : 0;
   }
@@ -45,7 +45,7 @@ class bucket_array {
   }
 
   // Only a guess until the bucket is locked, or its version has been checked again.
-  GUIRA_INLINE bucket<Config> covering(shape_stamp now, position where) const noexcept {
+  GUIRA_NOINLINE bucket<Config> covering(shape_stamp now, position where) const noexcept {
     const bucket<Config> place = named(now, where);
     if (place.header->is_absent()) [[unlikely]] {
       return memory_[nearest_ancestor(place.name)];
@@ -54,17 +54,17 @@ class bucket_array {
   }
 
   // For a bucket that is present. The answer stands for as long as that bucket is not written to.
-  GUIRA_INLINE bool covers(shape_stamp now, position name, position where) const noexcept {
+  bool covers(shape_stamp now, position name, position where) const noexcept {
     return now.bucket_of(where) == name || covering(now, where).name == name;
   }
 
   // Likewise. Whether it still covers the twin that the shape has `width` further on.
-  GUIRA_INLINE bool awaits_split(position name, position width) const noexcept {
+  bool awaits_split(position name, position width) const noexcept {
     return (name & width) == 0 && name + width < space_.span() && memory_[name + width].header->is_absent();
   }
 
   // Likewise. It is wider than in the shape while a twin has yet to be split off.
-  GUIRA_INLINE position_range range_of(shape now, position name) const noexcept {
+  position_range range_of(shape now, position name) const noexcept {
     position width = now.range_of(name).width();
     while (awaits_split(name, width)) width *= 2;
     return {name, name + width};
@@ -95,7 +95,7 @@ class bucket_array {
   }
 
   // Takes the memory for `wanted` buckets in all, without touching it.
-  void allocate_for(const allocator_type& allocator, std::uint64_t wanted) {
+  GUIRA_COLD void allocate_for(const allocator_type& allocator, std::uint64_t wanted) {
     const position finest = shape::with_count(wanted - 1, space_.span()).fine_width();
     for (position twin = finest; twin <= current().fine_width(); twin *= 2) {
       memory_.allocate_for(allocator, twin, space_.span());
@@ -103,7 +103,7 @@ class bucket_array {
   }
 
   // The twins must have memory, and be in one round.
-  void add_twins(std::uint64_t added) noexcept {
+  GUIRA_COLD void add_twins(std::uint64_t added) noexcept {
     const shape now = current();
     memory_.build(now.bucket_count(space_.span()) + added, space_, {});
     shape_.set_buckets(now.after_splits(added, space_.span()));

@@ -63,7 +63,7 @@ class segments {
   }
 
   // Constructs the first `count` buckets. Each only once: later, a late reader may be looking.
-  void build(std::uint64_t count, address_space space, state_of<Config> initial) noexcept {
+  GUIRA_NOINLINE void build(std::uint64_t count, address_space space, state_of<Config> initial) noexcept {
     while (built_ < count) {
       // Those of one segment lie side by side.
       const shape from(next_to_build_);
@@ -112,8 +112,8 @@ class segments {
 
   bool is_allocated(unsigned segment) const noexcept { return (allocated_ >> segment & 1) != 0; }
 
-  void allocate(const allocator_type& allocator, unsigned first, unsigned last, position span,
-                bool used_at_once) {
+  GUIRA_COLD void allocate(const allocator_type& allocator, unsigned first, unsigned last, position span,
+                           bool used_at_once) {
     std::size_t count = 0;
     for (unsigned segment = first; segment < last; ++segment) count += buckets_below(segment, span);
     // For a single bucket, a cache line of its own is not worth the padding.

@@ -63,10 +63,10 @@ class shape_word {
   // thread that has just locked a bucket: either it sees that a view has begun, or the view sees its lock.
   GUIRA_INLINE shape_stamp load() const noexcept { return shape_stamp(word_.load(seq_cst)); }
 
-  void publish(shape buckets, bool open) noexcept {
+  GUIRA_NOINLINE void publish(shape buckets, bool open) noexcept {
     change([=](shape_stamp now) { return now.next(buckets, open); });
   }
-  void set_buckets(shape buckets) noexcept {
+  GUIRA_NOINLINE void set_buckets(shape buckets) noexcept {
     change([=](shape_stamp now) { return now.next(buckets, now.is_open()); });
   }
   GUIRA_COLD void advance_generation() noexcept {
