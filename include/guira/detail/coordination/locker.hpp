@@ -24,7 +24,7 @@ class locker {
   locker(bucket_array<Config>& buckets, gate<typename Config::sync>& entrance) noexcept
       : buckets_(buckets), gate_(entrance) {}
 
-  // These four fail if the bucket stays busy. They never sleep, so the caller may hold other buckets.
+  // Each try_ call fails if the bucket stays busy. None sleeps, so the caller may hold other buckets.
   bool try_lock(held& empty, position where, const thread_record& thread) noexcept {
     const shape_stamp before = buckets_.stamp();
     const bucket<Config> named = buckets_.named(before, where);
@@ -52,6 +52,28 @@ class locker {
                                      const thread_record& thread) noexcept {
     shared_bucket<Config> result(place, place.header->try_share_at(seen) ? seen : Config::format::absent);
     if (!gate_.admits(thread)) result.unlock();
+    return result;
+  }
+
+  // These two are for the usual case: the bucket that `before` names is there and free, and the shape word is
+  // the same afterwards.
+  GUIRA_INLINE bool try_lock_at_once(held& empty, bucket<Config> named, shape_stamp before) noexcept {
+    const state_of<Config> seen{named.header->control(relaxed)};
+    if (before.is_open() && seen.is_idle() && named.header->try_lock_at(seen.control)) [[likely]] {
+      buckets_.adopt_lock(empty, named, seen.control);
+      if (buckets_.stamp() == before) [[likely]] {
+        return true;
+      }
+      empty.unlock();
+    }
+    return false;
+  }
+
+  GUIRA_INLINE shared_bucket<Config> try_share_at_once(bucket<Config> named, shape_stamp before) noexcept {
+    const state_of<Config> seen{named.header->control(relaxed)};
+    const bool is_shared = before.is_open() && seen.is_open() && named.header->try_share_at(seen.control);
+    shared_bucket<Config> result(named, is_shared ? seen.control : Config::format::absent);
+    if (buckets_.stamp() != before) result.unlock();
     return result;
   }
 
@@ -98,19 +120,6 @@ class locker {
  private:
   bool is_valid(position name, position where, const thread_record& thread) const noexcept {
     return buckets_.covers(buckets_.stamp(), name, where) && gate_.admits(thread);
-  }
-
-  // Usually the bucket that the shape names is there and idle, and the shape word is the same afterwards.
-  GUIRA_INLINE bool try_lock_at_once(held& empty, bucket<Config> named, shape_stamp before) noexcept {
-    const state_of<Config> seen{named.header->control(relaxed)};
-    if (before.is_open() && seen.is_idle() && named.header->try_lock_at(seen.control)) [[likely]] {
-      buckets_.adopt_lock(empty, named, seen.control);
-      if (buckets_.stamp() == before) [[likely]] {
-        return true;
-      }
-      empty.unlock();
-    }
-    return false;
   }
 
   GUIRA_COLD bool try_lock_with_care(held& empty, position where, const thread_record& thread) noexcept {

@@ -5,11 +5,22 @@
 // do not crowd a few buckets if they are inserted into a map with the same seed.
 #pragma once
 
+#include <algorithm>
+#include <cstddef>
 #include <cstdint>
 
 #include <guira/detail/storage/addressing.hpp>
 
 namespace guira::detail {
+
+// Units that lie side by side in memory, and are equally wide.
+struct unit_run {
+  position first;
+  position width;
+  std::size_t count;
+
+  position operator[](std::size_t index) const noexcept { return first + 2 * lowest_bit(first) * index; }
+};
 
 class scan_order {
  public:
@@ -28,6 +39,22 @@ class scan_order {
   position unit_of(position where) const noexcept { return start_.bucket_of(where); }
   std::uint64_t number_of(position name) const noexcept { return shape(name).bucket_count(space_.span()); }
   position_range range_of(position name) const noexcept { return start_.range_of(name); }
+
+  // Up to `longest` units from `first` on and before `end`, each of which is still one bucket of `now`. It
+  // may be empty.
+  unit_run run_from(position first, position end, std::size_t longest, shape now) const noexcept {
+    unit_run run{first, range_of(first).width(), 1};
+    if (first != 0) {
+      run.count = std::min<std::uint64_t>(
+          {longest, shape(first).left_in_round(space_.span()), number_of(end) - number_of(first)});
+    }
+    const auto fits = [&](position unit) {
+      return range_of(unit).width() == run.width && now.range_of(unit).width() == run.width;
+    };
+    if (!fits(first)) run.count = 0;
+    while (run.count > 0 && !fits(run[run.count - 1])) --run.count;
+    return run;
+  }
 
   // `where` is in the range of that unit, or is its end.
   static rank rank_of(position name, position where) noexcept {

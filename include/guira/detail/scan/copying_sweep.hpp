@@ -4,7 +4,6 @@
 // has more spilled entries than the buffer takes does a callback run under that lock.
 #pragma once
 
-#include <algorithm>
 #include <array>
 #include <concepts>
 #include <cstddef>
@@ -43,31 +42,6 @@ class copying_sweep {
 
   static constexpr std::size_t longest_run = 32;
 
-  // Units that lie side by side in memory, and are equally wide.
-  struct unit_run {
-    position first;
-    position width;
-    std::size_t count;
-
-    position operator[](std::size_t index) const noexcept { return first + 2 * lowest_bit(first) * index; }
-  };
-
-  // Empty unless the shape still has a bucket for each unit.
-  unit_run plan_run(position first, position end, shape now) const noexcept {
-    const scan_order& order = sweep_.order();
-    unit_run run{first, order.range_of(first).width(), 1};
-    if (first != 0) {
-      run.count = std::min({longest_run, shape(first).left_in_round(buckets_.space().span()),
-                            order.number_of(end) - order.number_of(first)});
-    }
-    const auto fits = [&](position unit) {
-      return order.range_of(unit).width() == run.width && now.range_of(unit).width() == run.width;
-    };
-    if (!fits(first)) run.count = 0;
-    while (run.count > 0 && !fits(run[run.count - 1])) --run.count;
-    return run;
-  }
-
   // Copies units from `first` on, and returns the one at which it stopped. No move can be noted meanwhile, so
   // a mover has either locked its buckets before they are read, or will see them swept.
   GUIRA_NOINLINE position copy_run(position first, position end) {
@@ -75,7 +49,7 @@ class copying_sweep {
     const shape_stamp stamp = buckets_.stamp();
     if (!gate_.admits(thread_)) return first;
 
-    const unit_run run = plan_run(first, end, stamp.buckets());
+    const unit_run run = sweep_.order().run_from(first, end, longest_run, stamp.buckets());
     const bool has_notes = sweep_.notes().has_notes(paused);
     handle* next_copy = copies_.data();
     std::size_t done = 0;

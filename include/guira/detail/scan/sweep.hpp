@@ -46,10 +46,9 @@ class sweep {
   void sweep_part(std::size_t part, const thread_record& thread, Show& show) {
     const std::uint64_t first = part * scan_.units_in_part();
     const position end = order().unit(std::min(first + scan_.units_in_part(), order().unit_count()));
-    for (position unit = order().unit(first); unit != end && !is_stopped(); unit = order().unit_after(unit)) {
-      for (position at = unit; is_inside(unit, at) && !is_stopped();) {
-        at = sweep_bucket<Guard>(part, unit, at, thread, show);
-      }
+    for (position unit = order().unit(first); unit != end && !is_stopped();) {
+      const position next = sweep_run<Guard>(part, unit, end, show);
+      unit = next != unit ? next : sweep_unit<Guard>(part, unit, thread, show);
     }
   }
 
@@ -98,6 +97,49 @@ class sweep {
   }
 
  private:
+  static constexpr std::size_t longest_run = 64;
+
+  // The usual case: buckets that are free, whole and as they were when the scan began. Returns the unit at
+  // which it stopped.
+  template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show>
+  position sweep_run(std::size_t part, position first, position end, Show& show) {
+    const shape_stamp stamp = buckets_.stamp();
+    if (!stamp.is_open()) return first;
+    const unit_run run = order().run_from(first, end, longest_run, stamp.buckets());
+    std::size_t done = 0;
+    for (bucket<Config> place = buckets_[first]; done < run.count && !is_stopped();
+         ++done, place = segments<Config>::after(place)) {
+      if (done + 2 < run.count) segments<Config>::after(segments<Config>::after(place)).prefetch_every_slot();
+      Guard guard = try_lock<Guard>(place, stamp);
+      if (!guard || guard.state().has_spilled() || buckets_.awaits_split(place.name, run.width)) break;
+      for_each_bit(guard.state().occupied_slots(),
+                   [&](unsigned index) { show_unless_noted(site_in(guard, index), show); });
+      scan_.advance(part, scan_order::rank_of(place.name, place.name + run.width));
+    }
+    return done == 0 ? first : order().unit_after(run[done - 1]);
+  }
+
+  // Any other case. Returns the next unit.
+  template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show>
+  GUIRA_NOINLINE position sweep_unit(std::size_t part, position unit, const thread_record& thread,
+                                     Show& show) {
+    for (position at = unit; is_inside(unit, at) && !is_stopped();) {
+      at = sweep_bucket<Guard>(part, unit, at, thread, show);
+    }
+    return order().unit_after(unit);
+  }
+
+  template <bucket_guard<Config> Guard>
+  GUIRA_INLINE Guard try_lock(bucket<Config> place, shape_stamp stamp) noexcept {
+    if constexpr (std::same_as<Guard, held_bucket<Config>>) {
+      Guard held;
+      locks_.try_lock_at_once(held, place, stamp);
+      return held;
+    } else {
+      return locks_.try_share_at_once(place, stamp);
+    }
+  }
+
   template <bucket_guard<Config> Guard>
   GUIRA_INLINE Guard lock(position at, const thread_record& thread) {
     if constexpr (std::same_as<Guard, held_bucket<Config>>) {

@@ -2,6 +2,7 @@
 // part of the table's memory. The guards below show at each call which lock the caller has.
 #pragma once
 
+#include <algorithm>
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
@@ -56,6 +57,12 @@ struct bucket {
       if constexpr (slot_bytes > cache_line) prefetch(bytes + cache_line);
       if constexpr (slot_bytes > 2 * cache_line) prefetch(bytes + slot_bytes - 1);
     }
+  }
+
+  // The start of each, or each cache line if there are fewer of those.
+  GUIRA_INLINE void prefetch_every_slot() const noexcept {
+    const char* const bytes = reinterpret_cast<const char*>(first_slot);
+    for (std::size_t at = 0; at < slot_bytes; at += std::max(cache_line, sizeof(slot))) prefetch(bytes + at);
   }
 
   GUIRA_INLINE void prefetch_header() const noexcept { prefetch(header); }

@@ -59,7 +59,7 @@ class bucket_array {
   }
 
   // Likewise. Whether it still covers the twin that the shape has `width` further on.
-  bool awaits_split(position name, position width) const noexcept {
+  GUIRA_INLINE bool awaits_split(position name, position width) const noexcept {
     return (name & width) == 0 && name + width < space_.span() && memory_[name + width].header->is_absent();
   }
 
