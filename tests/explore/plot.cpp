@@ -88,8 +88,11 @@ class performance {
         return;
       }
       case verb::insert:
+      case verb::insert_through_view:
         try {
-          return map_->insert(key, fresh) ? note(absent, fresh) : note_read(event::any_value);
+          const bool is_new =
+              next.what == verb::insert ? map_->insert(key, fresh) : map_->insert_through_view(key, fresh);
+          return is_new ? note(absent, fresh) : note_read(event::any_value);
         } catch (const table_full&) {
           require(key == script_.may_be_refused, "table_full, though a slot could be had");
           return note_read(absent);

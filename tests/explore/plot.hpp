@@ -22,6 +22,7 @@ enum class verb {
   find,
   find_in_batch,
   insert,
+  insert_through_view,
   update,
   upsert,
   erase,

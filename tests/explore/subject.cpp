@@ -172,6 +172,10 @@ class map_of final : public subject {
   value_id extract(key_id key) override { return id_or_absent(map_.extract(Key(key))); }
   bool insert(key_id key, value_id value) override { return map_.insert(Key(key), Value(value)); }
 
+  bool insert_through_view(key_id key, value_id value) override {
+    return map_.lock_all().insert(Key(key), value);
+  }
+
   value_id borrow(key_id key) override {
     auto view = map_.lock_all();
     // These two come first: unlike a scan, they take no lock, and so would not wait for a writer left inside.

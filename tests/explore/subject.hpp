@@ -40,6 +40,7 @@ class subject {
   virtual value_id extract(key_id key) = 0;
 
   virtual bool insert(key_id key, value_id value) = 0;
+  virtual bool insert_through_view(key_id key, value_id value) = 0;
 
   // Through lock_all(): takes the key out and puts it back, which no other thread may notice, and fails if
   // anything else changes meanwhile.

@@ -26,8 +26,8 @@
 // Invariants, cited by number in the code and argued in docs/design.md:
 //  1. An entry is in one of its key's two buckets, or spilled and owned by its home. It is made, or goes from
 //     one of these places to another, only while its home is held.
-//  2. A twin joins the shape absent, and leaves it absent. While it is absent, its nearest ancestor that is
-//     present has its entries; a split or a merge holds that bucket.
+//  2. A twin is absent when it joins the shape, and when it leaves. While it is absent, its nearest ancestor
+//     that is present has its entries; a split or a merge holds that bucket.
 //  3. An entry moves only while both the place that it leaves and the one that it enters are held or absent.
 //  4. A reader trusts what it read of a bucket only if that was open and unchanged, and the shape word too.
 //  5. An away bit is set whenever a key of that home and that neighbour is not at home.

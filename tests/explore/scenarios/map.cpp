@@ -446,6 +446,12 @@ void add_waits() {
   add_plot("lock_all/insert-away", {.setup = fill(0), .threads = {{{borrow, pin(0)}}, put({k})}});
   add_plot("lock_all/scan", {.buckets = 2, .setup = put({k, pin(4)}), .threads = {view, {{scan}}}});
   add_plot("lock_all/erase-away", {.setup = send_away(k, 0), .threads = {{{borrow, pin(0)}}, {{find, k}}}});
+  // A thread that the view turns away holds a bucket for a moment, and the only path leads there.
+  add_plot("lock_all/path-through-a-latecomer",
+           {.fixed = true,
+            .setup = lodge(k, 0) + fill(4) + put({pin(4, 2), pin(4, 3)}),
+            .threads = {{{insert_through_view, pin(0, 1)}}, put({pin(2)})},
+            .counts = moves});
   add_plot("lock_all/another-view", {.buckets = 1, .setup = put({k}), .threads = {view, view}});
   add_plot("lock_all/first-allocation", {.buckets = 0, .threads = {view, put({k})}});
 }

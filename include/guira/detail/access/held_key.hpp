@@ -242,9 +242,18 @@ class held_key {
     if (has_room(held_.first) || has_room(held_.second)) return;
     if (!with_.spill.is_stash_full() || with_.tidying.can_free_a_stash_slot()) return;
     let_go();
-    const bool has_path = with_.moves.can_displace(first(), second(), thread_);
+    const bool has_path = wait_for_path();
     lock_and_find(true);
     if (!has_path) with_.spill.refuse_unless_overflow_allowed();
+  }
+
+  // A thread that the view turns away may hold a bucket for a moment first.
+  bool wait_for_path() {
+    for (unsigned waits = 0;; ++waits) {
+      const room found = with_.moves.look_for_path(first(), second(), thread_);
+      if (found.result != room::blocked || waits == most_waits) return found.result == room::worth_a_look;
+      with_.locks.wait_for(found.obstacle);
+    }
   }
 
   GUIRA_COLD void place_staged_entry(typename Config::allocator_type& allocator) {

@@ -45,13 +45,15 @@ class mover {
     if (search.find(a, b)) {
       search.for_each_move([&](planned_move planned) { return carry_out(planned, thread); });
     } else if (!search.is_outdated()) {
-      return search.obstacle() ? room{room::blocked, *search.obstacle()} : room{room::not_found};
+      return failure_of(search);
     }
     return {room::worth_a_look};
   }
 
-  GUIRA_COLD bool can_displace(position a, position b, const thread_record& thread) const {
-    return path_search<Config>(keys_, buckets_, locks_, thread).find(a, b);
+  // The same, but moves nothing.
+  GUIRA_COLD room look_for_path(position a, position b, const thread_record& thread) const {
+    path_search<Config> search(keys_, buckets_, locks_, thread);
+    return search.find(a, b) ? room{room::worth_a_look} : failure_of(search);
   }
 
   // The shortest path, and the usual one: sends one of a full bucket's own keys to a neighbour with room. The
@@ -182,6 +184,10 @@ class mover {
 
   GUIRA_COLD bool seems_to_have_room(position where) const noexcept {
     return buckets_.covering(buckets_.stamp(), where).header->load().free_slots() != 0;
+  }
+
+  static room failure_of(const path_search<Config>& search) noexcept {
+    return search.obstacle() ? room{room::blocked, *search.obstacle()} : room{room::not_found};
   }
 
   GUIRA_COLD room blocked_at(position where) const noexcept {
