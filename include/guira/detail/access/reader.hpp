@@ -84,7 +84,8 @@ class reader {
     return keys_.hash_of(key);
   }
 
-  // The next four are the quick path. The stamp must be open, and the gate clear.
+  // The next four are the quick path. The stamp must be open and the gate clear, or else the thread must
+  // have been admitted since the stamp was read.
   GUIRA_INLINE bucket<Config> home_of(shape_stamp stamp, mixed_hash hash) const noexcept {
     return buckets_.named(stamp, buckets_.space().first(hash));
   }
@@ -148,7 +149,11 @@ class reader {
         continue;
       }
       if (!now.buckets().allocated()) return false;
-      const answer result = try_everywhere(now, key, hash, found);
+      // The home first, as on the quick path: every lookup through a view comes here.
+      const bucket<Config> home = home_of(now, hash);
+      answer result = look_at_home<true>({now, home, home.header->load()}, key, hash, found);
+      if (result == answer::unsure || result == answer::maybe_away)
+        result = try_everywhere(now, key, hash, found);
       if (result != answer::unsure) return result == answer::hit;
     }
   }
