@@ -159,7 +159,7 @@ class table {
 
   // f(cursor&), once, with the key held against all other threads. Returns what f returns.
   template <intent Intent = intent::any, class K, std::invocable<cursor&> F>
-  auto modify(const K& key, F f) {
+  auto modify(const K& key, F&& f) {
     using reached = typename quick_write<config>::reached;
     const mixed_hash hash = keys_.hash_of(key);
     if (gate_.is_clear()) [[likely]] {
@@ -171,7 +171,7 @@ class table {
         return write.on_absent_key(f);
       }
     }
-    F copy = f;  // made only now, so that the quick path can keep what f captures in registers
+    auto copy = f;  // made only now, so that the quick path can keep what f captures in registers
     return modify_slowly<K>(Intent != intent::change, key, hash, copy);
   }
 
