@@ -141,7 +141,8 @@ class held_key {
       held_ = with_.locks.lock_pair(first(), second(), thread_);
       if (find_in(held_.first)) return true;
     }
-    return home.may_be_away(hash_) && ((held_.second && find_in(held_.second)) || find_spilled());
+    if (!home.may_be_away(hash_)) return false;
+    return (held_.second && find_in(held_.second)) || (home.has_spilled() && find_spilled());
   }
 
   bool find_in(held_bucket<Config>& held) {
@@ -152,7 +153,6 @@ class held_key {
   }
 
   GUIRA_COLD bool find_spilled() {
-    if (!held_.first.state().has_spilled()) return false;
     auto* const entry =
         with_.spill.find(first(), hash_, [&](spilled_entry<Config>& each) { return has_key_(each.slot); });
     return entry != nullptr && become(state::found, site<Config>::in(*entry));
@@ -177,10 +177,16 @@ class held_key {
       if (made.result == room::worth_a_look) continue;
       if (take_stash_slot()) return;
       // A growing table has the overflow area, and need not wait for a bucket that is not the key's own.
-      if (made.result == room::not_found || !with_.sizes.sizes().fixed || ++waits > most_waits) return;
-      let_go();
-      with_.locks.wait_for(made.obstacle);
+      if (!with_.sizes.sizes().fixed || !wait_for_obstacle(made, waits)) return;
     }
+  }
+
+  // False, with the buckets still held, if another search would be in vain.
+  bool wait_for_obstacle(room searched, unsigned& waits) noexcept {
+    if (searched.result != room::blocked || ++waits > most_waits) return false;
+    let_go();
+    with_.locks.wait_for(searched.obstacle);
+    return true;
   }
 
   bool is_home_unsplit() const noexcept {
@@ -249,10 +255,9 @@ class held_key {
 
   // A thread that the view turns away may hold a bucket for a moment first.
   bool wait_for_path() {
-    for (unsigned waits = 0;; ++waits) {
+    for (unsigned waits = 0;;) {
       const room found = with_.moves.look_for_path(first(), second(), thread_);
-      if (found.result != room::blocked || waits == most_waits) return found.result == room::worth_a_look;
-      with_.locks.wait_for(found.obstacle);
+      if (!wait_for_obstacle(found, waits)) return found.result == room::worth_a_look;
     }
   }
 

@@ -19,7 +19,7 @@ struct unit_run {
   position width;
   std::size_t count;
 
-  position operator[](std::size_t index) const noexcept { return first + 2 * lowest_bit(first) * index; }
+  position operator[](std::size_t index) const noexcept { return further_in_segment(first, index); }
 };
 
 class scan_order {

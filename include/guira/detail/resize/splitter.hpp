@@ -14,7 +14,7 @@ struct twin_run {
   position first = 0;
   std::uint64_t count = 0;
 
-  position operator[](std::uint64_t index) const noexcept { return first + 2 * lowest_bit(first) * index; }
+  position operator[](std::uint64_t index) const noexcept { return further_in_segment(first, index); }
 };
 
 enum class if_busy { skip, wait };

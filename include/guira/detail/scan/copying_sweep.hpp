@@ -92,11 +92,11 @@ class copying_sweep {
   // Returns the next unit.
   GUIRA_NOINLINE position sweep_under_locks(position unit) {
     const auto keep = [this](site<Config> place) { return keep_copy(place); };
-    for (position at = unit; sweep_.is_inside(unit, at) && !sweep_.is_stopped(); show_copies()) {
-      stay_.reset();  // the lock may have to wait for a view
-      at = sweep_.template sweep_bucket<shared_bucket<Config>>(0, unit, at, thread_, keep);
-    }
-    return sweep_.order().unit_after(unit);
+    stay_.reset();  // each lock may have to wait for a view
+    return sweep_.template sweep_unit<shared_bucket<Config>>(0, unit, thread_, keep, [this] {
+      show_copies();
+      stay_.reset();
+    });
   }
 
   // The entry's bucket is held, so no view has begun, and one that is about to will see the stay.

@@ -48,30 +48,19 @@ class sweep {
     const position end = order().unit(std::min(first + scan_.units_in_part(), order().unit_count()));
     for (position unit = order().unit(first); unit != end && !is_stopped();) {
       const position next = sweep_run<Guard>(part, unit, end, show);
-      unit = next != unit ? next : sweep_unit<Guard>(part, unit, thread, show);
+      unit = next != unit ? next : sweep_unit<Guard>(part, unit, thread, show, [] {});
     }
   }
 
-  bool is_inside(position unit, position at) const noexcept {
-    return at < std::min(order().range_of(unit).end, buckets_.space().span());
-  }
-
-  // Shows the entries that stand from `at` to the end of its bucket or of the unit, and returns that end.
-  template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show>
-  GUIRA_INLINE position sweep_bucket(std::size_t part, position unit, position at,
-                                     const thread_record& thread, Show& show) {
-    Guard guard = lock<Guard>(at, thread);
-    const position_range range = buckets_.range_of(buckets_.current(), guard.name());
-    const position_range piece{at, std::min(range.end, order().range_of(unit).end)};
-    const unsigned occupied = guard.state().occupied_slots();
-    for_each_bit(piece == range ? occupied : standing_in(piece, range, guard),
-                 [&](unsigned index) { show_unless_noted(site_in(guard, index), show); });
-    if (guard.state().has_spilled()) [[unlikely]] {
-      spill_.for_each_in(
-          piece, [&](spilled_entry<Config>& each) { show_unless_noted(site<Config>::in(each), show); });
+  // Copes with any unit, and returns the next one. after_bucket() runs with no lock held.
+  template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show, std::invocable After>
+  GUIRA_NOINLINE position sweep_unit(std::size_t part, position unit, const thread_record& thread, Show& show,
+                                     After after_bucket) {
+    const position end = std::min(order().range_of(unit).end, buckets_.space().span());
+    for (position at = unit; at < end && !is_stopped(); after_bucket()) {
+      at = sweep_bucket<Guard>(part, unit, at, thread, show);
     }
-    scan_.advance(part, scan_order::rank_of(unit, piece.end));
-    return piece.end;
+    return order().unit_after(unit);
   }
 
   // Once every part has been swept. Shows the owed entries of one hash; false if there are no more.
@@ -104,7 +93,6 @@ class sweep {
   template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show>
   position sweep_run(std::size_t part, position first, position end, Show& show) {
     const shape_stamp stamp = buckets_.stamp();
-    if (!stamp.is_open()) return first;
     const unit_run run = order().run_from(first, end, longest_run, stamp.buckets());
     std::size_t done = 0;
     for (bucket<Config> place = buckets_[first]; done < run.count && !is_stopped();
@@ -119,14 +107,22 @@ class sweep {
     return done == 0 ? first : order().unit_after(run[done - 1]);
   }
 
-  // Any other case. Returns the next unit.
+  // Shows the entries that stand from `at` to the end of its bucket or of the unit, and returns that end.
   template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show>
-  GUIRA_NOINLINE position sweep_unit(std::size_t part, position unit, const thread_record& thread,
-                                     Show& show) {
-    for (position at = unit; is_inside(unit, at) && !is_stopped();) {
-      at = sweep_bucket<Guard>(part, unit, at, thread, show);
+  GUIRA_INLINE position sweep_bucket(std::size_t part, position unit, position at,
+                                     const thread_record& thread, Show& show) {
+    Guard guard = lock<Guard>(at, thread);
+    const position_range range = buckets_.range_of(buckets_.current(), guard.name());
+    const position_range piece{at, std::min(range.end, order().range_of(unit).end)};
+    const unsigned occupied = guard.state().occupied_slots();
+    for_each_bit(piece == range ? occupied : standing_in(piece, range, guard),
+                 [&](unsigned index) { show_unless_noted(site_in(guard, index), show); });
+    if (guard.state().has_spilled()) [[unlikely]] {
+      spill_.for_each_in(
+          piece, [&](spilled_entry<Config>& each) { show_unless_noted(site<Config>::in(each), show); });
     }
-    return order().unit_after(unit);
+    scan_.advance(part, scan_order::rank_of(unit, piece.end));
+    return piece.end;
   }
 
   template <bucket_guard<Config> Guard>

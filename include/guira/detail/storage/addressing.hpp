@@ -208,6 +208,11 @@ GUIRA_INLINE constexpr unsigned segment_of(position bucket) noexcept {
 
 inline constexpr unsigned segment_count = position_bits + 1;
 
+// The bucket that is stored so many places further on in the same segment.
+GUIRA_INLINE constexpr position further_in_segment(position bucket, std::uint64_t places) noexcept {
+  return bucket + 2 * lowest_bit(bucket) * places;
+}
+
 // How many buckets of a segment have names below `limit`.
 constexpr std::uint64_t buckets_below(unsigned segment, position limit) noexcept {
   if (segment == position_bits) return 1;  // bucket zero

@@ -47,7 +47,7 @@ class segments {
   // The next bucket of the same segment.
   GUIRA_INLINE static bucket<Config> after(bucket<Config> place) noexcept {
     char* const entries = reinterpret_cast<char*>(place.first_slot) + slots_stride;
-    return {place.name + 2 * lowest_bit(place.name), place.header + 1, reinterpret_cast<slot*>(entries)};
+    return {further_in_segment(place.name, 1), place.header + 1, reinterpret_cast<slot*>(entries)};
   }
 
   // One block for all the buckets of the first shape.
