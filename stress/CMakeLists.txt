@@ -1,6 +1,9 @@
-add_library(guira_stress STATIC harness.cpp history.cpp recorder.cpp stalls.cpp subject.cpp workload.cpp)
+add_library(guira_stress STATIC harness.cpp history.cpp memory.cpp recorder.cpp stalls.cpp subject.cpp workload.cpp)
 target_include_directories(guira_stress PUBLIC .)
 target_link_libraries(guira_stress PUBLIC guira::guira)
+if(GUIRA_SANITIZE MATCHES "thread|address" AND CMAKE_CXX_COMPILER_ID MATCHES Clang)
+  set_property(SOURCE memory.cpp PROPERTY COMPILE_DEFINITIONS STRESS_SANITIZED_HEAP)
+endif()
 
 # Each file in scenarios/ registers its own scenarios.
 file(GLOB scenarios CONFIGURE_DEPENDS scenarios/*.cpp)

@@ -12,7 +12,6 @@
 #include <cstdlib>
 #include <cstring>
 #include <ctime>
-#include <fstream>
 #include <iomanip>
 #include <iostream>
 #include <mutex>
@@ -21,6 +20,7 @@
 #include <system_error>
 #include <thread>
 
+#include "memory.hpp"
 #include "stalls.hpp"
 
 namespace stress {
@@ -35,15 +35,6 @@ constexpr int ticks_a_second = 10;
 constexpr double mebibyte = 1 << 20;
 
 double cpu_seconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
-
-std::uint64_t resident_bytes() {
-  std::uint64_t mapped_pages = 0;
-  std::uint64_t resident_pages = 0;
-  std::ifstream statm("/proc/self/statm");
-  statm >> mapped_pages >> resident_pages;
-  require(!statm.fail(), "cannot read /proc/self/statm");
-  return resident_pages * static_cast<std::uint64_t>(sysconf(_SC_PAGESIZE));
-}
 
 const char* erase_progress_line() { return isatty(STDERR_FILENO) ? "\r\033[K" : ""; }
 
@@ -209,15 +200,14 @@ void run::show_progress(std::uint64_t tick) const {
 void run::sample_memory() {
   const bool early = elapsed() < asked_.seconds / 2 || operations() < asked_.operations / 2;
   std::uint64_t& peak = early || early_peak_bytes_ == 0 ? early_peak_bytes_ : late_peak_bytes_;
-  peak = std::max(peak, resident_bytes());
+  peak = std::max(peak, memory_in_use());
 }
 
-// The allowance is for the allocator's and the sanitizer's own pools, which level off slowly.
 void run::check_memory() const {
   require(late_peak_bytes_ != 0, "the run was too short to tell whether memory is flat");
   const double early = static_cast<double>(early_peak_bytes_) / mebibyte;
   const double late = static_cast<double>(late_peak_bytes_) / mebibyte;
-  require(late <= early * 1.1 + 8, "memory is not flat: its peak rose from ", early,
+  require(late <= early * 1.1 + memory_noise() / mebibyte, "memory is not flat: its peak rose from ", early,
           " MiB in the first half to ", late, " MiB in the second");
 }
 

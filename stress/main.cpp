@@ -74,7 +74,7 @@ int main(int argc, char** argv) {
       ->check(between(0.1, 1e7))
       ->capture_default_str();
   app.add_flag("--flat-memory", settings.flat_memory,
-               "Fail if resident memory rises between the halves of a scenario (for long runs)");
+               "Fail if memory in use rises between the halves of a scenario (for long runs)");
 
   std::ranges::sort(stress::all_scenarios(), {}, &stress::scenario::name);
   std::vector<stress::scenario> selected;

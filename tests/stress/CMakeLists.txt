@@ -13,6 +13,8 @@ endif()
 add_test(NAME stress.short COMMAND guira-stress --seconds 0 --operations ${operations} --threads 8 --seed 1)
 set_tests_properties(stress.short PROPERTIES TIMEOUT 900)
 
+guira_add_test(stress_memory_test SOURCES memory_test.cpp LIBRARIES guira_stress)
+
 if(NOT GUIRA_SANITIZE)
   add_test(NAME stress.giant COMMAND guira-stress --scenario giant --entries 300000 --seed 1)
   add_test(NAME stress.unknown_scenario COMMAND guira-stress --scenario growht)

@@ -131,20 +131,5 @@ TEST(Harness, GivesUpOnAGoalThatIsNeverReached) {
                  {.seconds = 0, .threads = 4, .seed = 5, .overtime = 0.1});
 }
 
-TEST(Harness, TellsALeakFromFlatMemory) {
-  const auto keeping = [](std::size_t blocks) {
-    return [=](run& run) {
-      std::vector<std::string> kept(blocks);
-      for (std::size_t round = 0; run.unfinished(); ++round) {
-        kept[round % blocks].assign(2 << 20, 'x');
-        idle_round(run);
-      }
-    };
-  };
-  const settings how = {.seconds = 0, .threads = 4, .seed = 5, .operations = 4 * 30UL, .flat_memory = true};
-  EXPECT_TRUE(run_isolated({"flat", "", keeping(2)}, how, "guira-stress"));
-  expect_failure("memory is not flat", keeping(30), how);
-}
-
 }  // namespace
 }  // namespace stress
