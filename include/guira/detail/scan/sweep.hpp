@@ -93,6 +93,7 @@ class sweep {
   template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show>
   position sweep_run(std::size_t part, position first, position end, Show& show) {
     const shape_stamp stamp = buckets_.stamp();
+    if (!stamp.is_open()) return first;  // under a view, where no run could be locked
     const unit_run run = order().run_from(first, end, longest_run, stamp.buckets());
     std::size_t done = 0;
     for (bucket<Config> place = buckets_[first]; done < run.count && !is_stopped();
