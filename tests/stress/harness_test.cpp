@@ -8,21 +8,11 @@
 #include <memory>
 #include <thread>
 
+#include "trials.hpp"
 #include "workload.hpp"
 
 namespace stress {
 namespace {
-
-void expect_failure(const std::string& message, const std::function<void(run&)>& body,
-                    const settings& how = {.seconds = 100, .threads = 4, .seed = 5}) {
-  testing::internal::CaptureStderr();
-  const bool passed = run_isolated({"faulty", "", body}, how, "guira-stress");
-  const std::string errors = testing::internal::GetCapturedStderr();
-  EXPECT_FALSE(passed);
-  EXPECT_PRED_FORMAT2(testing::IsSubstring, message, errors);
-  EXPECT_PRED_FORMAT2(testing::IsSubstring,
-                      "Repeat with: guira-stress --scenario faulty --seed 5 --threads 4", errors);
-}
 
 enum class fault { false_miss, extra_increment, lost_erase, scan_repeats, size_drifts };
 
@@ -91,10 +81,6 @@ TEST(Workload, CatchesFaultsAtOwnedKeys) {
 TEST(Workload, CatchesHistoriesThatAreNotLinearizable) {
   expect_caught(fault::false_miss, recorded_group, "is not linearizable");
   expect_caught(fault::lost_erase, recorded_group, "is not linearizable");
-}
-
-void idle_round(run& run) {
-  run.round([](worker& self) { self.next(); });
 }
 
 TEST(Harness, ReportsOneHungThreadAmongBusyOnes) {

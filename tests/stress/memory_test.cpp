@@ -7,46 +7,42 @@
 #include <string>
 #include <vector>
 
-#include "harness.hpp"
+#include "trials.hpp"
 
 namespace stress {
 namespace {
 
 constexpr std::size_t rounds = 30;
 
-// Calls `between` with the number of each round, before it.
-bool is_flat(const std::function<void(std::size_t)>& between) {
-  const auto body = [&](run& run) {
+constexpr settings checking_memory = {
+    .seconds = 0, .threads = 4, .seed = 5, .operations = 4 * rounds, .flat_memory = true};
+
+std::function<void(run&)> keeping(std::size_t blocks) {
+  return [=](run& run) {
+    std::vector<std::string> kept(blocks);
     for (std::size_t round = 0; run.unfinished(); ++round) {
-      between(round);
-      run.round([](worker& self) { self.next(); });
+      kept[round % blocks].assign(2 << 20, 'x');
+      idle_round(run);
     }
   };
-  return run_isolated({"memory", "", body},
-                      {.seconds = 0, .threads = 4, .seed = 5, .operations = 4 * rounds, .flat_memory = true},
-                      "guira-stress");
 }
 
-bool is_flat_keeping(std::size_t blocks) {
-  std::vector<std::string> kept(blocks);
-  return is_flat([&](std::size_t round) { kept[round % blocks].assign(2 << 20, 'x'); });
+TEST(FlatMemory, PassesMemoryThatIsReused) {
+  EXPECT_TRUE(run_isolated({"flat", "", keeping(2)}, checking_memory, "guira-stress"));
 }
 
-TEST(FlatMemory, PassesMemoryThatIsReused) { EXPECT_TRUE(is_flat_keeping(2)); }
-
-TEST(FlatMemory, FailsALeak) {
-  testing::internal::CaptureStderr();
-  const bool passed = is_flat_keeping(rounds);
-  EXPECT_PRED_FORMAT2(testing::IsSubstring, "memory is not flat", testing::internal::GetCapturedStderr());
-  EXPECT_FALSE(passed);
-}
+TEST(FlatMemory, FailsALeak) { expect_failure("memory is not flat", keeping(rounds), checking_memory); }
 
 // ThreadSanitizer keeps hundreds of bytes for each atomic, and they stay resident once it is freed.
 TEST(FlatMemory, PassesALateBurstOfAtomics) {
-  EXPECT_TRUE(is_flat([](std::size_t round) {
-    std::vector<std::atomic<int>> words(round == rounds * 2 / 3 ? 200'000 : 0);
-    for (std::atomic<int>& word : words) word.store(1, std::memory_order_release);
-  }));
+  const auto bursting = [](run& run) {
+    for (std::size_t round = 0; run.unfinished(); ++round) {
+      std::vector<std::atomic<int>> words(round == rounds * 2 / 3 ? 200'000 : 0);
+      for (std::atomic<int>& word : words) word.store(1, std::memory_order_release);
+      idle_round(run);
+    }
+  };
+  EXPECT_TRUE(run_isolated({"burst", "", bursting}, checking_memory, "guira-stress"));
 }
 
 }  // namespace
