@@ -58,6 +58,12 @@ struct locked_types {
   }
 };
 
+struct unhashed_types : integer_keys {
+  using mapped_type = std::string;
+  static constexpr auto encode = locked_types::encode;
+  static constexpr auto value_in = locked_types::value_in;
+};
+
 template <class Types>
 class map_subject final : public subject {
  public:
@@ -266,6 +272,10 @@ std::unique_ptr<subject> make_wide_subject(const subject_options& options) {
 
 std::unique_ptr<subject> make_locked_subject(const subject_options& options) {
   return std::make_unique<map_subject<locked_types>>(options);
+}
+
+std::unique_ptr<subject> make_unhashed_subject(const subject_options& options) {
+  return std::make_unique<map_subject<unhashed_types>>(options);
 }
 
 }  // namespace stress

@@ -49,5 +49,7 @@ std::unique_ptr<subject> make_narrow_subject(const subject_options& options);
 std::unique_ptr<subject> make_wide_subject(const subject_options& options);
 // Strings for both, short and long, read under locks.
 std::unique_ptr<subject> make_locked_subject(const subject_options& options);
+// 8-byte keys with such strings as values. No hash is stored, so keys are hashed under locks.
+std::unique_ptr<subject> make_unhashed_subject(const subject_options& options);
 
 }  // namespace stress

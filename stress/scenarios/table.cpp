@@ -14,6 +14,7 @@ void add(const std::string& family, const std::string& purpose, const workload& 
   add_variant("narrow", make_narrow_subject);
   add_variant("wide", make_wide_subject);
   add_variant("locked", make_locked_subject);
+  add_variant("unhashed", make_unhashed_subject);
 }
 
 // Recording orders the threads, and that could hide a race from ThreadSanitizer: hence both forms.

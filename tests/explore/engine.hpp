@@ -84,7 +84,8 @@ union cell {
 void create(cell& at, word initial) noexcept;
 void destroy(cell& at) noexcept;
 word load(const cell& at, std::memory_order order, place from) noexcept;
-void store(cell& at, word value, std::memory_order order, place from) noexcept;
+// Returns the value that it replaced, which the code under test never learns.
+word store(cell& at, word value, std::memory_order order, place from) noexcept;
 word modify(cell& at, word (*change)(word old, word operand), word operand, std::memory_order order,
             place from) noexcept;
 bool compare_exchange(cell& at, word& expected, word desired, bool weak, std::memory_order success,

@@ -69,8 +69,7 @@ class scheduler {
 
   // Runs the body as fiber 0, so that a failure can leave it too. False on a failure.
   bool run_once(const scenario& chosen, outcome& result) {
-    const std::function<void()> body = [&] { result.reached |= chosen.body(); };
-    reset_thread_records();
+    const std::function<void()> body = [&] { result.reached |= run_afresh(chosen); };
     current_ = thread_count_ = steps_ = 0;
     failure_.clear();
     start(0, body);
@@ -266,10 +265,11 @@ word load(const cell& at, std::memory_order /*order*/, place from) noexcept {
   return at.value;
 }
 
-void store(cell& at, word value, std::memory_order /*order*/, place from) noexcept {
+word store(cell& at, word value, std::memory_order /*order*/, place from) noexcept {
   the_scheduler.before_step();
-  at.value = value;
+  const word old = std::exchange(at.value, value);
   the_scheduler.after_step("store", &at, from);
+  return old;
 }
 
 word modify(cell& at, word (*change)(word, word), word operand, std::memory_order /*order*/,

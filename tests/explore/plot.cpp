@@ -29,6 +29,7 @@ class performance {
 
   bool run() {
     perform(script_.setup);
+    map_->get_ready();
     const std::size_t count_before = count();
     std::vector<std::function<void()>> threads;
     threads.reserve(script_.threads.size());
@@ -166,8 +167,10 @@ class performance {
   int failures_due_ = 0;
 };
 
-constexpr std::array<std::pair<const char*, map_maker>, 3> maps{
-    {{"/optimistic", make_optimistic_map}, {"/locked", make_locked_map}, {"/numbers", make_number_map}}};
+constexpr std::array<std::pair<const char*, map_maker>, 4> maps{{{"/optimistic", make_optimistic_map},
+                                                                 {"/locked", make_locked_map},
+                                                                 {"/biased", make_biased_map},
+                                                                 {"/numbers", make_number_map}}};
 
 bool has_scan(const plot& script) {
   return std::ranges::any_of(script.threads, [](const calls& each) {

@@ -56,7 +56,7 @@ struct plot {
 // Those of a plot's map, in which key() holds.
 options options_for(std::size_t buckets, bool fixed);
 
-// Registers `name`/optimistic and `name`/locked, and `name`/numbers too if a thread scans. The second form
+// Registers `name`/optimistic, /locked and /biased, and /numbers too if a thread scans. The second form
 // draws a new plot for each run.
 void add_plot(const std::string& name, const plot& fixed_plot);
 void add_random_plots(const std::string& name, const std::function<plot()>& draw);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <iterator>
 #include <new>
 #include <utility>
@@ -125,13 +126,16 @@ struct accounted {
   account* books;
 };
 
+template <bool KeepHashes>
 struct tiny_tuning : detail::default_tuning {
   using sync = controlled_sync;
   static constexpr unsigned bucket_slots = explore::bucket_slots;
   static constexpr unsigned stash_slots = explore::stash_slots;
   static constexpr unsigned search_bound = 12;
   static constexpr unsigned version_bits = explore::version_bits;
+  static constexpr unsigned read_bits = std::bit_width(reads_that_bias);
   static constexpr unsigned splits_per_step = 2;
+  static constexpr bool keep_hashes = KeepHashes;
 };
 
 }  // namespace
@@ -143,11 +147,17 @@ struct guira::is_self_contained_key<guira::explore::twofold> : std::true_type {}
 namespace guira::explore {
 namespace {
 
-template <class Key, class Value>
+template <class Key, class Value, bool KeepHashes = false>
 class map_of final : public subject {
  public:
   explicit map_of(const options& chosen)
       : map_(chosen, placing_hash(chosen, watcher_), {}, typename map::allocator_type(account_)) {}
+
+  void get_ready() override {
+    if (!std::is_same_v<Value, fragile> || KeepHashes) return;
+    for (unsigned read = 0; read < reads_that_bias; ++read)
+      for_each([](key_id /*key*/, value_id /*value*/) {});
+  }
 
   value_id find(key_id key) override { return id_or_absent(map_.find(Key(key))); }
 
@@ -218,7 +228,7 @@ class map_of final : public subject {
 
  private:
   using map = detail::basic_map<Key, Value, placing_hash, std::equal_to<>,
-                                accounted<std::pair<const Key, Value>>, tiny_tuning>;
+                                accounted<std::pair<const Key, Value>>, tiny_tuning<KeepHashes>>;
 
   struct exchange {
     void operator()(Value& value) {
@@ -266,6 +276,9 @@ std::unique_ptr<subject> make_optimistic_map(const options& chosen) {
   return std::make_unique<map_of<twofold, twofold>>(chosen);
 }
 std::unique_ptr<subject> make_locked_map(const options& chosen) {
+  return std::make_unique<map_of<twofold, fragile, true>>(chosen);
+}
+std::unique_ptr<subject> make_biased_map(const options& chosen) {
   return std::make_unique<map_of<twofold, fragile>>(chosen);
 }
 std::unique_ptr<subject> make_number_map(const options& chosen) {

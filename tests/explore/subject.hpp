@@ -15,6 +15,9 @@ inline constexpr unsigned stash_slots = 2;
 
 inline constexpr unsigned version_bits = 3;
 
+// In a row, with no write between.
+inline constexpr unsigned reads_that_bias = 2;
+
 // The low half decides the hash, so keys that differ in the high half alone collide in full.
 using key_id = std::uint64_t;
 
@@ -31,6 +34,9 @@ inline constexpr value_id absent = 0;
 class subject {
  public:
   virtual ~subject() = default;
+
+  // Between the setup and the threads.
+  virtual void get_ready() = 0;
 
   // Each of these returns the value that the key had.
   virtual value_id find(key_id key) = 0;
@@ -70,6 +76,9 @@ std::unique_ptr<subject> make_optimistic_map(const options& chosen);
 // Entries that are read in place under a shared lock. So does a value that is half written, moved or
 // destroyed.
 std::unique_ptr<subject> make_locked_map(const options& chosen);
+
+// The same with no stored hashes, and with every bucket biased by get_ready().
+std::unique_ptr<subject> make_biased_map(const options& chosen);
 
 // Plain numbers, which scans copy with no lock too.
 std::unique_ptr<subject> make_number_map(const options& chosen);

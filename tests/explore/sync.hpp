@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <type_traits>
 
-#include <guira/detail/platform/sync.hpp>
+#include <guira/detail/storage/visible_readers.hpp>
 
 #include "explore/engine.hpp"
 
@@ -15,6 +15,9 @@ using detail::acquire;
 using detail::relaxed;
 using detail::release;
 using detail::seq_cst;
+
+// What each thread loaded last, from any atomic.
+inline std::array<engine::word, max_threads + 1> last_loaded;
 
 template <class U>
 class controlled_atomic {
@@ -29,10 +32,12 @@ class controlled_atomic {
   ~controlled_atomic() { engine::destroy(cell_); }
 
   U load(order how, place from = place::current()) const noexcept {
-    return from_word(engine::load(cell_, how, from));
+    const word value = engine::load(cell_, how, from);
+    return from_word(last_loaded[thread_index()] = value);
   }
   void store(U value, order how, place from = place::current()) noexcept {
-    engine::store(cell_, to_word(value), how, from);
+    const word replaced = engine::store(cell_, to_word(value), how, from);
+    if (has_dozers_ && replaced != last_loaded[thread_index()]) wake_all(from);
   }
 
   U exchange(U value, order how, place from = place::current()) noexcept {
@@ -61,6 +66,14 @@ class controlled_atomic {
   }
 
   void wait(U old, place from) const noexcept { engine::wait(cell_, to_word(old), from); }
+
+  // Its time runs out only after a store whose thread had not seen the value that it replaced. So a wake-up
+  // that is missed in any other way is still a deadlock.
+  void doze(U old, place from) const noexcept {
+    has_dozers_ = true;
+    wait(old, from);
+  }
+
   void wake_all(place from) noexcept { engine::wake_all(cell_, from); }
 
  private:
@@ -94,6 +107,7 @@ class controlled_atomic {
   }
 
   engine::cell cell_;
+  mutable bool has_dozers_ = false;
 };
 
 // A word that needs a lock around it.
@@ -119,17 +133,6 @@ class plain_word {
 inline std::array<detail::thread_record, max_threads + 2> thread_records;
 inline bool is_impersonating = false;
 
-// The engines call this before each run. Ids are given here, or they would depend on the runs before.
-inline void reset_thread_records() noexcept {
-  static constexpr detail::frame_link outermost;
-  std::uint32_t id = 0;
-  for (detail::thread_record& each : thread_records) {
-    ++id;
-    each = {.innermost = &outermost, .threads_seen = nullptr, .id = id, .ordinal = id};
-  }
-  is_impersonating = false;
-}
-
 template <unsigned SpinLimit>
 struct spinning_sync {
   template <class U>
@@ -140,15 +143,31 @@ struct spinning_sync {
 
   static constexpr unsigned spin_limit = SpinLimit;
 
+  // Fewer than there are threads, so that lines are taken over, and run out.
+  static constexpr unsigned most_reader_lines = 2;
+  static unsigned processor_count() noexcept { return 1; }
+
+  template <class U>
+  static inline U* of_this_run = nullptr;
+  template <class U>
+  static U& one_for_the_process() noexcept {
+    return *of_this_run<U>;
+  }
+
   static detail::thread_record& this_thread() noexcept {
     return is_impersonating ? thread_records.back() : thread_records[thread_index()];
   }
   static void pause(place from = place::current()) noexcept { engine::yield(from); }
-  static void nap(place from = place::current()) noexcept { engine::yield(from); }
+  static void nap(unsigned /*naps_so_far*/, place from = place::current()) noexcept { engine::yield(from); }
 
   template <class U>
   static void wait(const atomic<U>& word, U old, place from = place::current()) noexcept {
     word.wait(old, from);
+  }
+  template <class U>
+  static void doze(const atomic<U>& word, U old, unsigned /*dozes_so_far*/,
+                   place from = place::current()) noexcept {
+    word.doze(old, from);
   }
   template <class U>
   static void wake_all(atomic<U>& word, place from = place::current()) noexcept {
@@ -158,5 +177,19 @@ struct spinning_sync {
 
 // A spin that succeeds is like arriving later, so leaving spins out loses no outcome and makes sleep common.
 using controlled_sync = spinning_sync<0>;
+
+// One run of a scenario, with nothing left of the runs before it: so thread ids are given here too.
+inline bool run_afresh(const scenario& chosen) {
+  static constexpr detail::frame_link outermost;
+  std::uint32_t id = 0;
+  for (detail::thread_record& each : thread_records) {
+    ++id;
+    each = {.innermost = &outermost, .threads_seen = nullptr, .id = id, .ordinal = id};
+  }
+  is_impersonating = false;
+  detail::visible_readers<controlled_sync> readers;
+  controlled_sync::of_this_run<decltype(readers)> = &readers;
+  return chosen.body();
+}
 
 }  // namespace guira::explore

@@ -8,7 +8,7 @@ function(add_map_test name)
   endif()
 endfunction()
 
-set(concurrent threads_test.cpp scans_test.cpp view_test.cpp)
+set(concurrent readers_test.cpp threads_test.cpp scans_test.cpp view_test.cpp)
 set(sequential
   calls_test.cpp capacity_test.cpp construction_test.cpp exceptions_test.cpp hash_test.cpp reentry_test.cpp
   set_test.cpp types_test.cpp)

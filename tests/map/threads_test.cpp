@@ -368,12 +368,13 @@ TEST(Stalls, GrowthGoesOnPastABucketThatIsHeld) {
 }
 
 // As with a key that is so hot that its readers overlap.
-TEST(Stalls, GrowthGoesOnPastABucketThatReadersNeverLeave) {
+void expect_growth_past_a_reader(int reads_before) {
   constexpr u64 count = 2000;
   constexpr u64 total = 4 * count;
   constexpr std::size_t pool_size = 96;
   string_map table(growing());
   add_range(table, 0, count);
+  for (int read = 0; read < reads_before; ++read) ASSERT_TRUE(has(table, 7));
   std::atomic<u64> too_full = 0;
   const auto insert = [&](u64 index) {
     add(table, count + index);
@@ -387,6 +388,11 @@ TEST(Stalls, GrowthGoesOnPastABucketThatReadersNeverLeave) {
   }
   EXPECT_EQ(too_full, 0U);
   EXPECT_TRUE(holds_exactly(table, 0, total));
+}
+
+TEST(Stalls, GrowthGoesOnPastABucketThatReadersNeverLeave) {
+  expect_growth_past_a_reader(0);
+  expect_growth_past_a_reader(1000);  // the bucket is biased
 }
 
 }  // namespace

@@ -87,10 +87,9 @@ struct suite : rl::test_suite<suite, 1> {
   static constexpr rl::thread_id_t dynamic_thread_count = max_threads;
 
   static void thread(unsigned /*index*/) {
-    reset_thread_records();
     state.concurrent = false;
     state.choices = random_choices(std::uint64_t{rl::rand(1 << 16)} << 16 | rl::rand(1 << 16));
-    fail_on_exception([] { state.reached |= state.chosen->body(); });
+    fail_on_exception([] { state.reached |= run_afresh(*state.chosen); });
   }
 };
 
@@ -198,9 +197,11 @@ word load(const cell& at, std::memory_order order, place from) noexcept {
   return atomic_in(at).load(translate(order), info(from));
 }
 
-void store(cell& at, word value, std::memory_order order, place from) noexcept {
+word store(cell& at, word value, std::memory_order order, place from) noexcept {
   const step one;
+  const word old = atomic_in(at).debug_value();
   atomic_in(at).store(value, translate(order), info(from));
+  return old;
 }
 
 word modify(cell& at, word (*change)(word, word), word operand, std::memory_order order,

@@ -80,8 +80,9 @@ class cuckoohash_map
 
   // The calls from here to erase() return whether the key was there. f(const T&).
   template <class K, std::invocable<const T&> F>
-  bool find_fn(const K& key, F f) const {
-    return state_.table.lookup(key, [&](const Key& /*key*/, const T& value) { f(value); });
+  GUIRA_INLINE bool find_fn(const K& key, F f) const {
+    return state_.table.lookup(key,
+                               [&](const Key& /*key*/, const T& value) GUIRA_INLINE_LAMBDA { f(value); });
   }
 
   template <class K>
@@ -131,7 +132,7 @@ class cuckoohash_map
   // entry.
   template <class K, class F, class... Args>
   bool uprase_fn(K&& key, F f, Args&&... args) {
-    const auto then = [&](cursor& entry, bool inserted) {
+    const auto then = [&](cursor& entry, bool inserted) GUIRA_INLINE_LAMBDA {
       if (!runs_on<F>(inserted)) return inserted;
       if (call(f, entry.value(), inserted)) entry.erase();
       return inserted;
@@ -141,24 +142,21 @@ class cuckoohash_map
 
   // As uprase_fn, with an f that erases nothing.
   template <class K, class F, class... Args>
-  bool upsert(K&& key, F f, Args&&... args) {
-    const auto then = [&](cursor& entry, bool inserted) {
-      if (runs_on<F>(inserted)) call(f, entry.value(), inserted);
-      return inserted;
-    };
-    return this->emplace_then(std::forward<K>(key), then, std::forward<Args>(args)...);
+  GUIRA_INLINE bool upsert(K&& key, F f, Args&&... args) {
+    return emplace_or<detail::intent::mostly_change>(std::forward<K>(key), f, std::forward<Args>(args)...);
   }
 
   template <class K, class... Args>
   bool insert(K&& key, Args&&... args) {
-    return upsert(std::forward<K>(key), [](T& /*present*/) {}, std::forward<Args>(args)...);
+    const auto keep = [](T& /*present*/) {};
+    return emplace_or<detail::intent::any>(std::forward<K>(key), keep, std::forward<Args>(args)...);
   }
 
   template <class K, class V>
   bool insert_or_assign(K&& key, V&& value) {
     // Only one of the two uses of `value` happens.
-    return upsert(
-        std::forward<K>(key), [&](T& stored) { stored = std::forward<V>(value); }, std::forward<V>(value));
+    const auto assign = [&](T& stored) { stored = std::forward<V>(value); };
+    return emplace_or<detail::intent::any>(std::forward<K>(key), assign, std::forward<V>(value));
   }
 
   locked_table lock_table() { return locked_table(state_); }
@@ -185,6 +183,15 @@ class cuckoohash_map
     } else {
       return false;
     }
+  }
+
+  template <detail::intent Intent, class K, class F, class... Args>
+  GUIRA_INLINE bool emplace_or(K&& key, F& f, Args&&... args) {
+    const auto then = [&](cursor& entry, bool inserted) GUIRA_INLINE_LAMBDA {
+      if (runs_on<F>(inserted)) call(f, entry.value(), inserted);
+      return inserted;
+    };
+    return this->template emplace_then<Intent>(std::forward<K>(key), then, std::forward<Args>(args)...);
   }
 
   state_type& state() noexcept { return state_; }

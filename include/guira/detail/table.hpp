@@ -159,20 +159,8 @@ class table {
 
   // f(cursor&), once, with the key held against all other threads. Returns what f returns.
   template <intent Intent = intent::any, class K, std::invocable<cursor&> F>
-  auto modify(const K& key, F&& f) {
-    using reached = typename quick_write<config>::reached;
-    const mixed_hash hash = keys_.hash_of(key);
-    if (gate_.is_clear()) [[likely]] {
-      [[maybe_unused]] const auto whole = gate_.template occupy_if<!config::lock_free>();
-      quick_write<config> write(keys_, buckets_, gate_, books(sync::this_thread()), upkeep_, hash);
-      const reached result = write.template reach<Intent>(key);
-      if (result == reached::entry) return write.on_entry(f);
-      if (result == reached::absence) [[likely]] {
-        return write.on_absent_key(f);
-      }
-    }
-    auto copy = f;  // made only now, so that the quick path can keep what f captures in registers
-    return modify_slowly<K>(Intent != intent::change, key, hash, copy);
+  GUIRA_INLINE auto modify(const K& key, F&& f) {
+    return modify_hashed<Intent>(key, keys_.hash_of(key), f);
   }
 
   // Makes an entry of these arguments, if the key is absent, and returns whether it was.
@@ -347,6 +335,24 @@ class table {
     held.add_entry(allocator_);
     counts_.count_insert(inside.thread());
     return true;
+  }
+
+  template <intent Intent, class K, std::invocable<cursor&> F>
+  GUIRA_INLINE auto modify_hashed(const K& key, mixed_hash hash, F& f) {
+    quick_write<config> write(keys_, buckets_, gate_, books(sync::this_thread()), upkeep_, hash);
+    return write.template run<Intent>(key, f, [&]() GUIRA_INLINE_LAMBDA {
+      auto copy = f;  // made only now, so that the quick path can keep what f captures in registers
+      if constexpr (Intent == intent::mostly_change) {
+        return modify_out_of_line<K>(key, hash, copy);
+      } else {
+        return modify_slowly<K>(Intent == intent::any, key, hash, copy);
+      }
+    });
+  }
+
+  template <class K, std::invocable<cursor&> F>
+  GUIRA_NOINLINE auto modify_out_of_line(key_parameter<K> key, mixed_hash hash, F& f) {
+    return modify_hashed<intent::any, K>(key, hash, f);
   }
 
   template <class K, std::invocable<cursor&> F>

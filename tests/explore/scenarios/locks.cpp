@@ -1,6 +1,6 @@
 // A bucket's lock and the plain mutex alone, with one spin before each sleep.
 #include <guira/detail/platform/mutex.hpp>
-#include <guira/detail/storage/header.hpp>
+#include <guira/detail/storage/read_lock.hpp>
 
 #include "explore/sync.hpp"
 
@@ -36,28 +36,43 @@ class guarded_count {
   std::uint64_t added_ = 0;
 };
 
-template <bool ManyReaders>
+// With one bit for reads, the first reader biases the bucket.
+template <bool ManyReaders, unsigned ReadBits = 3>
 struct under_header {
-  using format = detail::header_format<2, ManyReaders, 8>;
+  using format = detail::header_format<2, ManyReaders, 8, ReadBits>;
 
-  void add() {
-    const detail::control_word held = header.lock();
+  void add() { add_if_held(header.lock(visible)); }
+
+  void try_add_then_add() {
+    add_if_held(header.try_lock(visible));
+    add();
+  }
+
+  void add_if_held(detail::control_word held) {
     if (held == format::absent) return;
     count.add();
-    header.unlock(held + format::one_version);
+    header.unlock((held & ~format::reads) + format::one_version);
   }
 
   void read() {
-    if (header.share() == format::absent) return;
-    count.read();
-    header.unshare();
+    for (detail::read_lock<format, sync> lock;;) {
+      const detail::control_word seen = header.wait_until_shareable();
+      if (seen == format::absent) return;
+      if (lock.try_lock_at(header, seen, visible)) return count.read();
+    }
+  }
+
+  void read_twice() {
+    read();
+    read();
   }
 
   void remove() {
-    header.lock();
+    header.lock(visible);
     header.unlock(format::absent);
   }
 
+  detail::visible_readers<sync> visible;
   detail::bucket_header<format, sync> header{detail::bucket_state<format>::empty()};
   guarded_count count;
 };
@@ -81,6 +96,7 @@ bool race() {
 
 using many = under_header<true>;
 using one = under_header<false>;
+using eager = under_header<true, 1>;
 constexpr scenario_traits weak{.weak_memory = true};
 
 const scenario writers{"lock/three-writers", race<many, &many::add, &many::add, &many::add>, weak};
@@ -88,6 +104,10 @@ const scenario readers{"lock/writer-and-two-readers", race<many, &many::read, &m
 const scenario mixed{"lock/reader-and-two-writers", race<many, &many::read, &many::add, &many::add>, weak};
 const scenario removal{"lock/remove", race<many, &many::remove, &many::add, &many::read>, weak};
 const scenario queue{"lock/room-for-one-reader", race<one, &one::read, &one::read, &one::add>, weak};
+const scenario announced{"lock/announced-readers",
+                         race<eager, &eager::read_twice, &eager::read_twice, &eager::add>, weak};
+const scenario outwaited{"lock/announced-reader-and-a-try",
+                         race<eager, &eager::read_twice, &eager::try_add_then_add>, weak};
 const scenario plain{"lock/mutex", race<under_mutex, &under_mutex::add, &under_mutex::add, &under_mutex::add>,
                      weak};
 

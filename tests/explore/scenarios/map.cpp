@@ -221,6 +221,47 @@ void add_lookups() {
            {.setup = fill(0) + put({pin(0, 2), pin(0, 3), pin(0, 4)}), .threads = {miss, miss}});
 }
 
+// Every plot runs on biased buckets too. These are about the bias itself.
+void add_biases() {
+  const key_id k = key(0, 2);
+  const calls read{{find, k}};
+  const calls change{{update, k}};
+  add_plot("bias/set-beside-a-writer",
+           {.setup = put({k}), .threads = {calls(reads_that_bias + 1, {find, k}), change}});
+  add_plot(
+      "bias/cleared-and-set-again",
+      {.setup = put({k}), .threads = {read, change + calls(reads_that_bias, {find, k}) + calls{{erase, k}}}});
+  add_plot("bias/more-readers-than-lines", {.setup = put({k}), .threads = {read, read, read, change}});
+
+  // The move gives up on the reader, and the writer after it must still find that reader.
+  add_plot("bias/outlasts-a-failed-lock",
+           {.setup = send_away(k, 0), .threads = {read, {{erase, pin(0)}, {update, k}}}, .counts = moves});
+}
+
+// A reader stays in a bucket on the only path, until the insert has gone to the stash.
+bool insert_past_a_reader(unsigned busy_eighth) {
+  const std::unique_ptr<subject> map = make_biased_map(options_for(4, false));
+  for (const key_id each : {key(0, 2), pin(0), key(2, 4), pin(2), pin(4)}) map->insert(each, 1);
+  map->get_ready();
+  bool reading = false;
+  bool inserted = false;
+  const auto stay = [&](key_id shown, value_id /*value*/) {
+    reading = reading || shown == pin(busy_eighth);
+    while (reading && !inserted)
+      controlled_sync::pause();  // NOLINT(bugprone-infinite-loop): the other sets it
+  };
+  const auto insert_beside = [&] {
+    while (!reading) controlled_sync::pause();  // NOLINT(bugprone-infinite-loop): likewise
+    inserted = map->insert(pin(0, 1), 1);
+  };
+  concurrently({[&] { map->for_each(stay); }, insert_beside});
+  return map->stats().stash_size == 1;
+}
+
+const scenario round_a_step{"bias/search-goes-round-a-reader",
+                            [] { return insert_past_a_reader(2 + 2 * choose(2)); },
+                            {.exhaustive = false}};
+
 void add_inserts() {
   const key_id k = key(0, 2);
   const calls once = put({k});
@@ -487,6 +528,7 @@ plot draw_plot() {
 const bool added = [] {
   add_calls_against_upheavals();
   add_lookups();
+  add_biases();
   add_inserts();
   add_paths();
   add_recalls_against_splits();

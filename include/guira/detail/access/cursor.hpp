@@ -38,7 +38,8 @@ class cursor {
   cursor& operator=(const cursor&) = delete;
 
   GUIRA_INLINE ~cursor() {
-    if (Config::lock_free && inserted_) books_.count_insert();
+    if (inserted_ && !counted_) books_.count_insert();
+    if (counted_ && !inserted_) books_.count_erase();  // its constructor threw
     if (live_) {
       if (changed_) place_.slot->store(item_);
     } else if (stored_) {
@@ -78,20 +79,20 @@ class cursor {
   // As emplace(), for a key that was not found; asks nothing of the types but their constructors.
   template <class K, class... Args>
   GUIRA_INLINE void emplace_absent(K&& key, Args&&... args) {
-    slot& empty = held_key_ != nullptr ? held_key_->slot_for_entry() : *place_.slot;
-    item_ =
-        construct_entry<Config>(empty, books_.allocator(), std::forward<K>(key), std::forward<Args>(args)...);
-    if constexpr (Config::keeps_hashes) empty.set_hash(hash_.bits);
     if (held_key_ != nullptr) {
+      slot& empty = held_key_->slot_for_entry();
+      construct_in(empty, std::forward<K>(key), std::forward<Args>(args)...);
       empty.store(item_);
       held_key_->add_entry(books_.allocator());
       place_ = held_key_->place();
       item_ = place_.slot->load();
+      count_now();
     } else {
+      count_now();  // first: an atomic addition after the entry's stores would wait for their cache miss
+      construct_in(*place_.slot, std::forward<K>(key), std::forward<Args>(args)...);
       place_.bucket->state().occupy(place_.index, hash_);
       changed_ = true;
     }
-    if constexpr (!Config::lock_free) books_.count_insert();
     inserted_ = stored_ = live_ = true;
   }
 
@@ -139,6 +140,17 @@ class cursor {
   }
 
   template <class... Args>
+  GUIRA_INLINE void construct_in(slot& empty, Args&&... args) {
+    item_ = construct_entry<Config>(empty, books_.allocator(), std::forward<Args>(args)...);
+    if constexpr (Config::keeps_hashes) empty.set_hash(hash_.bits);
+  }
+
+  // A lock-free entry is counted when the cursor ends.
+  GUIRA_INLINE void count_now() noexcept {
+    if (!Config::lock_free && !std::exchange(counted_, true)) books_.count_insert();
+  }
+
+  template <class... Args>
   void replace_entry(Args&&... args) {
     typename Config::plain_slot fresh;
     fresh.store(construct_entry<Config>(fresh, books_.allocator(), std::forward<Args>(args)...));
@@ -157,6 +169,7 @@ class cursor {
   bool stored_;  // the slot has an entry
   bool live_;    // and it is to stay
   bool inserted_ = false;
+  bool counted_ = false;
   bool changed_ = false;  // the handle may differ from the slot
 };
 

@@ -52,11 +52,11 @@ template <bool Prefetch, reader_maker Make, class K, class F, table_config Confi
 GUIRA_INLINE answer read_quickly(Make table, shape_stamp stamp, bucket<Config> place, const K& key,
                                  mixed_hash hash, F& f) {
   const sighting<Config> home{stamp, place, place.header->load()};
-  [[maybe_unused]] const auto whole = table().entrance().template occupy_if<!Config::lock_free>();
+
   reading<Config> found;
   const answer result = look_quickly<Prefetch>(table, home, key, hash, found);
   if (result == answer::hit) {
-    [[maybe_unused]] const auto narrow = table().entrance().template occupy_if<Config::lock_free>();
+    [[maybe_unused]] const call_frame inside = table().entrance().occupy(Config::sync::this_thread());
     Config::show(*found.item(), f);
   }
   return result;

@@ -11,7 +11,7 @@ namespace guira::detail {
 
 // Made for one call, so that the compiler sees through its references. The gate must be clear.
 template <table_config Config>
-  requires(!Config::keeps_hashes)
+  requires(Config::lock_free && !Config::keeps_hashes)
 class plain_insert {
   using sync = typename Config::sync;
   using handle = typename Config::slot::handle;
@@ -59,19 +59,19 @@ class plain_insert {
   GUIRA_INLINE bool into_home(const sighting<Config>& home) noexcept {
     const unsigned free = home.state.free_slots();
     if (free == 0 || !home.state.is_settled() || counts_.is_alarm_raised() ||
-        !home.place.header->try_lock_at(home.state.control)) [[unlikely]] {
+        !home.place.header->try_lock_at(home.state.control, buckets_.readers())) [[unlikely]] {
       return false;
     }
     if (buckets_.stamp() != home.stamp) [[unlikely]] {
       home.place.header->unlock_unwritten(home.state.control);
       return false;
     }
+    counts_.count_insert(sync::this_thread());
     const std::size_t index = bucket<Config>::choose_slot(free, hash_);
     home.place[index].store(entry_);
     state_of<Config> next = home.state;
     next.occupy(index, hash_);
     home.place.header->store_tags(next.tags);
-    counts_.count_insert(sync::this_thread());
     home.place.header->unlock(next.control + Config::format::one_version);
     return true;
   }
@@ -85,11 +85,10 @@ class plain_insert {
 
     held_bucket<Config> held_home;
     held_bucket<Config> host;
-    if (!home.place.header->try_lock_at(home.state.control)) return false;
-    buckets_.adopt_lock(held_home, home.place, home.state.control);
-    if (!second.header->try_lock_at(seen.control)) return false;
-    buckets_.adopt_lock(host, second, seen.control);
-    if (buckets_.stamp() != home.stamp) return false;
+    if (!buckets_.try_lock_at(held_home, home.place, home.state.control) ||
+        !buckets_.try_lock_at(host, second, seen.control) || buckets_.stamp() != home.stamp) {
+      return false;
+    }
 
     const unsigned index = bucket<Config>::choose_slot(seen.free_slots(), hash_);
     host[index].store(entry_);

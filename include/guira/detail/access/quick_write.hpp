@@ -10,124 +10,108 @@ namespace guira::detail {
 
 // What the writer may do, so that it is given no more than it needs.
 enum class intent {
-  change,  // only to a key that is present
+  change,         // only to a key that is present
+  mostly_change,  // the key is expected to be present, and the code for an insert is kept out of line
   any,
 };
 
-// Made for one call, so that the compiler sees through its references. The gate must be clear.
+// Made for one call, so that the compiler sees through its references.
 template <table_config Config>
 class quick_write {
   using sync = typename Config::sync;
+  using cursor_type = cursor<Config>;
 
  public:
-  enum class reached {
-    nothing,  // the slow path is needed
-    entry,
-    absence,  // with a free slot held, if the writer may insert
-  };
-
   GUIRA_INLINE quick_write(const key_functions<Config>& keys, bucket_array<Config>& buckets,
                            const gate<sync>& entrance, bookkeeper<Config> books, upkeep<Config>& tidying,
                            mixed_hash hash) noexcept
       : keys_(keys), buckets_(buckets), gate_(entrance), books_(books), upkeep_(tidying), hash_(hash) {}
-  quick_write(const quick_write&) = delete;
-  quick_write& operator=(const quick_write&) = delete;
 
-  GUIRA_INLINE ~quick_write() {
-    const bool has_away = home_.state().away() != 0;
-    home_.unlock();
-    if (erased_ && (has_away || books_.has_spilled())) upkeep_.after_erase(hash_, true);
-  }
-
-  template <intent Intent, class K>
-  GUIRA_INLINE reached reach(const K& key) {
-    const shape_stamp stamp = buckets_.stamp();
-    if (!stamp.is_open()) [[unlikely]] {
-      return reached::nothing;
+  // Calls f(cursor&), or else otherwise() with no lock held, and returns what that does. Each case has guards
+  // of its own, so that the compiler keeps nothing of one for another.
+  template <intent Intent, class K, std::invocable<cursor_type&> F, std::invocable Otherwise>
+  GUIRA_INLINE auto run(const K& key, F& f, Otherwise otherwise) {
+    if (const shape_stamp stamp = buckets_.stamp(); gate_.is_clear() && stamp.is_open()) [[likely]] {
+      const bucket<Config> place = buckets_.named(stamp, buckets_.space().first(hash_));
+      if constexpr (Intent != intent::change) place.prefetch_slots_for(hash_);
+      const sighting<Config> seen{stamp, place, place.header->load()};
+      if (unsigned matches = seen.state.matches(hash_); matches != 0) {
+        if constexpr (Intent == intent::change) place.prefetch_slots_for(hash_);
+        if (held_home home(*this); home.try_lock_at(seen)) [[likely]] {
+          for (; matches != 0; matches &= matches - 1) {
+            const site<Config> at = site<Config>::in(home.held, lowest(matches));
+            if (holds_key(*at.slot, key)) [[likely]] {
+              return call(
+                  f, [&]() GUIRA_INLINE_LAMBDA { return cursor_type::on_entry(books_, at, home.erased); });
+            }
+          }
+        }
+      } else if constexpr (Intent == intent::change) {
+        if (!seen.state.may_be_away(hash_) && buckets_.still_holds(place, seen.state, stamp)) [[likely]] {
+          bool erased = false;
+          return call_on_absent_key(f, {}, erased);
+        }
+      } else if constexpr (Intent == intent::any) {
+        buckets_.prefetch_second_if_crowded(stamp, hash_);
+        if (held_home home(*this); takes_new_key(seen.state) && home.try_lock_at(seen)) [[likely]] {
+          const unsigned index = bucket<Config>::choose_slot(seen.state.free_slots(), hash_);
+          return call_on_absent_key(f, site<Config>::in(home.held, index), home.erased);
+        }
+      }
     }
-    const bucket<Config> place = buckets_.named(stamp, buckets_.space().first(hash_));
-    place.prefetch_slots_for(hash_);
-    if constexpr (Intent == intent::any) buckets_.prefetch_second_if_crowded(stamp, hash_);
-    const sighting<Config> seen{stamp, place, place.header->load()};
-    if (!seen.state.is_idle()) [[unlikely]] {
-      return reached::nothing;
-    }
-    if (const unsigned matches = seen.state.matches(hash_); matches != 0) {
-      if (const reached result = reach_among(matches, seen, key); result != reached::absence) return result;
-    }
-    if constexpr (Intent == intent::change) {
-      const bool sure =
-          !seen.state.may_be_away(hash_) && (home_ || buckets_.still_holds(place, seen.state, stamp));
-      return sure ? reached::absence : reached::nothing;
-    } else {
-      return reach_free_slot(seen);
-    }
-  }
-
-  // After reach() has said `entry` or `absence`.
-  template <std::invocable<cursor<Config>&> F>
-  GUIRA_INLINE auto on_entry(F& f) {
-    cursor<Config> present = cursor<Config>::on_entry(books_, {slot_, &home_, index_, nullptr}, erased_);
-    [[maybe_unused]] const auto narrow = gate_.template occupy_if<Config::lock_free>();
-    return f(present);
-  }
-
-  template <std::invocable<cursor<Config>&> F>
-  GUIRA_INLINE auto on_absent_key(F& f) {
-    cursor<Config> absent =
-        cursor<Config>::on_absent_key(books_, {slot_, &home_, index_, nullptr}, hash_, erased_);
-    [[maybe_unused]] const auto narrow = gate_.template occupy_if<Config::lock_free>();
-    return f(absent);
+    return otherwise();
   }
 
  private:
-  GUIRA_INLINE bool lock(const sighting<Config>& seen) noexcept {
-    if (!seen.place.header->try_lock_at(seen.state.control)) [[unlikely]] {
-      return false;
+  // After an erase it calls keys home, once the lock is free.
+  struct held_home {
+    GUIRA_INLINE explicit held_home(quick_write& write) noexcept : owner(write) {}
+    held_home(const held_home&) = delete;
+    held_home& operator=(const held_home&) = delete;
+    GUIRA_INLINE ~held_home() {
+      const bool has_away = held.state().away() != 0;
+      held.unlock();
+      if (erased && (has_away || owner.books_.has_spilled())) owner.upkeep_.after_erase(owner.hash_, true);
     }
-    buckets_.adopt_lock(home_, seen.place, seen.state.control);
-    return buckets_.stamp() == seen.stamp;
-  }
 
-  GUIRA_INLINE void point_at(const sighting<Config>& seen, unsigned index) noexcept {
-    index_ = index;
-    slot_ = &seen.place[index];
-  }
-
-  template <class K>
-  GUIRA_INLINE bool has_key(const typename Config::entry& entry, const K& key) const {
-    [[maybe_unused]] const auto narrow = gate_.template occupy_if<Config::lock_free>();
-    return keys_.has_key(entry, key);
-  }
-
-  template <class K>
-  GUIRA_INLINE reached reach_among(unsigned matches, const sighting<Config>& seen, const K& key) {
-    if (!lock(seen)) [[unlikely]] {
-      return reached::nothing;
+    GUIRA_INLINE bool try_lock_at(const sighting<Config>& seen) noexcept {
+      return seen.state.is_idle() && owner.buckets_.try_lock_at(held, seen.place, seen.state.control) &&
+             owner.buckets_.stamp() == seen.stamp;
     }
-    for (; matches != 0; matches &= matches - 1) {
-      point_at(seen, lowest(matches));
-      if constexpr (Config::keeps_hashes) {
-        if (slot_->hash() != hash_.bits) continue;
-      }
-      if (has_key(*slot_->load(), key)) [[likely]] {
-        return reached::entry;
-      }
-    }
-    return reached::absence;
-  }
+
+    quick_write& owner;
+    held_bucket<Config> held;
+    bool erased = false;
+  };
 
   // A home with room and with keys away is left to the slow path, which calls them back.
-  GUIRA_INLINE reached reach_free_slot(const sighting<Config>& seen) noexcept {
-    const unsigned free = seen.state.free_slots();
-    if (free == 0 || seen.state.away() != 0 || books_.is_growth_due()) [[unlikely]] {
-      return reached::nothing;
+  GUIRA_INLINE bool takes_new_key(state_of<Config> home) const noexcept {
+    return home.free_slots() != 0 && home.away() == 0 && !books_.is_growth_due();
+  }
+
+  template <class K>
+  GUIRA_INLINE bool holds_key(typename Config::slot& candidate, const K& key) const {
+    if constexpr (Config::keeps_hashes) {
+      if (candidate.hash() != hash_.bits) return false;
     }
-    if (!home_ && !lock(seen)) [[unlikely]] {
-      return reached::nothing;
-    }
-    point_at(seen, bucket<Config>::choose_slot(free, hash_));
-    return reached::absence;
+    const auto entry = candidate.load();
+    [[maybe_unused]] const auto inside = gate_.template occupy_if<!Config::template compares_plainly<K>>();
+    return keys_.has_key(*entry, key);
+  }
+
+  // A cursor's end runs the user's destructors, or for a lock-free type takes atomic steps.
+  template <std::invocable<cursor_type&> F, std::invocable MakeCursor>
+  GUIRA_INLINE auto call(F& f, MakeCursor make_cursor) {
+    [[maybe_unused]] const auto outer = gate_.template occupy_if<!Config::lock_free>();
+    cursor_type at = make_cursor();
+    [[maybe_unused]] const auto inner = gate_.template occupy_if<Config::lock_free>();
+    return f(at);
+  }
+
+  template <std::invocable<cursor_type&> F>
+  GUIRA_INLINE auto call_on_absent_key(F& f, site<Config> room, bool& erased) {
+    return call(
+        f, [&]() GUIRA_INLINE_LAMBDA { return cursor_type::on_absent_key(books_, room, hash_, erased); });
   }
 
   const key_functions<Config>& keys_;
@@ -136,10 +120,6 @@ class quick_write {
   bookkeeper<Config> books_;
   upkeep<Config>& upkeep_;
   mixed_hash hash_;
-  held_bucket<Config> home_;
-  typename Config::slot* slot_ = nullptr;
-  unsigned index_ = 0;
-  bool erased_ = false;
 };
 
 }  // namespace guira::detail

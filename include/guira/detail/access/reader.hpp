@@ -34,17 +34,8 @@ class reading {
   GUIRA_INLINE reading() noexcept {}
   reading(const reading&) = delete;
   reading& operator=(const reading&) = delete;
-  GUIRA_INLINE ~reading() { unshare(); }
 
-  GUIRA_INLINE bool share(const sighting<Config>& seen) noexcept {
-    if (seen.place.header->try_share_at(seen.state.control)) shared_ = seen.place.header;
-    return shared_ != nullptr;
-  }
-
-  GUIRA_INLINE void unshare() noexcept {
-    if (shared_ != nullptr) std::exchange(shared_, nullptr)->unshare();
-  }
-
+  GUIRA_INLINE read_lock_of<Config>& lock() noexcept { return lock_; }
   GUIRA_INLINE typename Config::slot::handle& item() noexcept { return item_; }
 
   // Lets this one stay in registers, while `other` is what a function out of line filled in.
@@ -53,13 +44,13 @@ class reading {
       item_.assign(other.item_);
     } else {
       item_ = other.item_;
-      shared_ = std::exchange(other.shared_, nullptr);
+      lock_.take(other.lock_);
     }
   }
 
  private:
   typename Config::slot::handle item_;
-  typename bucket<Config>::header_type* shared_ = nullptr;
+  read_lock_of<Config> lock_;
 };
 
 // Made for one call, so that the compiler sees through its references.
@@ -107,7 +98,7 @@ class reader {
   GUIRA_INLINE answer look_at_home(const sighting<Config>& home, const K& key, mixed_hash hash,
                                    reading<Config>& found) const {
     if (const unsigned matches = home.state.matching_bytes(hash); matches != 0) {
-      if (!home.state.is_open()) [[unlikely]] {
+      if (Config::lock_free && !home.state.is_open()) [[unlikely]] {  // otherwise, sharing it will fail
         return answer::unsure;
       }
       // The processor predicts its way here before the header has come.
@@ -194,8 +185,10 @@ class reader {
     } else {
       if (!share(seen, found)) return answer::unsure;
       found.item() = candidate.load();
-      if (keys_.has_key(*found.item(), key)) return answer::hit;
-      found.unshare();
+      if (has_key(*found.item(), key)) [[likely]] {
+        return answer::hit;
+      }
+      found.lock().unlock();
       return answer::miss;
     }
   }
@@ -211,11 +204,18 @@ class reader {
   }
 
   GUIRA_INLINE bool share(const sighting<Config>& seen, reading<Config>& found) const noexcept {
-    if (found.share(seen) && stamp() == seen.stamp) [[likely]] {
+    if (found.lock().try_lock_at(*seen.place.header, seen.state.control, buckets_.readers()) &&
+        stamp() == seen.stamp) [[likely]] {
       return true;
     }
-    found.unshare();
+    found.lock().unlock();
     return false;
+  }
+
+  template <class K>
+  GUIRA_INLINE bool has_key(const typename Config::entry& entry, const K& key) const {
+    [[maybe_unused]] const auto inside = gate_.template occupy_if<!Config::template compares_plainly<K>>();
+    return keys_.has_key(entry, key);
   }
 
   // The bucket that covers a position, once no writer has it. Empty if it has changed meanwhile.
@@ -271,7 +271,7 @@ class reader {
       return keys_.has_key(*each.slot.load(), key);
     });
     if (entry != nullptr) found.item() = entry->slot.load();
-    if (Config::lock_free || entry == nullptr) found.unshare();
+    if (Config::lock_free || entry == nullptr) found.lock().unlock();
     return entry != nullptr ? answer::hit : answer::miss;
   }
 

@@ -36,8 +36,10 @@ class bookkeeper {
   GUIRA_INLINE bool has_spilled() const noexcept { return !spill_.is_empty(); }
 
   GUIRA_INLINE void count_insert() const noexcept { counts_.count_insert(thread_); }
+  GUIRA_INLINE void count_erase() const noexcept { counts_.count_erase(thread_); }
 
   GUIRA_INLINE void erase(site<Config> doomed) const noexcept {
+    count_erase();
     doomed.slot->destroy(allocator_);
     notes_.forget(*doomed.slot);
     if (doomed.spilled != nullptr) {
@@ -45,7 +47,6 @@ class bookkeeper {
     } else {
       doomed.bucket->state().vacate(doomed.index);
     }
-    counts_.count_erase(thread_);
   }
 
  private:

@@ -77,12 +77,12 @@ class map_calls : public table_calls<Access> {
         present.replace_value(std::forward<V>(value));
       }
     };
-    return emplace_or(std::forward<K>(key), assign, std::forward<V>(value));
+    return emplace_or<intent::any>(std::forward<K>(key), assign, std::forward<V>(value));
   }
 
   // f(T&). Returns whether the key was there.
   template <class K = Key, class F>
-  bool update(const K& key, F&& f) {
+  GUIRA_INLINE bool update(const K& key, F&& f) {
     static_assert(std::invocable<F&, T&>, "guira: update needs a callback that takes (T&)");
     return table_->template modify<intent::change>(as_key<config>(key),
                                                    [&](cursor& entry) GUIRA_INLINE_LAMBDA {
@@ -95,12 +95,12 @@ class map_calls : public table_calls<Access> {
 
   // f(T&) if the key is there, and otherwise inserts T(args...). Returns whether the key was new.
   template <class K = Key, class F, class... Args>
-  bool upsert(K&& key, F&& f, Args&&... args) {
+  GUIRA_INLINE bool upsert(K&& key, F&& f, Args&&... args) {
     static_assert(std::invocable<F&, T&>, "guira: upsert needs a callback that takes (T&)");
     const auto change = [&](cursor& present) GUIRA_INLINE_LAMBDA {
       if constexpr (std::invocable<F&, T&>) static_cast<void>(f(present.value()));
     };
-    return emplace_or(std::forward<K>(key), change, std::forward<Args>(args)...);
+    return emplace_or<intent::mostly_change>(std::forward<K>(key), change, std::forward<Args>(args)...);
   }
 
   // A copy of the value. make() runs only if the key is absent, and once among racing callers.
@@ -224,11 +224,11 @@ class map_calls : public table_calls<Access> {
   }
 
  private:
-  template <class K, std::invocable<cursor&> IfPresent, class... Args>
+  template <intent Intent, class K, std::invocable<cursor&> IfPresent, class... Args>
   GUIRA_INLINE bool emplace_or(K&& key, IfPresent if_present, Args&&... args) {
     static_assert(builds_value<Args...>, "guira: the value cannot be constructed from these arguments");
     auto&& wanted = as_key<config>(std::forward<K>(key));
-    return table_->modify(wanted, [&](cursor& entry) GUIRA_INLINE_LAMBDA {
+    return table_->template modify<Intent>(wanted, [&](cursor& entry) GUIRA_INLINE_LAMBDA {
       if (entry.found()) {
         if_present(entry);
         return false;

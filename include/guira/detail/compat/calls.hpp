@@ -142,10 +142,10 @@ class compat_calls {
   const compat_settings& settings() const { return self().state().settings; }
 
   // Makes the entry if the key is absent, then calls f(cursor&, bool inserted) and returns what it does.
-  template <class K, std::invocable<cursor&, bool> F, class... Args>
-  auto emplace_then(K&& key, F f, Args&&... args) {
+  template <intent Intent = intent::any, class K, std::invocable<cursor&, bool> F, class... Args>
+  GUIRA_INLINE auto emplace_then(K&& key, F f, Args&&... args) {
     [[maybe_unused]] const auto pass = self().admit();
-    return table().modify(key, [&](cursor& entry) {
+    return table().template modify<Intent>(key, [&](cursor& entry) GUIRA_INLINE_LAMBDA {
       const bool absent = !entry.found();
       if (absent) {
         // Counting reads what other threads write, so a table without a limit does not.
@@ -161,7 +161,7 @@ class compat_calls {
   template <class K, class F>
   bool change_or_erase(const K& key, F&& f) {
     [[maybe_unused]] const auto pass = self().admit();
-    return table().template modify<intent::change>(key, [&](cursor& entry) {
+    return table().template modify<intent::change>(key, [&](cursor& entry) GUIRA_INLINE_LAMBDA {
       if (!entry.found()) return false;
       if (f(entry.value())) entry.erase();
       return true;

@@ -42,8 +42,7 @@ class gate {
   GUIRA_INLINE call_frame occupy(thread_record& thread) const noexcept { return call_frame(thread, this); }
 
   // The same on the quick path, if `Needed`. The compiler drops a frame in which nothing happens that it
-  // cannot see. So lock-free types get a narrow one round each piece of the user's code, and the others,
-  // whose destructors run too, one round the whole call.
+  // cannot see, so there each piece of the user's code gets a narrow one.
   template <bool Needed>
   GUIRA_INLINE auto occupy_if() const noexcept {
     if constexpr (Needed) {

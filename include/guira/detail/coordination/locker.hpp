@@ -50,8 +50,8 @@ class locker {
   // Fails too if the bucket has been written since `seen`, which was open.
   shared_bucket<Config> try_share_at(bucket<Config> place, control_word seen,
                                      const thread_record& thread) noexcept {
-    shared_bucket<Config> result(place, place.header->try_share_at(seen) ? seen : Config::format::absent);
-    if (!gate_.admits(thread)) result.unlock();
+    shared_bucket<Config> result;
+    if (result.try_lock_at(place, seen, buckets_.readers()) && !gate_.admits(thread)) result.unlock();
     return result;
   }
 
@@ -59,22 +59,15 @@ class locker {
   // the same afterwards.
   GUIRA_INLINE bool try_lock_at_once(held& empty, bucket<Config> named, shape_stamp before) noexcept {
     const state_of<Config> seen{named.header->control(relaxed)};
-    if (before.is_open() && seen.is_idle() && named.header->try_lock_at(seen.control)) [[likely]] {
-      buckets_.adopt_lock(empty, named, seen.control);
-      if (buckets_.stamp() == before) [[likely]] {
-        return true;
-      }
-      empty.unlock();
-    }
-    return false;
+    return before.is_open() && seen.is_idle() && buckets_.try_lock_at(empty, named, seen.control) &&
+           keep_if_current(empty, before);
   }
 
-  GUIRA_INLINE shared_bucket<Config> try_share_at_once(bucket<Config> named, shape_stamp before) noexcept {
-    const state_of<Config> seen{named.header->control(relaxed)};
-    const bool is_shared = before.is_open() && seen.is_open() && named.header->try_share_at(seen.control);
-    shared_bucket<Config> result(named, is_shared ? seen.control : Config::format::absent);
-    if (buckets_.stamp() != before) result.unlock();
-    return result;
+  // The stamp must be open.
+  GUIRA_INLINE bool try_lock_at_once(shared_bucket<Config>& empty, bucket<Config> named,
+                                     shape_stamp before) noexcept {
+    return empty.try_lock_at(named, named.header->control(relaxed), buckets_.readers()) &&
+           keep_if_current(empty, before);
   }
 
   // The calls from here on may sleep, so the caller must hold no bucket (invariant 9).
@@ -90,8 +83,12 @@ class locker {
     for (;;) {
       gate_.wait_until_admitted(thread);
       const bucket<Config> place = buckets_.covering(buckets_.stamp(), where);
-      shared_bucket<Config> result(place, place.header->share());
-      if (result && is_valid(place.name, where, thread)) return result;
+
+      shared_bucket<Config> result;
+      if (result.try_lock_at(place, place.header->wait_until_shareable(), buckets_.readers()) &&
+          is_valid(place.name, where, thread)) {
+        return result;
+      }
     }
   }
 
@@ -110,7 +107,12 @@ class locker {
     const bucket<Config> place = buckets_[name];
     // Sequentially consistent for a view that has just closed the gate.
     const state_of<Config> seen{place.header->control(seq_cst)};
-    if (!seen.is_idle()) lock_named(place);
+    if (!seen.is_idle() || seen.is_biased()) lock_named(place);
+  }
+
+  // Whether nobody had the bucket just now, when its header was `seen`.
+  GUIRA_INLINE bool is_free(bucket<Config> place, state_of<Config> seen) const noexcept {
+    return seen.is_idle() && !(seen.is_biased() && buckets_.readers().has(place.header));
   }
 
   bool covers(const held& bucket, position where) const noexcept {
@@ -118,13 +120,23 @@ class locker {
   }
 
  private:
+  // Returns whether the lock is kept.
+  template <bucket_guard<Config> Guard>
+  GUIRA_INLINE bool keep_if_current(Guard& guard, shape_stamp before) noexcept {
+    if (buckets_.stamp() == before) [[likely]] {
+      return true;
+    }
+    guard.unlock();
+    return false;
+  }
+
   bool is_valid(position name, position where, const thread_record& thread) const noexcept {
     return buckets_.covers(buckets_.stamp(), name, where) && gate_.admits(thread);
   }
 
   GUIRA_COLD bool try_lock_with_care(held& empty, position where, const thread_record& thread) noexcept {
     const bucket<Config> place = buckets_.covering(buckets_.stamp(), where);
-    empty = adopted(place, place.header->try_lock());
+    empty = adopted(place, place.header->try_lock(buckets_.readers()));
     if (empty && !is_valid(place.name, where, thread)) empty.unlock();
     return static_cast<bool>(empty);
   }
@@ -136,7 +148,7 @@ class locker {
   }
 
   GUIRA_NOINLINE held lock_named(bucket<Config> place) noexcept {
-    return adopted(place, place.header->lock());
+    return adopted(place, place.header->lock(buckets_.readers()));
   }
 
   // Empty if one of them is absent.

@@ -94,8 +94,11 @@ class scan_notes {
     // Holds up every move at its note_move(), where the mover has locked its buckets already.
     guard pause_moves() noexcept { return guard(lock_); }
 
-    // The next two are for a slot whose bucket the caller has.
-    GUIRA_INLINE bool is_noted(const slot& entry) { return all_.any_note() && is_noted(entry, guard(lock_)); }
+    // The next three are for slots whose bucket the caller has.
+    GUIRA_INLINE unsigned without_notes(const slot* first_slot, unsigned slots) {
+      return all_.any_note() ? lock_and_leave_out_noted(first_slot, slots) : slots;
+    }
+    bool is_noted(const slot& entry) { return without_notes(&entry, 1) == 0; }
 
     // Drops the note.
     bool settle_if_owed(const slot& entry) noexcept {
@@ -106,8 +109,12 @@ class scan_notes {
       return true;
     }
 
-    bool is_noted(const slot& entry, const guard& paused) const {
-      return has_notes(paused) && notes_.contains(&entry);
+    // Those of a bucket's slots whose entries have no note.
+    unsigned without_notes(const slot* first_slot, unsigned slots, const guard& paused) const {
+      if (!has_notes(paused)) return slots;
+      for_each_bit(slots,
+                   [&](unsigned index) { slots ^= notes_.contains(first_slot + index) ? 1U << index : 0; });
+      return slots;
     }
 
     // Throws if one is missing.
@@ -124,6 +131,10 @@ class scan_notes {
     }
 
    private:
+    GUIRA_NOINLINE unsigned lock_and_leave_out_noted(const slot* first_slot, unsigned slots) {
+      return without_notes(first_slot, slots, guard(lock_));
+    }
+
     void note_crossing(const slot& entry, mixed_hash hash, position from, position to) noexcept override {
       const guard held(lock_);
       const bool shown = has_swept(from);

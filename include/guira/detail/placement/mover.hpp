@@ -70,6 +70,7 @@ class mover {
     const shape_stamp now = buckets_.stamp();
     const position_range range = now.buckets().range_of(home.name());
     const position likely_below = roomy_below(now.buckets());
+    home.place().prefetch_every_slot_if_wide();
     for (unsigned index = 0; index < Config::bucket_slots && count < most_candidates; ++index) {
       const mixed_hash hash = keys_.hash_in(home[index]);
       const position first = buckets_.space().first(hash);
@@ -121,16 +122,18 @@ class mover {
     for_each_bit(lower.state().away(), [&](unsigned neighbour) { recall_from(neighbour, plan, thread); });
   }
 
-  // Asks for the memory that a recall into this range will read.
-  void prefetch_neighbours(position_range homes, unsigned neighbours) const noexcept {
-    const shape_stamp now = buckets_.stamp();
-    for_each_bit(neighbours, [&](unsigned neighbour) {
-      const position start = buckets_.space().across(homes.start, neighbour);
-      for (const position half : {start, start ^ homes.width() / 2}) {
-        const bucket<Config> host = buckets_.named(now, half < buckets_.space().span() ? half : start);
-        host.prefetch_header();
-        host.prefetch_slots_if_narrow();
-      }
+  // These two ask for the memory that the recall after this twin's split will read. The second is for wide
+  // buckets, once their headers have come.
+  void prefetch_hosts(position twin) const noexcept {
+    for_each_host(twin, [](bucket<Config> host, unsigned /*neighbour*/) GUIRA_INLINE_LAMBDA {
+      host.prefetch_header();
+      host.prefetch_slots_if_narrow();
+    });
+  }
+  void prefetch_guests(position twin) const noexcept {
+    for_each_host(twin, [](bucket<Config> host, unsigned neighbour) GUIRA_INLINE_LAMBDA {
+      for_each_bit(host.header->load().slots_naming(neighbour),
+                   [&](unsigned index) GUIRA_INLINE_LAMBDA { host.prefetch_slot(index); });
     });
   }
 
@@ -177,6 +180,20 @@ class mover {
   static constexpr unsigned in_lower = 1;
   static constexpr unsigned in_upper = 2;
 
+  // A guess at the buckets that have the away keys of a twin's parent.
+  template <std::invocable<bucket<Config>, unsigned> F>
+  GUIRA_INLINE void for_each_host(position twin, F f) const noexcept {
+    const state_of<Config> parent{buckets_[parent_of(twin)].header->control(relaxed)};
+    if (!parent.is_open()) return;
+    const shape_stamp now = buckets_.stamp();
+    for_each_bit(parent.away(), [&](unsigned neighbour) GUIRA_INLINE_LAMBDA {
+      const position start = buckets_.space().across(parent_of(twin), neighbour);
+      for (const position half : {start, start ^ lowest_bit(twin)}) {
+        f(buckets_.named(now, half < buckets_.space().span() ? half : start), neighbour);
+      }
+    });
+  }
+
   // Once a fair part of a round is done, the buckets that it has split are far likelier to have room.
   position roomy_below(shape now) const noexcept {
     return now.frontier() > buckets_.space().span() / 5 ? now.frontier() : full_span;
@@ -210,9 +227,9 @@ class mover {
       const position second = buckets_.space().second(hash);
       notes_.note_move(from[index], hash, going_home ? second : first, going_home ? first : second);
     }
+    counts_.count_displacement(thread);
     move_into(to, from[index], hash);
     from.state().vacate(index);
-    counts_.count_displacement(thread);
   }
 
   // False if the plan is out of date, or a bucket is busy.

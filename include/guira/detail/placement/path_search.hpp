@@ -69,7 +69,7 @@ class path_search {
     const bucket<Config> place = buckets_[steps_[parent].bucket];
     const shape_stamp stamp = buckets_.stamp();
     const state_of<Config> seen = place.header->load();
-    if (!seen.is_idle()) return go_round(place);
+    if (!locks_.is_free(place, seen)) return go_round(place);
     if (parent + 1 < count_) buckets_[steps_[parent + 1].bucket].prefetch_slots_if_narrow();
     if constexpr (Config::hashes_under_lock) {
       const shared_bucket<Config> shared = locks_.try_share_at(place, seen.control, thread_);
@@ -89,7 +89,7 @@ class path_search {
       const state_of<Config> there = other.header->load();
       const bool has_room = there.free_slots() != 0;
       if (is_on_path(other.name, parent) || (!has_room && is_queued(other.name, first_sibling))) continue;
-      if (has_room && !there.is_idle()) {
+      if (has_room && !locks_.is_free(other, there)) {
         go_round(other);
         continue;
       }
@@ -108,6 +108,8 @@ class path_search {
                                                    state_of<Config> seen, shape_stamp stamp) const {
     if constexpr (Config::keeps_hashes) {
       return mixed_hash{place[index].hash()};
+    } else if constexpr (Config::hashes_under_lock) {
+      return keys_.hash_in(place[index]);
     } else {
       const auto copy = place[index].load();
       if (!buckets_.still_holds(place, seen, stamp)) return std::nullopt;  // no torn key is ever hashed

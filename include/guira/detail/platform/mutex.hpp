@@ -28,7 +28,9 @@ class mutex {
   }
 
   GUIRA_NOINLINE void wait_until_unlocked() noexcept {
-    wait_until<Sync>(word_, sleepers, [](std::uint32_t word) { return word == 0; });
+    wait_until<Sync>(
+        word_, sleepers, [](std::uint32_t word) { return word == 0; },
+        [this](std::uint32_t word) { Sync::wait(word_, word); });
   }
 
  private:

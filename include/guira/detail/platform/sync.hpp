@@ -2,6 +2,7 @@
 // The schedule explorer and the weak-memory checker put their own in place of native_sync.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <bit>
 #include <climits>
@@ -10,10 +11,10 @@
 #include <cstdint>
 #include <ctime>
 
+#include <unistd.h>
 #ifdef __linux__
 #include <linux/futex.h>
 #include <sys/syscall.h>
-#include <unistd.h>
 #endif
 
 #include <guira/detail/platform/compiler.hpp>
@@ -48,7 +49,10 @@ concept sync_policy = requires(typename Sync::template atomic<std::uint64_t>& wo
   Sync::wait(word, std::uint64_t{});
   Sync::wake_all(word);
   Sync::pause();
-  Sync::nap();
+  Sync::doze(word, std::uint64_t{}, 0U);
+  Sync::nap(0U);
+  { Sync::most_reader_lines } -> std::convertible_to<unsigned>;
+  { Sync::processor_count() } -> std::convertible_to<unsigned>;
   { Sync::spin_limit } -> std::convertible_to<unsigned>;
   { Sync::this_thread() } -> std::same_as<thread_record&>;
 };
@@ -62,7 +66,21 @@ struct native_sync {
   // Some tens of microseconds: about what it costs to sleep and be woken.
   static constexpr unsigned spin_limit = 1024;
 
+  // 64 KiB of addresses, of which only the lines in use are ever touched.
+  static constexpr unsigned most_reader_lines = 1024;
+
+  static unsigned processor_count() noexcept {
+    static const auto count = static_cast<unsigned>(std::max(1L, sysconf(_SC_NPROCESSORS_ONLN)));
+    return count;
+  }
+
   GUIRA_SHARED static thread_record& this_thread() noexcept { return detail::this_thread(); }
+
+  template <class U>
+  GUIRA_SHARED static U& one_for_the_process() noexcept {
+    static constinit U object;
+    return object;
+  }
 
   static void pause() noexcept {
 #if defined(__x86_64__)
@@ -72,9 +90,9 @@ struct native_sync {
 #endif
   }
 
-  // For the rare wait that nobody will signal.
-  static void nap() noexcept {
-    const std::timespec moment{0, 100'000};
+  // For the rare wait that nobody will signal. Naps grow with the wait, from 25 microseconds to 3 ms.
+  static void nap(unsigned naps_so_far) noexcept {
+    const std::timespec moment{0, 25'000L << std::min(naps_so_far / 4, 7U)};
     nanosleep(&moment, nullptr);
   }
 
@@ -87,6 +105,18 @@ struct native_sync {
     syscall(SYS_futex, low_half(word), FUTEX_WAIT_PRIVATE, static_cast<std::uint32_t>(old), nullptr);
 #else
     word.wait(old, relaxed);
+#endif
+  }
+
+  // The same, where the wake-up may be missed: it also ends after 1 ms, doubling up to 128 ms.
+  template <std::unsigned_integral U>
+  static void doze([[maybe_unused]] const atomic<U>& word, [[maybe_unused]] U old,
+                   unsigned dozes_so_far) noexcept {
+#ifdef __linux__
+    const std::timespec limit{0, 1'000'000L << std::min(dozes_so_far, 7U)};
+    syscall(SYS_futex, low_half(word), FUTEX_WAIT_PRIVATE, static_cast<std::uint32_t>(old), &limit);
+#else
+    nap(dozes_so_far);
 #endif
   }
 
@@ -107,10 +137,10 @@ struct native_sync {
   }
 };
 
-// Spins, then sleeps, until done(word), and returns that value. Before it sleeps it sets the bit `sleepers`,
-// by which whoever changes the word knows to wake it.
-template <sync_policy Sync, std::unsigned_integral U, std::predicate<U> Done>
-U wait_until(typename Sync::template atomic<U>& word, U sleepers, Done done) noexcept {
+// Spins, then calls sleep(word's value), until done(word's value), and returns that value. Before it sleeps
+// it sets the bit `sleepers`, by which whoever changes the word knows to wake it.
+template <sync_policy Sync, std::unsigned_integral U, std::predicate<U> Done, std::invocable<U> Sleep>
+U wait_until(typename Sync::template atomic<U>& word, U sleepers, Done done, Sleep sleep) noexcept {
   for (unsigned spins = 0;;) {
     U now = word.load(acquire);  // pairs with the unlocking of whatever lock the word is
     if (done(now)) return now;
@@ -118,7 +148,7 @@ U wait_until(typename Sync::template atomic<U>& word, U sleepers, Done done) noe
       ++spins;
       Sync::pause();
     } else if ((now & sleepers) != 0 || word.compare_exchange_strong(now, now | sleepers, relaxed, relaxed)) {
-      Sync::wait(word, now | sleepers);
+      sleep(now | sleepers);
     }
   }
 }

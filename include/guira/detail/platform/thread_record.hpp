@@ -1,7 +1,9 @@
 // All that guira keeps for each thread. It has no destructor, so a thread may use a map while it exits.
 #pragma once
 
+#include <array>
 #include <atomic>
+#include <cstddef>
 #include <cstdint>
 
 #include <guira/detail/platform/compiler.hpp>
@@ -14,11 +16,21 @@ struct frame_link {
   const frame_link* outer = nullptr;
 };
 
+// Where a thread announces the buckets that it reads: see storage/visible_readers.hpp.
+struct reader_lines {
+  static constexpr std::size_t most = 4;
+
+  std::uintptr_t mark = 1;  // no line bears this one
+  std::array<std::uint32_t, most> numbers{};
+  std::uint32_t reads_to_skip = 0;
+};
+
 struct thread_record {
   const frame_link* innermost;
   std::atomic<std::uint64_t>* threads_seen;
   std::uint64_t id = 0;       // zero until id_of() is called
   std::uint32_t ordinal = 0;  // picks a shard of whatever is sharded; zero until ordinal_of() is called
+  reader_lines reading{};
 
   bool is_inside(const void* subject) const noexcept {
     const frame_link* link = innermost;

@@ -132,7 +132,8 @@ class resizer {
 
   // Buckets that have yet to split are overloaded, which makes inserts slow. So a table that stays this small
   // finishes each round of splits at once, at the price of standing half empty afterwards.
-  static constexpr std::size_t doubles_up_to = std::size_t{8} << 20;
+  static constexpr std::uint64_t doubles_up_to =
+      std::max<std::uint64_t>(16'384, (std::size_t{8} << 20) / bucket_array<Config>::bucket_bytes);
 
   sizing rule() const noexcept { return outgrown_.load(relaxed) ? sizes_.while_growing() : sizes_; }
 
@@ -151,7 +152,7 @@ class resizer {
   std::uint64_t next_goal() const {
     const std::uint64_t count = buckets_.count();
     const std::uint64_t after_round = count + buckets_.current().left_in_round(buckets_.space().span());
-    const bool doubles = after_round * bucket_array<Config>::bucket_bytes <= doubles_up_to;
+    const bool doubles = after_round <= doubles_up_to;
     return std::max(doubles ? after_round : count + Config::tuning::splits_per_step,
                     sizes_.while_growing().buckets_for(counts_.size() + 1));
   }

@@ -32,8 +32,7 @@ class splitter {
   // A twin that is skipped stays absent until an insert needs it, or the next round comes by.
   GUIRA_NOINLINE void split_run(twin_run twins, if_busy choice, const thread_record& thread) {
     for (std::uint64_t index = 0; index < twins.count; ++index) {
-      if (index + prefetch_lead < twins.count) prefetch_for_recall(twins[index + prefetch_lead]);
-      if (index + 2 * prefetch_lead < twins.count) prefetch_parent(twins[index + 2 * prefetch_lead]);
+      prefetch_after(twins, index);
       while (split_towards(twins[index], choice, thread)) {
       }
     }
@@ -62,16 +61,16 @@ class splitter {
  private:
   static constexpr std::uint64_t prefetch_lead = 3;
 
-  GUIRA_INLINE void prefetch_parent(position twin) const noexcept {
-    const bucket<Config> parent = buckets_[parent_of(twin)];
-    parent.prefetch_header();
-    parent.prefetch_slots_if_narrow();
-  }
-
-  void prefetch_for_recall(position twin) const noexcept {
-    const state_of<Config> seen{buckets_[parent_of(twin)].header->control(relaxed)};
-    if (seen.is_open() && seen.away() != 0)
-      mover_.prefetch_neighbours({parent_of(twin), twin + lowest_bit(twin)}, seen.away());
+  // In three stages, each of which reads what the one before it has asked for.
+  GUIRA_INLINE void prefetch_after(twin_run twins, std::uint64_t index) const noexcept {
+    if (const std::uint64_t ahead = index + 2 * prefetch_lead; ahead < twins.count) {
+      const bucket<Config> parent = buckets_[parent_of(twins[ahead])];
+      parent.prefetch_header();
+      parent.prefetch_slots_if_narrow();
+      parent.prefetch_every_slot_if_wide();
+    }
+    if (index + prefetch_lead < twins.count) mover_.prefetch_hosts(twins[index + prefetch_lead]);
+    if (!bucket<Config>::is_narrow && index + 1 < twins.count) mover_.prefetch_guests(twins[index + 1]);
   }
 
   // Halves the bucket that covers `twin`. Returns whether more is to do, because a wider split had been

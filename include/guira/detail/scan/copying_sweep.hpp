@@ -49,15 +49,18 @@ class copying_sweep {
     const shape_stamp stamp = buckets_.stamp();
     if (!gate_.admits(thread_)) return first;
 
-    const unit_run run = sweep_.order().run_from(first, end, longest_run, stamp.buckets());
+    const unit_run run = sweep_.run_from(first, end, longest_run, stamp);
     const bool has_notes = sweep_.notes().has_notes(paused);
     handle* next_copy = copies_.data();
     std::size_t done = 0;
     for (bucket<Config> place = buckets_[first]; done < run.count;
          ++done, place = segments<Config>::after(place)) {
       const state_of<Config> seen = place.header->load(seq_cst);  // pairs with scan_notes::any_scan()
-      if (!seen.is_open() || seen.has_spilled() || buckets_.awaits_split(place.name, run.width)) break;
-      const unsigned wanted = has_notes ? not_noted(place, seen, paused) : seen.occupied_slots();
+      if (!seen.is_open() || seen.has_spilled()) break;
+      unsigned wanted = seen.occupied_slots();
+      if (has_notes) [[unlikely]] {
+        wanted = sweep_.notes().without_notes(place.first_slot, wanted, paused);
+      }
       const unsigned count = wanted != 0 ? copy_slots(place, wanted, next_copy) : 0;
       if (!place.header->is_unwritten_since(seen.control)) break;
       next_copy += count;
@@ -78,15 +81,6 @@ class copying_sweep {
     for (wanted &= wanted + 1; wanted != 0; wanted &= wanted - 1)
       copies[count++].assign(copies[lowest(wanted)]);
     return count;
-  }
-
-  GUIRA_COLD unsigned not_noted(bucket<Config> place, state_of<Config> seen,
-                                const mutex_guard<sync>& paused) const {
-    unsigned wanted = 0;
-    for_each_bit(seen.occupied_slots(), [&](unsigned index) {
-      if (!sweep_.notes().is_noted(place[index], paused)) wanted |= 1U << index;
-    });
-    return wanted;
   }
 
   // Returns the next unit.

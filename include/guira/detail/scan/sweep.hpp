@@ -52,6 +52,13 @@ class sweep {
     }
   }
 
+  // Up to `longest` units, each of which is one whole bucket for as long as the shape word is `now`.
+  unit_run run_from(position first, position end, std::size_t longest, shape_stamp now) const noexcept {
+    unit_run run = order().run_from(first, end, longest, now.buckets());
+    run.count = buckets_.split_in_a_row(first, run.width, run.count);
+    return run;
+  }
+
   // Copes with any unit, and returns the next one. after_bucket() runs with no lock held.
   template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show, std::invocable After>
   GUIRA_NOINLINE position sweep_unit(std::size_t part, position unit, const thread_record& thread, Show& show,
@@ -88,22 +95,25 @@ class sweep {
  private:
   static constexpr std::size_t longest_run = 64;
 
-  // The usual case: buckets that are free, whole and as they were when the scan began. Returns the unit at
-  // which it stopped.
+  // The usual case: buckets that are free and have nothing spilled. Returns the unit at which it stopped.
   template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show>
-  position sweep_run(std::size_t part, position first, position end, Show& show) {
+  GUIRA_NOINLINE position sweep_run(std::size_t part, position first, position end, Show& show) {
     const shape_stamp stamp = buckets_.stamp();
     if (!stamp.is_open()) return first;  // under a view, where no run could be locked
-    const unit_run run = order().run_from(first, end, longest_run, stamp.buckets());
+    const unit_run run = run_from(first, end, longest_run, stamp);
+    const position step = run[1] - first;
+    scan_order::rank rank = scan_order::rank_of(first, first + run.width);
     std::size_t done = 0;
-    for (bucket<Config> place = buckets_[first]; done < run.count && !is_stopped();
-         ++done, place = segments<Config>::after(place)) {
-      if (done + 2 < run.count) segments<Config>::after(segments<Config>::after(place)).prefetch_every_slot();
-      Guard guard = try_lock<Guard>(place, stamp);
-      if (!guard || guard.state().has_spilled() || buckets_.awaits_split(place.name, run.width)) break;
-      for_each_bit(guard.state().occupied_slots(),
-                   [&](unsigned index) { show_unless_noted(site_in(guard, index), show); });
-      scan_.advance(part, scan_order::rank_of(place.name, place.name + run.width));
+    for (bucket<Config> place = buckets_[first]; done < run.count;
+         ++done, rank += step, place = segments<Config>::after(place)) {
+      // The processor follows narrow buckets by itself.
+      segments<Config>::after(segments<Config>::after(place)).prefetch_every_slot_if_wide();
+      Guard guard;
+      if (!locks_.try_lock_at_once(guard, place, stamp) || guard.state().has_spilled()) [[unlikely]] {
+        break;
+      }
+      if (!show_all(guard, guard.state().occupied_slots(), show)) break;
+      scan_.advance(part, rank);
     }
     return done == 0 ? first : order().unit_after(run[done - 1]);
   }
@@ -116,25 +126,14 @@ class sweep {
     const position_range range = buckets_.range_of(buckets_.current(), guard.name());
     const position_range piece{at, std::min(range.end, order().range_of(unit).end)};
     const unsigned occupied = guard.state().occupied_slots();
-    for_each_bit(piece == range ? occupied : standing_in(piece, range, guard),
-                 [&](unsigned index) { show_unless_noted(site_in(guard, index), show); });
+    show_all(guard, piece == range ? occupied : standing_in(piece, range, guard), show);
     if (guard.state().has_spilled()) [[unlikely]] {
-      spill_.for_each_in(
-          piece, [&](spilled_entry<Config>& each) { show_unless_noted(site<Config>::in(each), show); });
+      spill_.for_each_in(piece, [&](spilled_entry<Config>& each) {
+        if (!is_stopped() && !scan_.is_noted(each.slot) && !show(site<Config>::in(each))) stop();
+      });
     }
     scan_.advance(part, scan_order::rank_of(unit, piece.end));
     return piece.end;
-  }
-
-  template <bucket_guard<Config> Guard>
-  GUIRA_INLINE Guard try_lock(bucket<Config> place, shape_stamp stamp) noexcept {
-    if constexpr (std::same_as<Guard, held_bucket<Config>>) {
-      Guard held;
-      locks_.try_lock_at_once(held, place, stamp);
-      return held;
-    } else {
-      return locks_.try_share_at_once(place, stamp);
-    }
   }
 
   template <bucket_guard<Config> Guard>
@@ -146,10 +145,10 @@ class sweep {
     }
   }
 
-  static site<Config> site_in(held_bucket<Config>& held, unsigned index) noexcept {
+  GUIRA_INLINE static site<Config> site_in(held_bucket<Config>& held, unsigned index) noexcept {
     return site<Config>::in(held, index);
   }
-  static site<Config> site_in(const shared_bucket<Config>& shared, unsigned index) noexcept {
+  GUIRA_INLINE static site<Config> site_in(const shared_bucket<Config>& shared, unsigned index) noexcept {
     return {&shared[index]};
   }
 
@@ -164,9 +163,19 @@ class sweep {
     return inside;
   }
 
-  template <std::predicate<site<Config>> Show>
-  GUIRA_INLINE void show_unless_noted(site<Config> place, Show& show) {
-    if (!is_stopped() && !scan_.is_noted(*place.slot) && !show(place)) stop();
+  // Passes over the noted entries. Returns whether to go on.
+  template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show>
+  GUIRA_INLINE bool show_all(Guard& guard, unsigned slots, Show& show) {
+    // Only a scan that holds its buckets runs on several threads. The others are spared an atomic load an
+    // entry, across which the compiler could keep nothing of the callback's in a register.
+    constexpr bool others_may_stop = std::same_as<Guard, held_bucket<Config>>;
+    for (slots = scan_.without_notes(&guard[0], slots); slots != 0; slots &= slots - 1) {
+      if ((others_may_stop && is_stopped()) || !show(site_in(guard, lowest(slots)))) [[unlikely]] {
+        stop();
+        return false;
+      }
+    }
+    return true;
   }
 
   const key_functions<Config>& keys_;

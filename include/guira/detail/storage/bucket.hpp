@@ -9,6 +9,7 @@
 #include <utility>
 
 #include <guira/detail/storage/config.hpp>
+#include <guira/detail/storage/read_lock.hpp>
 #include <guira/detail/storage/shape_word.hpp>
 
 namespace guira::detail {
@@ -16,11 +17,17 @@ namespace guira::detail {
 template <table_config Config>
 using state_of = bucket_state<typename Config::format>;
 
+template <table_config Config>
+using read_lock_of = read_lock<typename Config::format, typename Config::sync>;
+
 // Points at one bucket.
 template <table_config Config>
 struct bucket {
   using slot = typename Config::slot;
   using header_type = bucket_header<typename Config::format, typename Config::sync>;
+
+  static constexpr std::size_t slot_bytes = Config::bucket_slots * sizeof(slot);
+  static constexpr bool is_narrow = slot_bytes <= 4 * cache_line;
 
   position name;
   header_type* header;
@@ -40,7 +47,8 @@ struct bucket {
   }
 
   // A call asks for the slots before the header has come, so that the two cache misses overlap. A narrow
-  // bucket is fetched whole. In a wide one each key prefers one cache line, and that is fetched.
+  // bucket fills from its start, and up to three cache lines of it are fetched. In a wide one each key
+  // prefers one cache line, and that is fetched.
   GUIRA_INLINE static unsigned choose_slot(unsigned free, mixed_hash hash) noexcept {
     return is_narrow ? lowest(free) : free_slot_from(preferred_slot(hash), free);
   }
@@ -55,22 +63,26 @@ struct bucket {
       const char* const bytes = reinterpret_cast<const char*>(first_slot);
       prefetch(bytes);
       if constexpr (slot_bytes > cache_line) prefetch(bytes + cache_line);
-      if constexpr (slot_bytes > 2 * cache_line) prefetch(bytes + slot_bytes - 1);
+      if constexpr (slot_bytes > 2 * cache_line) prefetch(bytes + std::min(slot_bytes, 3 * cache_line) - 1);
     }
   }
 
   // The start of each, or each cache line if there are fewer of those.
-  GUIRA_INLINE void prefetch_every_slot() const noexcept {
+  GUIRA_INLINE void prefetch_every_slot_if_wide() const noexcept {
+    if constexpr (is_narrow) return;
     const char* const bytes = reinterpret_cast<const char*>(first_slot);
     for (std::size_t at = 0; at < slot_bytes; at += std::max(cache_line, sizeof(slot))) prefetch(bytes + at);
+  }
+
+  GUIRA_INLINE void prefetch_slot(unsigned index) const noexcept {
+    const char* const bytes = reinterpret_cast<const char*>(first_slot + index);
+    for (std::size_t at = 0; at < sizeof(slot); at += cache_line) prefetch(bytes + at);
+    prefetch(bytes + sizeof(slot) - 1);
   }
 
   GUIRA_INLINE void prefetch_header() const noexcept { prefetch(header); }
 
  private:
-  static constexpr std::size_t slot_bytes = Config::bucket_slots * sizeof(slot);
-  static constexpr bool is_narrow = slot_bytes <= 3 * cache_line;
-
   GUIRA_INLINE static unsigned preferred_slot(mixed_hash hash) noexcept {
     constexpr unsigned slots_in_line = cache_line % sizeof(slot) == 0 ? cache_line / sizeof(slot) : 1;
     return hash.share_of(Config::bucket_slots) & -slots_in_line;
@@ -101,13 +113,14 @@ class held_bucket {
   // Takes over a lock, in a guard that is empty. `locked` is the word that was locked.
   GUIRA_INLINE void adopt(bucket<Config> place, control_word locked, generation& shape) noexcept {
     place_ = place;
-    state_ = {locked, place.header->held_tags()};
+    state_ = {locked & ~format::reads, place.header->held_tags()};
     shape_ = &shape;
   }
 
   GUIRA_INLINE explicit operator bool() const noexcept { return state_.control != format::absent; }
 
   GUIRA_INLINE position name() const noexcept { return place_.name; }
+  GUIRA_INLINE bucket<Config> place() const noexcept { return place_; }
   GUIRA_INLINE slot& operator[](unsigned index) const noexcept { return place_[index]; }
   GUIRA_INLINE state_of<Config>& state() noexcept { return state_; }
   GUIRA_INLINE const state_of<Config>& state() const noexcept { return state_; }
@@ -150,29 +163,25 @@ class held_bucket {
 template <table_config Config>
 class shared_bucket {
  public:
-  shared_bucket() noexcept = default;
-
-  // Takes over a share. `shared` is the word that was shared, or `absent` for none.
-  GUIRA_INLINE shared_bucket(bucket<Config> place, control_word shared) noexcept
-      : place_(place), state_{shared, shared != Config::format::absent ? place.header->held_tags() : 0} {}
-
-  shared_bucket(shared_bucket&& other) noexcept
-      : place_(other.place_), state_(std::exchange(other.state_, {})) {}
-  shared_bucket& operator=(shared_bucket&&) = delete;
-  GUIRA_INLINE ~shared_bucket() { unlock(); }
-
-  GUIRA_INLINE explicit operator bool() const noexcept { return state_.control != Config::format::absent; }
-
-  position name() const noexcept { return place_.name; }
-  typename Config::slot& operator[](unsigned index) const noexcept { return place_[index]; }
-  const state_of<Config>& state() const noexcept { return state_; }
-
-  GUIRA_INLINE void unlock() noexcept {
-    if (*this) place_.header->unshare();
-    state_ = {};
+  // This guard must be empty. See read_lock::try_lock_at().
+  GUIRA_INLINE bool try_lock_at(bucket<Config> place, control_word seen,
+                                visible_readers<typename Config::sync>& visible) noexcept {
+    if (!lock_.try_lock_at(*place.header, seen, visible)) return false;
+    place_ = place;
+    state_ = {seen, place.header->held_tags()};
+    return true;
   }
 
+  GUIRA_INLINE explicit operator bool() const noexcept { return static_cast<bool>(lock_); }
+
+  position name() const noexcept { return place_.name; }
+  GUIRA_INLINE typename Config::slot& operator[](unsigned index) const noexcept { return place_[index]; }
+  GUIRA_INLINE const state_of<Config>& state() const noexcept { return state_; }
+
+  GUIRA_INLINE void unlock() noexcept { lock_.unlock(); }
+
  private:
+  read_lock_of<Config> lock_;
   bucket<Config> place_{};
   state_of<Config> state_;
 };

@@ -15,6 +15,7 @@ namespace guira::detail {
 template <table_config Config>
 class bucket_array {
   using allocator_type = typename Config::allocator_type;
+  using readers_type = visible_readers<typename Config::sync>;
 
  public:
   static constexpr std::size_t bucket_bytes = segments<Config>::bucket_bytes;
@@ -58,11 +59,6 @@ class bucket_array {
     return now.bucket_of(where) == name || covering(now, where).name == name;
   }
 
-  // Likewise. Whether it still covers the twin that the shape has `width` further on.
-  GUIRA_INLINE bool awaits_split(position name, position width) const noexcept {
-    return (name & width) == 0 && name + width < space_.span() && memory_[name + width].header->is_absent();
-  }
-
   // Likewise. It is wider than in the shape while a twin has yet to be split off.
   position_range range_of(shape now, position name) const noexcept {
     position width = now.range_of(name).width();
@@ -70,11 +66,38 @@ class bucket_array {
     return {name, name + width};
   }
 
+  // Of `count` buckets that lie side by side and are `width` wide in the shape, how many come before the
+  // first that awaits a split. None of those does for as long as the shape word stays the same.
+  std::size_t split_in_a_row(position first, position width, std::size_t count) const noexcept {
+    if (count == 0 || (first & width) != 0 || first + width >= space_.span()) return count;
+    // Their twins are equally far apart in one segment. Only the last can lie beyond the span.
+    const std::size_t twins =
+        further_in_segment(first, count - 1) + width < space_.span() ? count : count - 1;
+    const auto* const first_twin = memory_[first + width].header;
+    const std::size_t stride = lowest_bit(first) / width;
+    for (std::size_t index = 0; index < twins; ++index) {
+      if (first_twin[index * stride].is_absent()) return index;
+    }
+    return count;
+  }
+
   // Whether all that was read of a bucket since `seen`, which was open, was so at one instant (invariant 4).
   // The stamp must be older than `seen`.
   GUIRA_INLINE bool still_holds(bucket<Config> place, state_of<Config> seen,
                                 shape_stamp then) const noexcept {
     return place.header->is_unwritten_since(seen.control) && stamp() == then;
+  }
+
+  GUIRA_INLINE readers_type& readers() const noexcept { return *readers_; }
+
+  // Into a guard that is empty. See bucket_header::try_lock_at().
+  GUIRA_INLINE bool try_lock_at(held_bucket<Config>& empty, bucket<Config> place,
+                                control_word idle) noexcept {
+    if (!place.header->try_lock_at(idle, readers())) [[unlikely]] {
+      return false;
+    }
+    adopt_lock(empty, place, idle);
+    return true;
   }
 
   GUIRA_INLINE void adopt_lock(held_bucket<Config>& empty, bucket<Config> place,
@@ -127,6 +150,11 @@ class bucket_array {
   }
 
  private:
+  // Whether a bucket still covers the twin that the shape has `width` further on.
+  GUIRA_INLINE bool awaits_split(position name, position width) const noexcept {
+    return (name & width) == 0 && name + width < space_.span() && memory_[name + width].header->is_absent();
+  }
+
   GUIRA_INLINE void prefetch_second_unless_split(shape_stamp now, mixed_hash hash) const noexcept {
     const position first = space_.first(hash);
     const position second = space_.across(first, hash.neighbour());
@@ -144,6 +172,8 @@ class bucket_array {
 
   shape_word<typename Config::sync> shape_;
   address_space space_;  // set before the first shape is published
+  // Those of the table's maker, since a shared library may have its own.
+  readers_type* readers_ = &Config::sync::template one_for_the_process<readers_type>();
   segments<Config> memory_;
 };
 

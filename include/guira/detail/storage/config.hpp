@@ -7,6 +7,8 @@
 #include <cstddef>
 #include <functional>
 #include <memory>
+#include <string>
+#include <string_view>
 #include <tuple>
 #include <type_traits>
 #include <utility>
@@ -36,6 +38,19 @@ inline constexpr bool has_pointers = std::is_pointer_v<U>;
 template <class U, std::size_t Count>
 inline constexpr bool has_pointers<std::array<U, Count>> = has_pointers<U>;
 
+template <class U>
+inline constexpr bool is_text = std::same_as<U, std::string> || std::same_as<U, std::string_view>;
+
+// Made of numbers alone.
+template <class U>
+inline constexpr bool is_numeric = number<std::remove_cv_t<U>>;
+template <class U, std::size_t Count>
+inline constexpr bool is_numeric<std::array<U, Count>> = is_numeric<U>;
+template <class First, class Second>
+inline constexpr bool is_numeric<std::pair<First, Second>> = is_numeric<First> && is_numeric<Second>;
+template <class... Parts>
+inline constexpr bool is_numeric<std::tuple<Parts...>> = (is_numeric<Parts> && ...);
+
 template <class Key, class T, class Hash, class KeyEqual, allocator Allocator, tuning Tuning>
 struct config {
   using key_type = Key;
@@ -59,12 +74,16 @@ struct config {
       !lock_free && !(moves_safely<Key> && moves_safely<T> && sizeof(entry) <= max_inline_entry);
 
   // A user's own hasher for a pointer most likely follows it, and that is too slow to do again.
-  static constexpr bool keeps_hashes =
-      !lock_free || Tuning::keep_hashes ||
-      (std::is_pointer_v<Key> && !std::same_as<Hash, hash<Key>> && !std::same_as<Hash, std::hash<Key>>);
+  static constexpr bool is_cheap_to_hash =
+      std::is_pointer_v<Key> ? std::same_as<Hash, hash<Key>> || std::same_as<Hash, std::hash<Key>>
+                             : sizeof(Key) <= max_lock_free_entry &&
+                                   (is_numeric<Key> || is_self_contained_key<Key, KeyEqual>::value);
+
+  // A boxed key is a cache miss away.
+  static constexpr bool keeps_hashes = !is_cheap_to_hash || boxed || Tuning::keep_hashes;
 
   // Any other may too, through a specialisation. So such a key is never hashed once it may have been erased.
-  static constexpr bool hashes_under_lock = !keeps_hashes && has_pointers<Key>;
+  static constexpr bool hashes_under_lock = !keeps_hashes && (!lock_free || has_pointers<Key>);
 
   // Whether the hash of a stored key can be had without a chance of an exception.
   static constexpr bool hashes_safely = keeps_hashes || std::is_nothrow_invocable_v<const Hash&, const Key&>;
@@ -75,15 +94,21 @@ struct config {
 
   // Where every reader takes the lock, the header needs room to count them, and has less for fingerprints.
   static constexpr unsigned bucket_slots = std::min(Tuning::bucket_slots, lock_free ? 12U : 10U);
-  using format = header_format<bucket_slots, !lock_free, Tuning::version_bits>;
+  using format = header_format<bucket_slots, !lock_free, Tuning::version_bits, Tuning::read_bits>;
 
   // An entry that is all numbers points to nothing, so a copy of it cannot dangle.
   static constexpr bool scans_copies = lock_free && number<Key> && (is_set || number<T>);
 
+  // Whether comparing a stored key with a K is known to run none of the user's code.
+  template <class K>
+  static constexpr bool compares_plainly =
+      is_text<Key> && is_text<K> &&
+      (std::same_as<KeyEqual, std::equal_to<>> || std::same_as<KeyEqual, std::equal_to<Key>>);
+
   // Whether making an entry of these has no effect, so that it may be made before the key is known to be
   // absent.
   template <class K, class... Args>
-  static constexpr bool is_plain = !keeps_hashes && std::same_as<std::remove_cvref_t<K>, Key> &&
+  static constexpr bool is_plain = lock_free && !keeps_hashes && std::same_as<std::remove_cvref_t<K>, Key> &&
                                    std::is_trivially_constructible_v<Key, K> &&
                                    (is_set || (std::is_trivially_constructible_v<T, Args...> &&
                                                !std::uses_allocator_v<T, allocator_type>));

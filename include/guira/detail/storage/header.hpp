@@ -1,13 +1,16 @@
 // A bucket's header: two atomic words that hold its fingerprints, its away bits, its lock and its version.
 // The second word is eight fingerprints. The first, the control word, has one of two formats:
 //
-//              63 .. 48 | 47 .. 32 | 31 .. 16 | 15 | 14 .. 4 | 3       | 2       | 1        | 0
-//   12 slots:  4 fingerprints      | away     | version      | reader  | spilled | sleepers | open
-//   10 slots:  2 of them | version | away     | -  | readers           | spilled | sleepers | open
+//              63 .. 48 | 47 .. 45 | 44 .. 32 | 31 .. 16 | 15 | 14 .. 4 | 3      | 2       | 1        | 0
+//   12 slots:  4 fingerprints                 | away     | version      | reader | spilled | sleepers | open
+//   10 slots:  2 of them | reads   | version  | away     | -  | readers          | spilled | sleepers | open
 //
-// A writer clears `open`, waits for the readers to leave, and unlocks by storing the next version. No version
-// is zero, so a control word of zero is a bucket that is absent: not yet split off, or merged away. That is
-// also how a page reads once it has been handed back to the system.
+// A writer clears `open` and `reads`, waits for the readers to leave, and unlocks by storing the next
+// version. No version is zero, so a control word of zero is a bucket that is absent: not yet split off, or
+// merged away. That is also how a page reads once it has been handed back to the system.
+//
+// `reads` counts reads since the last write. Once its top bit is set the bucket is biased, and its readers no
+// longer write here: see visible_readers.hpp.
 //
 // The away bits are stored inverted, and a writer clears them together with `open`. So a locked or an absent
 // bucket says that any key may be away, and one test tells a miss that it need look no further.
@@ -20,13 +23,14 @@
 #include <guira/detail/platform/probe.hpp>
 #include <guira/detail/platform/sync.hpp>
 #include <guira/detail/storage/addressing.hpp>
+#include <guira/detail/storage/visible_readers.hpp>
 
 namespace guira::detail {
 
 using control_word = std::uint64_t;
 
-template <unsigned SlotCount, bool ManyReaders, unsigned MostVersionBits>
-  requires(SlotCount <= (ManyReaders ? 10 : 12))
+template <unsigned SlotCount, bool ManyReaders, unsigned MostVersionBits, unsigned ReadBits>
+  requires(SlotCount <= (ManyReaders ? 10 : 12) && ReadBits >= 1 && ReadBits <= 3)
 struct header_format {
   static constexpr unsigned slot_count = SlotCount;
   static constexpr unsigned all_slots = (1U << SlotCount) - 1;
@@ -40,14 +44,19 @@ struct header_format {
   static constexpr control_word spilled = 4;
   static constexpr control_word one_reader = 8;
   static constexpr control_word readers = (ManyReaders ? 0xfff : 1) * one_reader;
+
   static constexpr unsigned first_away_bit = 16;
   static constexpr control_word none_away = control_word{0xffff} << first_away_bit;
   static constexpr control_word one_version = control_word{1} << (ManyReaders ? 32 : 4);
   static constexpr control_word versions =
-      ((control_word{1} << std::min(MostVersionBits, ManyReaders ? 16U : 12U)) - 1) * one_version;
+      ((control_word{1} << std::min(MostVersionBits, ManyReaders ? 13U : 12U)) - 1) * one_version;
+  static constexpr control_word biased = ManyReaders ? control_word{1} << 47 : 0;
+  static constexpr control_word one_read = biased >> (ReadBits - 1);
+  static constexpr control_word reads = 2 * biased - one_read;
 
+  static constexpr control_word visitors = readers | sleepers;
   // What changes without a write to the bucket.
-  static constexpr control_word transient = readers | sleepers;
+  static constexpr control_word transient = visitors | reads;
 };
 
 template <class Format>
@@ -70,14 +79,17 @@ struct bucket_state {
   }
 
   GUIRA_INLINE bool is_open() const noexcept { return (control & Format::open) != 0; }
+  GUIRA_INLINE bool is_biased() const noexcept { return (control & Format::biased) != 0; }
+
+  // As far as the header tells: a biased bucket may have readers all the same.
   GUIRA_INLINE bool is_idle() const noexcept {
-    return (control & (Format::open | Format::transient)) == Format::open;
+    return (control & (Format::open | Format::visitors)) == Format::open;
   }
 
   // Idle, with no key away, and with a version that the next write does not wrap.
   GUIRA_INLINE bool is_settled() const noexcept {
     constexpr control_word wanted = Format::open | Format::none_away;
-    return ((static_cast<std::uint32_t>(control) ^ wanted) & (wanted | Format::transient)) == 0 &&
+    return ((static_cast<std::uint32_t>(control) ^ wanted) & (wanted | Format::visitors)) == 0 &&
            ((control + Format::one_version) & Format::versions) != 0;
   }
 
@@ -162,6 +174,7 @@ struct bucket_state {
 template <bucket_format Format, sync_policy Sync>
 class bucket_header {
   using state = bucket_state<Format>;
+  using readers = visible_readers<Sync>;
 
  public:
   explicit bucket_header(state first) noexcept : control_(first.control), tags_(first.tags) {}
@@ -186,18 +199,29 @@ class bucket_header {
   }
 
   // One instruction both checks that nothing was written and locks. `idle` must be that of an idle bucket.
-  GUIRA_INLINE bool try_lock_at(control_word idle) noexcept { return close(idle); }
+  // Like try_lock(), it gives announced readers a moment to leave.
+  GUIRA_INLINE bool try_lock_at(control_word idle, const readers& visible) noexcept {
+    if (!close(idle)) [[unlikely]] {
+      return false;
+    }
+    if (state{idle}.is_biased()) [[unlikely]] {
+      return outwait_or_unlock(idle, visible);
+    }
+    return true;
+  }
 
   // These return the word that was locked, or `absent` for a failure. The first spins but never sleeps.
-  control_word try_lock() noexcept {
+  control_word try_lock(const readers& visible) noexcept {
     for (unsigned spins = 0;; ++spins, Sync::pause()) {
       const control_word seen = control_.load(relaxed);
-      if (seen == Format::absent || (state{seen}.is_idle() && close(seen))) return seen;
-      if (spins >= Sync::spin_limit / 8) return Format::absent;
+      if (state{seen}.is_idle() && close(seen)) {
+        return !state{seen}.is_biased() || outwait_or_unlock(seen, visible) ? seen : Format::absent;
+      }
+      if (seen == Format::absent || spins >= brief_spin) return Format::absent;
     }
   }
 
-  GUIRA_NOINLINE control_word lock() noexcept {
+  GUIRA_NOINLINE control_word lock(const readers& visible) noexcept {
     for (;;) {
       const control_word seen = wait_until_open();
       if (seen == Format::absent) return seen;
@@ -205,16 +229,21 @@ class bucket_header {
       if ((seen & Format::readers) != 0) {
         wait([](control_word word) { return (word & Format::readers) == 0; });
       }
-      return seen & ~Format::transient;
+      if (state{seen}.is_biased()) visible.wait_for(this);
+      return seen & ~Format::visitors;
     }
   }
 
   // The next four are for the holder of the lock.
   GUIRA_INLINE std::uint64_t held_tags() const noexcept { return tags_.load(relaxed); }
   GUIRA_INLINE void store_tags(std::uint64_t tags) noexcept { tags_.store(tags, release); }
+
+  // Not an exchange, which would wait for the cache misses of the writes before it. So a thread that goes to
+  // sleep between these two steps is not woken, and has to wake by itself: see wait().
   GUIRA_INLINE void unlock(control_word next) noexcept {
-    // Pairs with control(), close() and try_share_at().
-    if ((control_.exchange(next, release) & Format::sleepers) != 0) [[unlikely]] {
+    const control_word last = control_.load(relaxed);
+    control_.store(next, release);  // pairs with control(), close() and try_share_at()
+    if ((last & Format::sleepers) != 0) [[unlikely]] {
       Sync::wake_all(control_);
     }
   }
@@ -228,23 +257,23 @@ class bucket_header {
     control_.store(closed(first.control), release);
   }
 
-  // Joins the readers if nothing was written since `seen`, which was open, and there is room for one more.
-  GUIRA_INLINE bool try_share_at(control_word seen) noexcept {
+  // Joins the readers if `seen` was open, nothing was written since, and there is room for one more. Only a
+  // sampled read counts towards the bias.
+  GUIRA_INLINE bool try_share_at(control_word seen, bool sampled) noexcept {
+    if (!state{seen}.is_open()) [[unlikely]] {
+      return false;
+    }
     control_word now = seen;
     while (same_version(now, seen) && (now & Format::readers) != Format::readers) {
+      const control_word read = sampled && !state{now}.is_biased() ? Format::one_read : 0;
       // As in close().
-      if (control_.compare_exchange_weak(now, now + Format::one_reader, seq_cst, relaxed)) return true;
+      if (control_.compare_exchange_weak(now, now + Format::one_reader + read, seq_cst, relaxed)) return true;
     }
     return false;
   }
 
-  // Returns the word that was shared, or `absent` if the bucket is.
-  GUIRA_INLINE control_word share() noexcept {
-    for (;;) {
-      const control_word seen = wait_until_shareable();
-      if (seen == Format::absent || try_share_at(seen)) return seen;
-    }
-  }
+  // For a reader that has announced a biased bucket. If so, the next writer will find it.
+  GUIRA_INLINE bool is_still(control_word seen) const noexcept { return control(seq_cst) == seen; }
 
   GUIRA_INLINE void unshare() noexcept {
     // Pairs with close() and wait(): the reads are over before a writer begins.
@@ -264,18 +293,27 @@ class bucket_header {
   }
 
  private:
+  static constexpr unsigned brief_spin = Sync::spin_limit / 8;
+
   GUIRA_INLINE static bool same_version(control_word a, control_word b) noexcept {
     return ((a ^ b) & ~Format::transient) == 0;
   }
 
   GUIRA_INLINE static control_word closed(control_word word) noexcept {
-    return word & ~(Format::open | Format::none_away);
+    return word & ~(Format::open | Format::none_away | Format::reads);
   }
 
   // Acquires from unlock() and unshare(). Sequentially consistent, so that a view or a scan that begins now
   // either sees this lock or is seen by its holder.
   GUIRA_INLINE bool close(control_word seen) noexcept {
     return control_.compare_exchange_strong(seen, closed(seen), seq_cst, relaxed);
+  }
+
+  // The bias stays if a reader does.
+  GUIRA_NOINLINE bool outwait_or_unlock(control_word locked, const readers& visible) noexcept {
+    if (visible.spin_for(this, brief_spin)) return true;
+    unlock(locked);
+    return false;
   }
 
   GUIRA_COLD void wake_sleepers() noexcept {
@@ -285,7 +323,9 @@ class bucket_header {
 
   template <std::predicate<control_word> Done>
   control_word wait(Done done) noexcept {
-    return wait_until<Sync>(control_, Format::sleepers, done);
+    unsigned dozes = 0;
+    return wait_until<Sync>(control_, Format::sleepers, done,
+                            [&](control_word word) { Sync::doze(control_, word, dozes++); });
   }
 
   typename Sync::template atomic<control_word> control_;

@@ -33,9 +33,9 @@ class segments {
   static constexpr bool owns_pages = std::same_as<allocator_type, std::allocator<typename Config::entry>>;
 
   // A huge page is resident as a whole from its first use. So an array that fills bit by bit gets them only
-  // where one is a small part of the table.
-  static constexpr std::size_t huge_slots_from = 24 * page_range::huge_page;
-  static constexpr std::size_t huge_headers_from = 4 * page_range::huge_page;
+  // where one is a small part of the table. Small entries are where each byte shows, so they wait longer.
+  static constexpr std::size_t huge_slots_from = (Config::lock_free ? 24 : 3) * page_range::huge_page;
+  static constexpr std::size_t huge_headers_from = (Config::lock_free ? 4 : 0) * page_range::huge_page;
 
  public:
   static constexpr std::size_t bucket_bytes = sizeof(header) + slots_stride;

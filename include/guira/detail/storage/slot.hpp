@@ -95,18 +95,25 @@ class object_slot {
  public:
   using handle = Entry*;
 
+  object_slot() noexcept {}
+  object_slot(const object_slot&) = delete;
+  object_slot& operator=(const object_slot&) = delete;
+  ~object_slot()
+    requires std::is_trivially_destructible_v<Entry>
+  = default;
+  ~object_slot() {}
+
   template <allocator Allocator, class... Args>
   handle construct(Allocator& allocator, Args&&... args) {
-    std::allocator_traits<Allocator>::construct(allocator, reinterpret_cast<Entry*>(bytes_),
-                                                std::forward<Args>(args)...);
+    std::allocator_traits<Allocator>::construct(allocator, load(), std::forward<Args>(args)...);
     return load();
   }
 
-  handle load() noexcept { return std::launder(reinterpret_cast<Entry*>(bytes_)); }
+  handle load() noexcept { return std::addressof(entry_); }
   void store(handle /*unused*/) noexcept {}
 
   void take(object_slot& other) noexcept {
-    move_into(bytes_, other.entry());
+    move_into(load(), other.entry());
     std::destroy_at(other.load());
   }
 
@@ -129,7 +136,10 @@ class object_slot {
     ::new (place) Entry(std::move(const_cast<Key&>(pair.first)), std::move(pair.second));
   }
 
-  alignas(Entry) unsigned char bytes_[sizeof(Entry)];
+  // Not an array of bytes: that would need std::launder, across which GCC moves no load.
+  union {
+    Entry entry_;
+  };
 };
 
 // An entry that is large, or whose move is missing or can throw: it stays where it was allocated.

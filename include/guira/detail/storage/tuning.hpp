@@ -10,7 +10,10 @@ struct default_tuning {
 
   // Upper bounds: a header may have room for less.
   static constexpr unsigned bucket_slots = 12;
-  static constexpr unsigned version_bits = 16;
+  static constexpr unsigned version_bits = 13;
+
+  // A bucket is biased once its count of reads has this many bits: by the fourth read in a row.
+  static constexpr unsigned read_bits = 3;
 
   static constexpr unsigned stash_slots = 8;
   static constexpr unsigned search_bound = 1024;    // buckets that one search for a free slot may look at

@@ -1,0 +1,121 @@
+// Lets a reader hold a bucket without writing to it, after BRAVO (Dice and Kogan, 2019). The reader announces
+// the bucket's address in a cache line that it has to itself, and a writer looks through all such lines. Only
+// a biased bucket is read this way, so the writers of any other do not look.
+//
+// One set of lines serves every table of the process. A line that is not in use bears the mark of its last
+// user, who so notices when another thread has taken it, and moves on. Threads therefore need not register,
+// leave nothing behind when they end, and may outnumber the lines.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <utility>
+
+#include <guira/detail/platform/sync.hpp>
+
+namespace guira::detail {
+
+template <sync_policy Sync>
+class visible_readers {
+  template <class U>
+  using atomic = typename Sync::template atomic<U>;
+
+ public:
+  // The address of a bucket's header; a mark, which is odd; or zero until its first use.
+  struct alignas(cache_line) line {
+    atomic<std::uintptr_t> word{0};
+  };
+
+  // Null if no line is to be had just now.
+  GUIRA_INLINE line* announce(const void* header, reader_lines& mine) noexcept {
+    line* const usual = lines_.data() + mine.numbers[0];
+    if (usual == nullptr) unreachable();  // spares the caller its test
+    if (replace(*usual, mine.mark, header)) [[likely]] {
+      return usual;
+    }
+    return announce_elsewhere(header, mine);
+  }
+
+  GUIRA_INLINE static void withdraw(line& announced, const reader_lines& mine) noexcept {
+    announced.word.store(mine.mark,
+                         release);  // pairs with names(): the reads are over before a writer begins
+  }
+
+  // Only a hint, unless the caller has closed the bucket.
+  GUIRA_NOINLINE bool has(const void* header) const noexcept {
+    return std::ranges::any_of(in_use(), [&](const line& each) { return names(each, header); });
+  }
+
+  // These two are for a writer that has closed the bucket. This one is false if a reader outlasts the spins.
+  GUIRA_NOINLINE bool spin_for(const void* header, unsigned spins) const noexcept {
+    for (const line& each : in_use()) {
+      for (; names(each, header); Sync::pause()) {
+        if (spins-- == 0) return false;
+      }
+    }
+    return true;
+  }
+
+  // A reader leaves with a plain store and wakes nobody, so a long wait is a series of naps.
+  GUIRA_NOINLINE void wait_for(const void* header) const noexcept {
+    if (spin_for(header, Sync::spin_limit)) return;
+    for (unsigned naps = 0; has(header); ++naps) Sync::nap(naps);
+  }
+
+  // Whether this read counts towards a bucket's bias. The more lines a writer would have to look through, the
+  // fewer do: so the cost of looking, shared among the reads that led to it, does not grow with the threads.
+  GUIRA_INLINE bool is_sampled(reader_lines& mine) const noexcept {
+    const bool sampled = mine.reads_to_skip == 0;
+    mine.reads_to_skip = sampled ? used_.load(relaxed) / lines_per_skip : mine.reads_to_skip - 1;
+    return sampled;
+  }
+
+ private:
+  static constexpr std::uint32_t lines_per_skip = 16;
+
+  // Sequentially consistent with names(), with the writer's closing of the bucket and with the reader's next
+  // look at it: either the writer finds the announcement, or the reader finds the bucket closed.
+  GUIRA_INLINE static bool replace(line& wanted, std::uintptr_t mark, const void* header) noexcept {
+    return wanted.word.compare_exchange_strong(mark, reinterpret_cast<std::uintptr_t>(header), seq_cst,
+                                               relaxed);
+  }
+  static bool names(const line& each, const void* header) noexcept {
+    return each.word.load(seq_cst) == reinterpret_cast<std::uintptr_t>(header);
+  }
+
+  GUIRA_NOINLINE line* announce_elsewhere(const void* header, reader_lines& mine) noexcept {
+    mine.mark = reinterpret_cast<std::uintptr_t>(&mine) | 1;
+    // A callback that reads another table needs a second line. The one that was used last comes first.
+    for (std::size_t index = 1; index < mine.numbers.size(); ++index) {
+      std::swap(mine.numbers[0], mine.numbers[index]);
+      line& own = lines_[mine.numbers[0]];
+      if (own.word.load(relaxed) == mine.mark && replace(own, mine.mark, header)) return &own;
+    }
+    mine.numbers[0] = next_number();
+    line& taken = lines_[mine.numbers[0]];
+    const std::uintptr_t seen = taken.word.load(relaxed);
+    return (seen == 0 || seen % 2 == 1) && replace(taken, seen, header) ? &taken : nullptr;
+  }
+
+  // A fresh line while there is one, and then each in turn. No more threads run than there are processors.
+  std::uint32_t next_number() noexcept {
+    const std::size_t most = std::min(lines_.size(), reader_lines::most * Sync::processor_count());
+    std::uint32_t used = used_.load(seq_cst);
+    while (used < most) {
+      if (used_.compare_exchange_strong(used, used + 1, seq_cst, seq_cst)) return used;
+    }
+    return turn_.fetch_add(1, relaxed) % used;
+  }
+
+  // Sequentially consistent with next_number(): a writer that must find an announcement looks at its line.
+  std::span<const line> in_use() const noexcept { return {lines_.data(), used_.load(seq_cst)}; }
+
+  std::array<line, Sync::most_reader_lines> lines_;
+  alignas(cache_line) atomic<std::uint32_t> used_{0};
+  alignas(cache_line) atomic<std::uint32_t> turn_{0};
+};
+
+}  // namespace guira::detail
