@@ -171,14 +171,15 @@ TEST(ReaderLines, ThreadsThatStayEndUpApartHoweverManyCameAndWent) {
   EXPECT_LE(used.size(), 4 * detail::native_sync::processor_count());
 }
 
-template <class Key, class T, class Hash = hash<Key>>
+template <class Key, class T, class KeyEqual = std::equal_to<>>
 constexpr std::size_t slot_bytes = sizeof(
-    typename detail::config<Key, T, Hash, std::equal_to<>, std::allocator<T>, detail::default_tuning>::slot);
+    typename detail::config<Key, T, hash<Key>, KeyEqual, std::allocator<T>, detail::default_tuning>::slot);
 
 static_assert(slot_bytes<u64, std::shared_ptr<int>> == 24);
 static_assert(slot_bytes<u64, std::array<u64, 16>> == 136);
 static_assert(slot_bytes<std::pair<int, int>, u64> == 16);
 static_assert(slot_bytes<int*, std::shared_ptr<int>> == 24);
+static_assert(slot_bytes<u64, u64, bool (*)(u64, u64)> == 24);
 static_assert(slot_bytes<std::string, u64> == sizeof(std::string) + 16);
 
 }  // namespace

@@ -12,7 +12,8 @@
 //
 // Lookup (access/lookup.hpp). Read the shape and the home's header; compare the fingerprints in one vector;
 //   copy the slot that matches; read version and shape again; compare the key. Look further only if the
-//   key's away bit is set.
+//   key's away bit is set. An entry that cannot be copied is read under a shared lock
+//   (storage/read_lock.hpp).
 // Write (access/quick_write.hpp, plain_insert.hpp). The same look, then lock the home. All else is in
 //   access/held_key.hpp.
 // Both buckets full (placement/). Search breadth first for a free slot, and move entries towards it. Failing

@@ -344,6 +344,25 @@ void add_paths() {
            {.setup = lodge(key(0, 6), 0), .threads = {{crowd(0)}, {{shrink}}}, .counts = moves});
 }
 
+// While a search stands between its look at a bucket and its share of the lock, a key is erased there and the
+// version comes round. The key's fingerprint is in the word that has no version.
+bool erase_under_a_search() {
+  const key_id doomed = key(2, 4);
+  const std::unique_ptr<subject> map = make_biased_map(options_for(4, false));
+  for (const key_id each : {key(0, 2), pin(0), pin(2), doomed}) map->insert(each, 1);
+  bool erased = false;
+  map->watch_hasher([&](key_id hashed) { require(hashed != doomed || !erased, "an erased key was hashed"); });
+  const auto wrap_round_an_erase = [&] {
+    for (unsigned write = 2; write < 1U << version_bits; ++write) map->update(pin(2), 1);
+    erased = map->extract(doomed) != absent;
+  };
+  concurrently({[&] { map->insert(pin(0, 1), 1); }, wrap_round_an_erase});
+  return erased;
+}
+
+const scenario wrap_under_a_search{
+    "paths/version-wraps-round-an-erase", erase_under_a_search, {.weak_memory = true}};
+
 // A key is called home while its home or its host splits, and a third thread looks for it.
 void add_recalls_against_splits() {
   const key_id k14 = key(1, 4);

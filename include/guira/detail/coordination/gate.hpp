@@ -41,8 +41,8 @@ class gate {
   // For as long as the result lives, calls by this thread are refused.
   GUIRA_INLINE call_frame occupy(thread_record& thread) const noexcept { return call_frame(thread, this); }
 
-  // The same on the quick path, if `Needed`. The compiler drops a frame in which nothing happens that it
-  // cannot see, so there each piece of the user's code gets a narrow one.
+  // The same on the quick path, if `Needed`. Each piece of the user's code gets a frame of its own, since the
+  // compiler drops a frame in which it can see all that happens.
   template <bool Needed>
   GUIRA_INLINE auto occupy_if() const noexcept {
     if constexpr (Needed) {

@@ -157,7 +157,7 @@ class scan_notes {
       return scan_order::rank_of(unit, where) < part.swept.load(relaxed);
     }
 
-    // A failure counts as a note, so that the sweep looks here before it shows another entry.
+    // A failure counts as a note, so that the sweep looks here before it shows another bucket.
     void add(const slot& entry, note fresh) noexcept {
       if (failure_) return;
       try {

@@ -73,7 +73,8 @@ class path_search {
     if (parent + 1 < count_) buckets_[steps_[parent + 1].bucket].prefetch_slots_if_narrow();
     if constexpr (Config::hashes_under_lock) {
       const shared_bucket<Config> shared = locks_.try_share_at(place, seen.control, thread_);
-      return shared ? queue_children(parent, place, seen, stamp) : go_round(place);
+      // Not `seen`: its version may have come round again, with other fingerprints.
+      return shared ? queue_children(parent, place, shared.state(), stamp) : go_round(place);
     } else {
       return queue_children(parent, place, seen, stamp);
     }

@@ -93,7 +93,12 @@ struct native_sync {
   // For the rare wait that nobody will signal. Naps grow with the wait, from 25 microseconds to 3 ms.
   static void nap(unsigned naps_so_far) noexcept {
     const std::timespec moment{0, 25'000L << std::min(naps_so_far / 4, 7U)};
+#ifdef __linux__
+    syscall(SYS_nanosleep, &moment,
+            nullptr);  // the C library's is a cancellation point, and callers cannot unwind
+#else
     nanosleep(&moment, nullptr);
+#endif
   }
 
   // Sleeps while the low 32 bits of `word` are those of `old`; may return early. On Linux this is a bare

@@ -107,7 +107,8 @@ class sweep {
     for (bucket<Config> place = buckets_[first]; done < run.count;
          ++done, rank += step, place = segments<Config>::after(place)) {
       // The processor follows narrow buckets by itself.
-      segments<Config>::after(segments<Config>::after(place)).prefetch_every_slot_if_wide();
+      if (done + 2 < run.count)
+        segments<Config>::after(segments<Config>::after(place)).prefetch_every_slot_if_wide();
       Guard guard;
       if (!locks_.try_lock_at_once(guard, place, stamp) || guard.state().has_spilled()) [[unlikely]] {
         break;

@@ -73,16 +73,23 @@ struct config {
   static constexpr bool boxed =
       !lock_free && !(moves_safely<Key> && moves_safely<T> && sizeof(entry) <= max_inline_entry);
 
-  // A user's own hasher for a pointer most likely follows it, and that is too slow to do again.
+  static constexpr bool has_standard_equal =
+      std::same_as<KeyEqual, std::equal_to<>> || std::same_as<KeyEqual, std::equal_to<Key>>;
+
+  // A user's own hasher for a pointer most likely follows it. So does one for a number that is compared by a
+  // function of the user's: that is a handle.
   static constexpr bool is_cheap_to_hash =
-      std::is_pointer_v<Key> ? std::same_as<Hash, hash<Key>> || std::same_as<Hash, std::hash<Key>>
-                             : sizeof(Key) <= max_lock_free_entry &&
-                                   (is_numeric<Key> || is_self_contained_key<Key, KeyEqual>::value);
+      std::is_pointer_v<Key>
+          ? (std::same_as<Hash, hash<Key>> || std::same_as<Hash, std::hash<Key>>) &&
+                is_self_contained_key<Key, KeyEqual>::value
+          : sizeof(Key) <= max_lock_free_entry &&
+                ((is_numeric<Key> && has_standard_equal) || is_self_contained_key<Key, KeyEqual>::value);
 
   // A boxed key is a cache miss away.
   static constexpr bool keeps_hashes = !is_cheap_to_hash || boxed || Tuning::keep_hashes;
 
-  // Any other may too, through a specialisation. So such a key is never hashed once it may have been erased.
+  // Whether a stored key may be hashed only under its bucket's lock: it cannot be copied without that, or it
+  // is a pointer, which a specialisation of std::hash may follow after the key was erased.
   static constexpr bool hashes_under_lock = !keeps_hashes && (!lock_free || has_pointers<Key>);
 
   // Whether the hash of a stored key can be had without a chance of an exception.
@@ -101,9 +108,7 @@ struct config {
 
   // Whether comparing a stored key with a K is known to run none of the user's code.
   template <class K>
-  static constexpr bool compares_plainly =
-      is_text<Key> && is_text<K> &&
-      (std::same_as<KeyEqual, std::equal_to<>> || std::same_as<KeyEqual, std::equal_to<Key>>);
+  static constexpr bool compares_plainly = is_text<Key> && is_text<K> && has_standard_equal;
 
   // Whether making an entry of these has no effect, so that it may be made before the key is known to be
   // absent.

@@ -9,8 +9,8 @@
 // version. No version is zero, so a control word of zero is a bucket that is absent: not yet split off, or
 // merged away. That is also how a page reads once it has been handed back to the system.
 //
-// `reads` counts reads since the last write. Once its top bit is set the bucket is biased, and its readers no
-// longer write here: see visible_readers.hpp.
+// `reads` counts a sample of the reads since the last write. Once its top bit is set the bucket is biased,
+// and its readers no longer write here: see visible_readers.hpp.
 //
 // The away bits are stored inverted, and a writer clears them together with `open`. So a locked or an absent
 // bucket says that any key may be away, and one test tells a miss that it need look no further.
@@ -272,7 +272,8 @@ class bucket_header {
     return false;
   }
 
-  // For a reader that has announced a biased bucket. If so, the next writer will find it.
+  // For a reader that has announced a biased bucket. If the word is still `seen`, the next writer will find
+  // it.
   GUIRA_INLINE bool is_still(control_word seen) const noexcept { return control(seq_cst) == seen; }
 
   GUIRA_INLINE void unshare() noexcept {
@@ -309,7 +310,7 @@ class bucket_header {
     return control_.compare_exchange_strong(seen, closed(seen), seq_cst, relaxed);
   }
 
-  // The bias stays if a reader does.
+  // On failure it restores the word with its bias, so that the next writer looks for that reader too.
   GUIRA_NOINLINE bool outwait_or_unlock(control_word locked, const readers& visible) noexcept {
     if (visible.spin_for(this, brief_spin)) return true;
     unlock(locked);

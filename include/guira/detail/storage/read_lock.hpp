@@ -24,7 +24,7 @@ class read_lock {
   }
 
   // This lock must be empty, here and in take(). Fails unless `seen` was open and nothing was written since.
-  // It may fail for another reader too.
+  // It may also fail because another reader has changed the word, or the header can count no more.
   GUIRA_INLINE bool try_lock_at(header& wanted, control_word seen, readers& visible) noexcept {
     if ((seen & Format::biased) != 0) [[likely]] {
       if (auto* const line = visible.announce(&wanted, mine())) [[likely]] {

@@ -90,7 +90,8 @@ class segments {
 
   // The entries must have been destroyed.
   void free(const allocator_type& allocator, address_space space) noexcept {
-    if constexpr (!std::is_trivially_destructible_v<header> || !std::is_trivially_destructible_v<slot>) {
+    // Only the checkers' atomics have anything to destroy, in headers and in slots alike.
+    if constexpr (!std::is_trivially_destructible_v<header>) {
       for (position name = 0; name != next_to_build_; name = space.name_after(name)) {
         std::destroy_at((*this)[name].header);
         std::destroy_n((*this)[name].first_slot, slot_count);

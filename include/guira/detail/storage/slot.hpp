@@ -98,9 +98,6 @@ class object_slot {
   object_slot() noexcept {}
   object_slot(const object_slot&) = delete;
   object_slot& operator=(const object_slot&) = delete;
-  ~object_slot()
-    requires std::is_trivially_destructible_v<Entry>
-  = default;
   ~object_slot() {}
 
   template <allocator Allocator, class... Args>

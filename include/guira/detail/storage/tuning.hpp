@@ -12,7 +12,7 @@ struct default_tuning {
   static constexpr unsigned bucket_slots = 12;
   static constexpr unsigned version_bits = 13;
 
-  // A bucket is biased once its count of reads has this many bits: by the fourth read in a row.
+  // A bucket is biased once its count of sampled reads has this many bits: by the fourth in a row.
   static constexpr unsigned read_bits = 3;
 
   static constexpr unsigned stash_slots = 8;

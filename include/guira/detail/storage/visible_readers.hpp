@@ -2,9 +2,9 @@
 // the bucket's address in a cache line that it has to itself, and a writer looks through all such lines. Only
 // a biased bucket is read this way, so the writers of any other do not look.
 //
-// One set of lines serves every table of the process. A line that is not in use bears the mark of its last
-// user, who so notices when another thread has taken it, and moves on. Threads therefore need not register,
-// leave nothing behind when they end, and may outnumber the lines.
+// Tables share one set of lines. An idle line bears the mark of its last user, so a thread notices when
+// another has taken its line, and moves on. Threads therefore need not register, leave nothing behind when
+// they end, and may outnumber the lines.
 #pragma once
 
 #include <algorithm>
