@@ -294,8 +294,8 @@ void expect_fingerprints_and_flags_to_stay_apart() {
 }
 
 TEST(Header, KeepsFingerprintsAndFlagsApart) {
-  expect_fingerprints_and_flags_to_stay_apart<header_format<12, false, 16>>();
-  expect_fingerprints_and_flags_to_stay_apart<header_format<10, true, 16>>();
+  expect_fingerprints_and_flags_to_stay_apart<header_format<12, false, 16, 3>>();
+  expect_fingerprints_and_flags_to_stay_apart<header_format<10, true, 16, 3>>();
 }
 
 }  // namespace

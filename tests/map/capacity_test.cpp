@@ -307,5 +307,13 @@ TEST(IdentityHash, SpreadsKeysThatDifferOnlyInHighBits) {
   }
 }
 
+TEST(Refusals, LookAtEachBucketOnce) {
+  rig parts;
+  auto table = parts.make<u64>(fixed_slots(120));
+  const u64 refused = add_until_full(table);
+  parts.hashing.arm(2 * static_cast<long>(table.slot_count()));
+  EXPECT_THROW(add(table, refused), table_full);
+}
+
 }  // namespace
 }  // namespace guira::test

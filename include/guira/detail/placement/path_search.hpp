@@ -1,9 +1,11 @@
 // Looks breadth first for a chain of moves, each of one entry to its other bucket, that ends in a free slot.
-// It keeps no lock and never waits: a bucket that is held is gone round. So what it finds is only a plan.
+// It visits no bucket twice, keeps no lock and never waits: a bucket that is held is gone round. So what it
+// finds is only a plan.
 #pragma once
 
 #include <array>
 #include <concepts>
+#include <cstddef>
 #include <cstdint>
 #include <optional>
 
@@ -22,7 +24,7 @@ struct planned_move {
 template <table_config Config>
 class path_search {
   static constexpr unsigned bound = Config::tuning::search_bound;
-  static constexpr unsigned roots = 2;
+  static constexpr unsigned chain_bits = 8;
 
  public:
   path_search(const key_functions<Config>& keys, const bucket_array<Config>& buckets, locker<Config>& locks,
@@ -31,10 +33,11 @@ class path_search {
 
   // Whether an entry can leave one of the buckets that cover these positions, for neither of them.
   GUIRA_NOINLINE bool find(position a, position b) {
-    steps_[0].bucket = buckets_.covering(shape_, a).name % full_span;
-    steps_[1].bucket = buckets_.covering(shape_, b).name % full_span;
-    for (unsigned next = steps_[0].bucket == steps_[1].bucket ? 1 : 0; next < count_ && count_ < bound;
-         ++next) {
+    for (const position root : {a, b}) {
+      if (const position name = buckets_.covering(shape_, root).name; !is_queued(name)) queue(name, {}, 0, 0);
+    }
+    roots_ = count_;
+    for (unsigned next = 0; next < count_ && count_ < bound; ++next) {
       if (expand(next)) return true;
     }
     return false;
@@ -43,7 +46,7 @@ class path_search {
   // Gives f the moves from the free end backwards, so that each has room, for as long as it returns true.
   template <std::predicate<planned_move> F>
   bool for_each_move(F f) const {
-    for (unsigned last = count_ - 1; last >= roots; last = steps_[last].parent) {
+    for (unsigned last = count_ - 1; last >= roots_; last = steps_[last].parent) {
       const step& each = steps_[last];
       if (!f(planned_move{steps_[each.parent].bucket, static_cast<unsigned>(each.index), each.hash}))
         return false;
@@ -81,20 +84,19 @@ class path_search {
   }
 
   bool queue_children(unsigned parent, bucket<Config> place, state_of<Config> seen, shape_stamp stamp) {
-    const unsigned first_sibling = count_;
     for (unsigned left = seen.occupied_slots(); left != 0 && count_ < bound; left &= left - 1) {
       const unsigned index = lowest(left);
       const std::optional<mixed_hash> hash = peek_hash(place, index, seen, stamp);
       if (!hash) return go_round(place);
       const bucket<Config> other = other_bucket(*hash, place.name);
+      if (is_queued(other.name)) continue;
       const state_of<Config> there = other.header->load();
       const bool has_room = there.free_slots() != 0;
-      if (is_on_path(other.name, parent) || (!has_room && is_queued(other.name, first_sibling))) continue;
       if (has_room && !locks_.is_free(other, there)) {
         go_round(other);
         continue;
       }
-      steps_[count_++] = {*hash, other.name % full_span, parent & 0xffff, index & 0xff};
+      queue(other.name, *hash, parent, index);
       if (has_room) return true;
     }
     return false;
@@ -124,17 +126,20 @@ class path_search {
     return buckets_.covering(shape_, at_home ? buckets_.space().across(first, hash.neighbour()) : first);
   }
 
-  GUIRA_INLINE bool is_on_path(position name, unsigned last) const noexcept {
-    for (; last >= roots; last = steps_[last].parent) {
-      if (steps_[last].bucket == name) return true;
-    }
-    return name == steps_[0].bucket || name == steps_[1].bucket;
+  GUIRA_INLINE static std::size_t chain_of(position name) noexcept {
+    return name * golden_ratio >> (64 - chain_bits);
   }
 
-  // A bucket has only sixteen neighbours, so its entries often name the same one.
-  GUIRA_INLINE bool is_queued(position name, unsigned from) const noexcept {
-    while (from < count_ && steps_[from].bucket != name) ++from;
-    return from < count_;
+  GUIRA_INLINE bool is_queued(position name) const noexcept {
+    unsigned link = chains_[chain_of(name)];
+    while (link != 0 && steps_[link - 1].bucket != name) link = links_[link - 1];
+    return link != 0;
+  }
+
+  GUIRA_INLINE void queue(position name, mixed_hash hash, unsigned parent, unsigned index) noexcept {
+    steps_[count_] = {hash, name % full_span, parent & 0xffff, index & 0xff};
+    links_[count_] = chains_[chain_of(name)];
+    chains_[chain_of(name)] = static_cast<std::uint16_t>(++count_);
   }
 
   const key_functions<Config>& keys_;
@@ -143,8 +148,12 @@ class path_search {
   const thread_record& thread_;
   shape_stamp shape_;
   std::optional<position> obstacle_;
-  unsigned count_ = roots;
+  unsigned roots_ = 0;
+  unsigned count_ = 0;
   std::array<step, bound> steps_;
+  // A chained hash table of the steps, by their buckets. A link is a step's number plus one, or zero.
+  std::array<std::uint16_t, 1U << chain_bits> chains_{};
+  std::array<std::uint16_t, bound> links_;
 };
 
 }  // namespace guira::detail
