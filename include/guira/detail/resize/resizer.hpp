@@ -130,7 +130,7 @@ class resizer {
  private:
   enum class merge_result { merged, outdated, too_full };
 
-  // Buckets that have yet to split are overloaded, which makes inserts slow. So a table that stays this small
+  // Buckets that have yet to split are overloaded, which makes inserts slow. So a table of up to this many
   // finishes each round of splits at once, at the price of standing half empty afterwards.
   static constexpr std::uint64_t doubles_up_to =
       std::max<std::uint64_t>(16'384, (std::size_t{8} << 20) / bucket_array<Config>::bucket_bytes);

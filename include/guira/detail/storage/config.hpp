@@ -46,10 +46,10 @@ template <class U>
 inline constexpr bool is_numeric = number<std::remove_cv_t<U>>;
 template <class U, std::size_t Count>
 inline constexpr bool is_numeric<std::array<U, Count>> = is_numeric<U>;
-template <class First, class Second>
-inline constexpr bool is_numeric<std::pair<First, Second>> = is_numeric<First> && is_numeric<Second>;
 template <class... Parts>
 inline constexpr bool is_numeric<std::tuple<Parts...>> = (is_numeric<Parts> && ...);
+template <class First, class Second>
+inline constexpr bool is_numeric<std::pair<First, Second>> = is_numeric<std::tuple<First, Second>>;
 
 template <class Key, class T, class Hash, class KeyEqual, allocator Allocator, tuning Tuning>
 struct config {

@@ -239,7 +239,7 @@ class bucket_header {
   GUIRA_INLINE void store_tags(std::uint64_t tags) noexcept { tags_.store(tags, release); }
 
   // Not an exchange, which would wait for the cache misses of the writes before it. So a thread that goes to
-  // sleep between these two steps is not woken, and has to wake by itself: see wait().
+  // sleep between these two steps is not woken, and has to wake by itself: see Sync::doze().
   GUIRA_INLINE void unlock(control_word next) noexcept {
     const control_word last = control_.load(relaxed);
     control_.store(next, release);  // pairs with control(), close() and try_share_at()
@@ -272,8 +272,7 @@ class bucket_header {
     return false;
   }
 
-  // For a reader that has announced a biased bucket. If the word is still `seen`, the next writer will find
-  // it.
+  // For a reader that has announced a biased bucket: if the word is unchanged, the next writer will find it.
   GUIRA_INLINE bool is_still(control_word seen) const noexcept { return control(seq_cst) == seen; }
 
   GUIRA_INLINE void unshare() noexcept {
