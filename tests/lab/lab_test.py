@@ -47,7 +47,7 @@ class CommandLine(unittest.TestCase):
             "components --items 50 --table-size 60 --trials 50",
             "families --items 30 --table-size 31 --trials 20",
             "map-stash --slots 64,128 --loads 1 --use churn --trials 40",
-            "map-search --slots 256 --trials 5",
+            "map-search --slots 4096 --trials 3",
         ):
             with self.subTest(command):
                 alone = rows(command + " --seed 5 --threads 1")
