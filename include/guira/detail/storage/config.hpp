@@ -47,7 +47,8 @@ inline constexpr bool is_numeric = number<std::remove_cv_t<U>>;
 template <class U, std::size_t Count>
 inline constexpr bool is_numeric<std::array<U, Count>> = is_numeric<U>;
 template <class... Parts>
-inline constexpr bool is_numeric<std::tuple<Parts...>> = (is_numeric<Parts> && ...);
+inline constexpr bool is_numeric<std::tuple<Parts...>> =
+    std::conjunction_v<std::bool_constant<is_numeric<Parts>>...>;
 template <class First, class Second>
 inline constexpr bool is_numeric<std::pair<First, Second>> = is_numeric<std::tuple<First, Second>>;
 
