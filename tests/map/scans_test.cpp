@@ -4,6 +4,8 @@
 #include <chrono>
 #include <functional>
 #include <iterator>
+#include <memory>
+
 #include <thread>
 
 #include "map/maps.hpp"
@@ -135,6 +137,28 @@ TEST(LiveScans, ACopyHoldsEveryLastingEntry) {
     ASSERT_TRUE(holds_exactly(copy, 0, 500));
   }
 }
+
+// A scan reads pointers ahead of its callback, while a writer replaces them and frees what they pointed to.
+TEST(LiveScans, LookAheadAtPointersThatAreReplaced) {
+  constexpr u64 count = 1'000;
+  map<u64, std::unique_ptr<u64>> table;
+  const auto assign_all = [&](std::size_t /*thread*/) {
+    for (u64 key = 0; key < count; ++key) {
+      table.insert_or_assign(key, key % 4 == 0 ? nullptr : std::make_unique<u64>(key));
+    }
+  };
+  const background writer(1, assign_all);
+  for (int scan = 0; scan < 100; ++scan) {
+    const u64 wrong = keys_not_shown_once(count, [&](const key_sink& show) {
+      table.for_each([&](u64 key, const std::unique_ptr<u64>& value) { show(value ? *value : key); });
+    });
+    ASSERT_EQ(wrong, 0U) << "in scan " << scan;
+  }
+}
+
+static_assert(detail::smart_data_pointer<std::shared_ptr<void>> && detail::data_pointer<const char*>);
+static_assert(!detail::data_pointer<void (*)()> &&
+              !detail::smart_data_pointer<std::shared_ptr<volatile int>>);
 
 TEST(LiveScans, DoNotStopOtherThreads) {
   constexpr u64 count = 10'000;

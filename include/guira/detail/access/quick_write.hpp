@@ -91,12 +91,7 @@ class quick_write {
 
   template <class K>
   GUIRA_INLINE bool holds_key(typename Config::slot& candidate, const K& key) const {
-    if constexpr (Config::keeps_hashes) {
-      if (candidate.hash() != hash_.bits) return false;
-    }
-    const auto entry = candidate.load();
-    [[maybe_unused]] const auto inside = gate_.template occupy_if<!Config::template compares_plainly<K>>();
-    return keys_.has_key(*entry, key);
+    return keys_.may_have_hash(candidate, hash_) && has_key_in_frame(keys_, gate_, *candidate.load(), key);
   }
 
   // A cursor's end runs the user's destructors, or for a lock-free type takes atomic steps.

@@ -27,6 +27,15 @@ struct sighting {
   state_of<Config> state;
 };
 
+// The comparison on a quick path, under a bucket's lock. If it is the user's code, it may not call the table.
+template <table_config Config, class K>
+GUIRA_INLINE bool has_key_in_frame(const key_functions<Config>& keys,
+                                   const gate<typename Config::sync>& entrance,
+                                   const typename Config::entry& entry, const K& key) {
+  [[maybe_unused]] const auto inside = entrance.template occupy_if<!Config::template compares_plainly<K>>();
+  return keys.has_key(entry, key);
+}
+
 // A found entry, holding still: a copy, or the entry itself under a shared lock.
 template <table_config Config>
 class reading {
@@ -34,6 +43,7 @@ class reading {
   GUIRA_INLINE reading() noexcept {}
   reading(const reading&) = delete;
   reading& operator=(const reading&) = delete;
+  GUIRA_INLINE ~reading() = default;  // as ~shared_bucket()
 
   GUIRA_INLINE read_lock_of<Config>& lock() noexcept { return lock_; }
   GUIRA_INLINE typename Config::slot::handle& item() noexcept { return item_; }
@@ -172,9 +182,8 @@ class reader {
   template <class K>
   GUIRA_INLINE answer examine(slot& candidate, const sighting<Config>& seen, const K& key, mixed_hash hash,
                               reading<Config>& found) const {
-    if constexpr (Config::keeps_hashes) {
-      if (candidate.hash() != hash.bits) return answer::miss;
-    }
+    if (!keys_.may_have_hash(candidate, hash)) return answer::miss;
+
     if constexpr (Config::lock_free) {
       found.item() = candidate.load();
       // First, so that no torn key is ever compared.
@@ -185,7 +194,7 @@ class reader {
     } else {
       if (!share(seen, found)) return answer::unsure;
       found.item() = candidate.load();
-      if (has_key(*found.item(), key)) [[likely]] {
+      if (has_key_in_frame(keys_, gate_, *found.item(), key)) [[likely]] {
         return answer::hit;
       }
       found.lock().unlock();
@@ -210,12 +219,6 @@ class reader {
     }
     found.lock().unlock();
     return false;
-  }
-
-  template <class K>
-  GUIRA_INLINE bool has_key(const typename Config::entry& entry, const K& key) const {
-    [[maybe_unused]] const auto inside = gate_.template occupy_if<!Config::template compares_plainly<K>>();
-    return keys_.has_key(entry, key);
   }
 
   // The bucket that covers a position, once no writer has it. Empty if it has changed meanwhile.

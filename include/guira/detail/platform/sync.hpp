@@ -94,8 +94,8 @@ struct native_sync {
   static void nap(unsigned naps_so_far) noexcept {
     const std::timespec moment{0, 25'000L << std::min(naps_so_far / 4, 7U)};
 #ifdef __linux__
-    syscall(SYS_nanosleep, &moment,
-            nullptr);  // the C library's is a cancellation point, and callers cannot unwind
+    // The C library's is a cancellation point, and callers cannot unwind.
+    syscall(SYS_nanosleep, &moment, nullptr);
 #else
     nanosleep(&moment, nullptr);
 #endif

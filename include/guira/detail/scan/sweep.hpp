@@ -13,6 +13,7 @@
 
 #include <guira/detail/access/site.hpp>
 #include <guira/detail/coordination/locker.hpp>
+#include <guira/detail/scan/pointee.hpp>
 #include <guira/detail/storage/key_functions.hpp>
 
 namespace guira::detail {
@@ -106,9 +107,8 @@ class sweep {
     std::size_t done = 0;
     for (bucket<Config> place = buckets_[first]; done < run.count;
          ++done, rank += step, place = segments<Config>::after(place)) {
-      // The processor follows narrow buckets by itself.
-      if (done + 2 < run.count)
-        segments<Config>::after(segments<Config>::after(place)).prefetch_every_slot_if_wide();
+      if (done + 2 < run.count) look_ahead(segments<Config>::after(segments<Config>::after(place)), stamp);
+
       Guard guard;
       if (!locks_.try_lock_at_once(guard, place, stamp) || guard.state().has_spilled()) [[unlikely]] {
         break;
@@ -117,6 +117,21 @@ class sweep {
       scan_.advance(part, rank);
     }
     return done == 0 ? first : order().unit_after(run[done - 1]);
+  }
+
+  // Asks for what the callback will read in a later bucket. Left to itself, the processor finds narrow
+  // buckets,
+  // but waits for the pointees of one bucket at a time. A bucket that is busy is passed over.
+  GUIRA_INLINE void look_ahead(bucket<Config> place, [[maybe_unused]] shape_stamp stamp) noexcept {
+    if constexpr (has_pointees<Config>) {
+      shared_bucket<Config> shared;
+      if (!locks_.try_lock_at_once(shared, place, stamp)) return;
+      for (unsigned slots = shared.state().occupied_slots(); slots != 0; slots &= slots - 1) {
+        prefetch(pointee_of<Config>(shared[lowest(slots)]));
+      }
+    } else {
+      place.prefetch_every_slot_if_wide();
+    }
   }
 
   // Shows the entries that stand from `at` to the end of its bucket or of the unit, and returns that end.

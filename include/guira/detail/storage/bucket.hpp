@@ -163,6 +163,11 @@ class held_bucket {
 template <table_config Config>
 class shared_bucket {
  public:
+  shared_bucket() noexcept = default;
+  GUIRA_INLINE shared_bucket(shared_bucket&&) noexcept = default;
+  // Inlined even where an exception passes: one call would keep the whole guard in memory.
+  GUIRA_INLINE ~shared_bucket() = default;
+
   // This guard must be empty. See read_lock::try_lock_at().
   GUIRA_INLINE bool try_lock_at(bucket<Config> place, control_word seen,
                                 visible_readers<typename Config::sync>& visible) noexcept {

@@ -57,10 +57,13 @@ class key_functions {
 
   template <class K>
   GUIRA_INLINE bool holds_key(slot& occupied, const K& key, mixed_hash hash) const {
-    if constexpr (Config::keeps_hashes) {
-      if (occupied.hash() != hash.bits) return false;
-    }
-    return has_key(*occupied.load(), key);
+    return may_have_hash(occupied, hash) && has_key(*occupied.load(), key);
+  }
+
+  // False only where a stored hash differs. It needs no lock.
+  GUIRA_INLINE static bool may_have_hash(const slot& candidate, mixed_hash hash) noexcept {
+    if constexpr (Config::keeps_hashes) return candidate.hash() == hash.bits;
+    return true;
   }
 
   void swap(key_functions& other) noexcept {

@@ -40,8 +40,8 @@ class visible_readers {
   }
 
   GUIRA_INLINE static void withdraw(line& announced, const reader_lines& mine) noexcept {
-    announced.word.store(mine.mark,
-                         release);  // pairs with names(): the reads are over before a writer begins
+    // Pairs with names(): the reads are over before a writer begins.
+    announced.word.store(mine.mark, release);
   }
 
   // Only a hint, unless the caller has closed the bucket.
