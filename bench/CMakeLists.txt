@@ -5,12 +5,14 @@ find_package(benchmark REQUIRED)
 find_package(CLI11 REQUIRED)
 
 # The workloads, which know no map.
-add_library(guira_bench_harness STATIC growth.cpp keys.cpp process.cpp team.cpp workloads.cpp)
+add_library(guira_bench_harness STATIC
+  growth.cpp keys.cpp measurement.cpp process.cpp runner.cpp team.cpp turns.cpp workloads.cpp)
 target_include_directories(guira_bench_harness PUBLIC .)
 # Through guira::guira, every peer is compiled with the flags that guira gets.
 target_link_libraries(guira_bench_harness PUBLIC guira::guira)
 
-add_executable(guira-bench main.cpp suite.cpp maps/guira.cpp maps/libcuckoo.cpp maps/tbb.cpp maps/flat.cpp)
+set(peers maps/boost.cpp maps/libcuckoo.cpp maps/tbb.cpp maps/flat.cpp)
+add_executable(guira-bench main.cpp suite.cpp maps/guira.cpp ${peers})
 target_link_libraries(guira-bench PRIVATE guira_bench_harness benchmark::benchmark CLI11::CLI11)
 
 string(TOUPPER "${CMAKE_BUILD_TYPE}" build_type)
@@ -21,13 +23,29 @@ set_property(SOURCE suite.cpp PROPERTY COMPILE_DEFINITIONS "GUIRA_BENCH_COMPILER
 # A peer that is not found is still listed, with a note that names its package.
 find_package(libcuckoo CONFIG QUIET)
 find_package(TBB CONFIG QUIET)
-find_package(Boost 1.81 CONFIG QUIET)
 target_link_libraries(guira-bench PRIVATE
-  $<TARGET_NAME_IF_EXISTS:libcuckoo::libcuckoo> $<TARGET_NAME_IF_EXISTS:Boost::headers>
-  $<TARGET_NAME_IF_EXISTS:TBB::tbb> $<TARGET_NAME_IF_EXISTS:TBB::tbbmalloc>)
-set_property(SOURCE maps/libcuckoo.cpp maps/tbb.cpp maps/flat.cpp PROPERTY COMPILE_DEFINITIONS
+  $<TARGET_NAME_IF_EXISTS:libcuckoo::libcuckoo> $<TARGET_NAME_IF_EXISTS:TBB::tbb>
+  $<TARGET_NAME_IF_EXISTS:TBB::tbbmalloc>)
+
+# By its header, since conda-forge's libboost-headers has no CMake files. All peers get the same Boost.
+set(named_boost ${BOOST_ROOT} ${Boost_ROOT} $ENV{BOOST_ROOT})
+find_path(boost_folder boost/unordered/concurrent_flat_map.hpp NO_CACHE
+  HINTS ${named_boost} ENV CONDA_PREFIX PATH_SUFFIXES include)
+if(boost_folder)
+    target_include_directories(guira-bench SYSTEM PRIVATE ${boost_folder})
+
+  set(Boost_FOUND TRUE)
+else()
+  if(named_boost)
+    message(WARNING "BOOST_ROOT: no concurrent_flat_map.hpp in ${named_boost}; it needs Boost 1.83 or later")
+  endif()
+  find_package(Boost 1.81 CONFIG QUIET)
+  target_link_libraries(guira-bench PRIVATE $<TARGET_NAME_IF_EXISTS:Boost::headers>)
+endif()
+
+set_property(SOURCE ${peers} PROPERTY COMPILE_DEFINITIONS
   GUIRA_BENCH_HAS_LIBCUCKOO=$<BOOL:${libcuckoo_FOUND}> GUIRA_BENCH_HAS_TBB=$<BOOL:${TBB_FOUND}>
-  GUIRA_BENCH_HAS_BOOST=$<BOOL:${Boost_FOUND}>)
+  GUIRA_BENCH_HAS_BOOST=$<BOOL:${Boost_FOUND}> GUIRA_BENCH_HAS_BOOST_CONCURRENT=$<BOOL:${boost_folder}>)
 
 # Each outside adapter is a translation unit of its own, with its folder on the include path. It is not
 # held to this project's warnings.

@@ -7,6 +7,7 @@
 #include <optional>
 #include <stdexcept>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "keys.hpp"
@@ -41,7 +42,7 @@ struct tally {
   }
 };
 
-// The calls that a driver makes for one call of find, find_batches or mix.
+// The calls that a driver makes for one call of find, find_batches, mix or count.
 inline constexpr std::size_t calls_per_burst = 2048;
 inline constexpr std::size_t batch_size = 256;
 
@@ -60,12 +61,24 @@ class driver {
   virtual tally mix(uniform_ids& ids, unsigned write_percent, random_bits& random) = 0;
   virtual tally mix(streamed_ids& ids, unsigned write_percent, random_bits& random) = 0;
 
+  // These two are for a map whose `abilities` have them. The first upserts the entries of these numbers,
+  // which
+  // are present, and the second adds up the numbers in all values.
+  virtual tally count(streamed_ids& entries) = 0;
+  virtual std::uint64_t sum() = 0;
+
   virtual std::size_t size() = 0;
 };
 
-enum class entry_kind { integers, string_keys, large_values };
+enum class entry_kind { integers, string_keys, large_values, pointer_values };
 
 enum class thread_safety { concurrent, one_thread };
+
+struct abilities {
+  bool hold_pointers = false;
+  bool upsert = false;
+  bool scan = false;
+};
 
 struct map_info {
   std::string name;
@@ -73,12 +86,19 @@ struct map_info {
   std::unique_ptr<driver> (*make)(entry_kind, const sizing&, std::size_t entries) = nullptr;
   thread_safety safety = thread_safety::concurrent;
   std::string note;  // why it was not built, or what a reader of its figures should know
+  abilities can{};
 };
 
 // Filled before main() starts, by the registrations in adapter.hpp.
 inline std::vector<map_info>& registered_maps() {
   static std::vector<map_info> maps;
   return maps;
+}
+
+// Outside adapters are linked last, so one of them takes the place of a built-in peer with its name.
+inline void register_map(map_info map) {
+  std::erase_if(registered_maps(), [&](const map_info& known) { return known.name == map.name; });
+  registered_maps().push_back(std::move(map));
 }
 
 }  // namespace guira::bench

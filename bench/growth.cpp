@@ -69,15 +69,17 @@ void expect_entries(driver& map, std::size_t entries) {
   expect_count("wrong values", sample.wrong_values, 0);
 }
 
-figures grow(const map_info& info, std::size_t entries) {
+figures grow(const cell& one) {
   constexpr std::size_t samples = 1000;
   constexpr std::size_t first_counted = samples / 10;
   constexpr std::size_t samples_per_point = 10;
 
+  const std::size_t entries = one.entries();
   figures result;
+
   latency_histogram latencies;
   const double baseline = resident_memory().now;
-  const auto map = info.make(entry_kind::integers, {}, entries);
+  const auto map = one.map->make(one.work->kind, {}, entries);
   double sum = 0, peak = 0, point_peak = 0, last_high_water = 0;
   for (std::size_t sample = 1; sample <= samples; ++sample) {
     const std::size_t size = entries * sample / samples;
@@ -104,9 +106,10 @@ figures grow(const map_info& info, std::size_t entries) {
   return result;
 }
 
-figures fill_reserved(const map_info& info, std::size_t entries) {
+figures fill_reserved(const cell& one) {
+  const std::size_t entries = one.entries();
   const double baseline = resident_memory().now;
-  const auto map = info.make(entry_kind::integers, {.capacity = entries, .load = 0.95}, entries);
+  const auto map = one.map->make(one.work->kind, {.capacity = entries, .load = 0.95}, entries);
   expect_count("writes that took effect", map->insert(0, entries).inserted, entries);
   const resident_bytes memory = resident_memory();
   expect_entries(*map, entries);
@@ -114,21 +117,16 @@ figures fill_reserved(const map_info& info, std::size_t entries) {
           {"peak_bytes_per_entry", (memory.peak - baseline) / static_cast<double>(entries)}};
 }
 
-measurement in_fresh_process(figures (*measure)(const map_info&, std::size_t), const map_info& map,
-                             std::size_t entries) {
+measurement in_fresh_process(figures (*measure)(const cell&), const cell& one) {
   const clock::time_point start = clock::now();
-  figures values = in_child_process([&] { return measure(map, entries); });
+  figures values = in_child_process([&] { return measure(one); });
   return {clock::now() - start, std::move(values)};
 }
 
 }  // namespace
 
-measurement profile_growth(const map_info& map, std::size_t entries) {
-  return in_fresh_process(grow, map, entries);
-}
+measurement profile_growth(const cell& one) { return in_fresh_process(grow, one); }
 
-measurement weigh_reserved(const map_info& map, std::size_t entries) {
-  return in_fresh_process(fill_reserved, map, entries);
-}
+measurement weigh_reserved(const cell& one) { return in_fresh_process(fill_reserved, one); }
 
 }  // namespace guira::bench

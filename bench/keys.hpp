@@ -5,8 +5,10 @@
 #pragma once
 
 #include <array>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <string>
 #include <string_view>
@@ -24,7 +26,7 @@ inline constexpr std::uint64_t golden_ratio = 0x9e3779b97f4a7c15;
 
 // Maps that know the two member types skip their own mixing, and look strings up by view.
 struct hash {
-  using is_avalanching = void;
+  using is_avalanching = std::true_type;
   using is_transparent = void;
 
   std::size_t operator()(std::uint64_t key) const noexcept {
@@ -71,20 +73,46 @@ struct large_value {
   std::array<std::uint64_t, 16> words;
 };
 
+using pointer_value = std::shared_ptr<std::uint64_t>;
+
 template <class Value>
+concept bench_value = std::same_as<Value, std::uint64_t> || std::same_as<Value, large_value> ||
+                      std::same_as<Value, pointer_value>;
+
+// Every value holds a number. Its low half tells the id, and counting adds to its high half.
+inline constexpr std::uint64_t one_count = std::uint64_t{1} << 32;
+
+template <bench_value Value>
 Value value_of(std::uint64_t id) {
-  if constexpr (std::is_same_v<Value, large_value>) {
+  if constexpr (std::same_as<Value, large_value>) {
     large_value value;
     value.words.fill(~id);
     return value;
+  } else if constexpr (std::same_as<Value, pointer_value>) {
+    return std::make_shared<std::uint64_t>(~id);
   } else {
     return ~id;
   }
 }
 
-inline bool is_value_of(std::uint64_t id, std::uint64_t value) { return value == ~id; }
-inline bool is_value_of(std::uint64_t id, const large_value& value) {
-  return value.words.front() == ~id && value.words.back() == ~id;
+template <class Value>
+  requires bench_value<std::remove_const_t<Value>>
+auto& number_in(Value& value) {
+  if constexpr (std::same_as<const Value, const large_value>) {
+    return value.words.front();
+  } else if constexpr (std::same_as<const Value, const pointer_value>) {
+    return *value;
+  } else {
+    return value;
+  }
+}
+
+template <bench_value Value>
+bool is_value_of(std::uint64_t id, const Value& value) {
+  if constexpr (std::same_as<Value, large_value>) {
+    if (value.words.back() != ~id) return false;
+  }
+  return static_cast<std::uint32_t>(number_in(value)) == static_cast<std::uint32_t>(~id);
 }
 
 // A linear congruential generator: one multiplication a number. Its low bits are poor and never used.
@@ -116,7 +144,8 @@ struct streamed_ids {
   std::span<const std::uint32_t> ranks;  // a power of two of them
   std::size_t position;
 
-  std::uint64_t draw(random_bits& /*random*/) { return first + ranks[position++ & (ranks.size() - 1)]; }
+  std::uint64_t next() { return first + ranks[position++ & (ranks.size() - 1)]; }
+  std::uint64_t draw(random_bits& /*random*/) { return next(); }
 };
 
 // `draws` numbers below `bound`, where r comes up in proportion to 1 / (r + 1)^0.99.

@@ -16,7 +16,7 @@ int main(int argc, char** argv) {
   app.footer(
       "Lists are separated by commas. Google Benchmark's flags, such as --benchmark_out=FILE,\n"
       "--benchmark_filter=REGEX and --benchmark_repetitions=N, are passed on.\n"
-      "scripts/bench runs this program in rounds and prints the ratios.");
+      "Here one map follows another. To compare maps, use scripts/bench, which has them take turns.");
   app.allow_extras();
   app.add_flag("--list", list, "Name the maps and the workloads, and exit");
   app.add_option("--maps", chosen.maps, "Maps to run (default: all)")->delimiter(',');
@@ -35,9 +35,16 @@ int main(int argc, char** argv) {
       ->delimiter(',')
       ->check(CLI::Range(0.01, 1.0))
       ->capture_default_str();
-  app.add_option("--seconds", chosen.seconds, "Time for each measurement; a fill always runs to its end")
+  app.add_option("--seconds", chosen.seconds,
+                 "Time for all slices of a measurement; fills and scans run to their end")
       ->check(CLI::Range(0.001, 3600.0))
       ->capture_default_str();
+  app.add_option("--slices", chosen.slices, "Slices of a measurement; the median counts")
+      ->check(CLI::Range(1, 1'000))
+      ->capture_default_str();
+  app.add_option("--least-calls", chosen.least_calls, "Calls that each thread makes in a slice, at least")
+      ->check(CLI::Range(0, 1'000'000'000));
+  app.add_option("--turns-socket", chosen.turns_socket, "A descriptor on which scripts/bench gives turns");
   app.add_flag("--no-huge-pages", chosen.no_huge_pages, "Refuse transparent huge pages to every map");
   CLI11_PARSE(app, argc, argv);
 

@@ -1,7 +1,7 @@
 #include "process.hpp"
 
 #include <malloc.h>
-#include <sys/mman.h>
+
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -70,14 +70,17 @@ void free_to_system(const std::function<void()>& destroy) {
 #endif
 }
 
-void warm_huge_pages(std::size_t bytes) {
-  constexpr std::size_t huge_page = std::size_t{2} << 20;
-  const std::size_t length = bytes + 2 * huge_page;  // neither end need be aligned
-  void* const block = mmap(nullptr, length, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  if (block == MAP_FAILED) throw_system_error("cannot get memory for the map");
-  madvise(block, length, MADV_HUGEPAGE);
-  for (std::size_t offset = 0; offset < length; offset += huge_page) static_cast<char*>(block)[offset] = 1;
-  munmap(block, length);
+std::string processor_name() {
+  std::ifstream processors("/proc/cpuinfo");
+  std::map<std::string, std::string> fields;
+  for (std::string line; std::getline(processors, line) && !line.empty();) {
+    const std::size_t colon = line.find(": ");
+    if (colon != std::string::npos)
+      fields[line.substr(0, line.find_first_of("\t:"))] = line.substr(colon + 2);
+  }
+  if (!fields.contains("model name")) return "not named";
+  if (!fields.contains("cpu family")) return fields["model name"];
+  return fields["model name"] + " (family " + fields["cpu family"] + ", model " + fields["model"] + ")";
 }
 
 void disable_huge_pages() {

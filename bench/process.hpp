@@ -21,10 +21,8 @@ resident_bytes resident_memory();
 // Calls `destroy` and gives what it freed back to the system, so that the next map pays for its own pages.
 void free_to_system(const std::function<void()>& destroy);
 
-// Touches and frees this much in huge pages. A virtual machine's host takes back pages that stay free for
-// some seconds, and they are then twenty times as slow to get: a map would gain from following another
-// closely.
-void warm_huge_pages(std::size_t bytes);
+// As the kernel names it, with the family and the model where that name may hide them.
+std::string processor_name();
 
 // Makes madvise(MADV_HUGEPAGE) do nothing in this process and its children.
 void disable_huge_pages();

@@ -10,7 +10,7 @@
 #include <stdexcept>
 #include <tuple>
 
-#include "workloads.hpp"
+#include "runner.hpp"
 
 namespace guira::bench {
 namespace {
@@ -57,9 +57,10 @@ std::vector<std::size_t> sizes_for(const workload& work, const selection& chosen
     return slots.empty() ? std::vector{std::size_t{1} << 22} : slots;
   }
   if (!chosen.sizes.empty()) return chosen.sizes;
-  if (work.group == "core" || work.group == "oversubscribed") return {100'000, 10'000'000};
-  if (work.group == "memory") return {10'000'000};
-  return {1'000'000};
+  if (work.group == "churn") return {1'000'000};
+  const std::size_t large = work.kind == entry_kind::integers ? 10'000'000 : 2'000'000;
+  if (work.group == "memory") return {large};
+  return {100'000, large};
 }
 
 std::vector<unsigned> threads_for(const workload& work, const selection& chosen) {
@@ -75,16 +76,15 @@ void add_cells(std::vector<cell>& cells, const map_info& map, const workload& wo
   for (const std::size_t size : sizes_for(work, chosen)) {
     for (const std::optional<double>& load : loads) {
       for (const unsigned threads : threads_for(work, chosen)) {
-        if (threads == 1 || map.safety == thread_safety::concurrent) {
-          cells.push_back({&map, &work, size, load, threads});
-        }
+        cells.push_back({&map, &work, size, load, threads});
       }
     }
   }
 }
 
 // Memory runs come first, while the allocator is as a new process has it. After them, cells that can share
-// a filled map are neighbours, and the maps take turns at each size.
+// a filled map are neighbours, and the maps follow one another at each size. Cells that a map cannot do are
+// listed too, so that processes which take turns number theirs alike.
 std::vector<cell> plan(const selection& chosen) {
   const std::vector<const workload*> workloads = choose_workloads(chosen.workloads);
   std::vector<cell> cells;
@@ -123,7 +123,11 @@ bool measure(benchmark::State& state, runner& cells, const cell& one) {
   return true;
 }
 
-// One line a cell, without the points of curves, which are for the JSON alone.
+bool is_for_json_alone(const std::string& figure) {
+  return figure.starts_with("curve_") || figure.starts_with("slice_") || figure.starts_with("timed_");
+}
+
+// One line a cell.
 class line_reporter : public benchmark::BenchmarkReporter {
  public:
   bool ReportContext(const Context& context) override {
@@ -138,7 +142,7 @@ class line_reporter : public benchmark::BenchmarkReporter {
       out << std::left << std::setw(name_width_ - suffix_width)
           << run.run_name.function_name + " " + run.aggregate_name;
       for (const auto& [name, counter] : run.counters) {
-        if (name.starts_with("curve_")) continue;
+        if (is_for_json_alone(name)) continue;
         const bool millions = name == "calls_per_second" && run.aggregate_unit != benchmark::kPercentage;
         out << "  " << name << '=' << std::fixed << std::setprecision(2)
             << counter.value / (millions ? 1e6 : 1) << (millions ? "M" : "");
@@ -179,15 +183,23 @@ void print_catalogue() {
 bool run_suite(const selection& chosen, std::vector<std::string> arguments) {
   initialize_library(arguments);
   if (chosen.no_huge_pages) disable_huge_pages();
+  benchmark::AddCustomContext("processor", processor_name());
   benchmark::AddCustomContext("simd_target", guira_simd_target());
   benchmark::AddCustomContext("compiler", GUIRA_BENCH_COMPILER);
   benchmark::AddCustomContext("cores", std::to_string(core_count()));
   benchmark::AddCustomContext("huge_pages", chosen.no_huge_pages ? "disabled" : "allowed");
 
-  runner cells{seconds(chosen.seconds)};
+  turns shared(chosen.turns_socket);
+  runner cells({seconds(chosen.seconds), chosen.slices, chosen.least_calls}, shared);
   bool all_right = true;
+  std::size_t number = 0;
   for (const cell& one : plan(chosen)) {
-    const auto body = [&, one](benchmark::State& state) { all_right &= measure(state, cells, one); };
+    ++number;
+    if (!one.is_possible()) continue;
+    const auto body = [&, one, number](benchmark::State& state) {
+      shared.begin_cell(number);
+      all_right &= measure(state, cells, one);
+    };
     benchmark::RegisterBenchmark(name_of(one).c_str(), body)
         ->Iterations(1)
         ->UseManualTime()

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -15,6 +17,9 @@ struct selection {
   std::vector<unsigned> threads;
   std::vector<double> loads = {0.25, 0.5, 0.75, 0.9, 0.95, 0.98};
   double seconds = 0.1;
+  unsigned slices = 9;
+  std::uint64_t least_calls = 0;
+  std::optional<int> turns_socket;
   bool no_huge_pages = false;
 };
 

@@ -40,9 +40,11 @@ struct outcome {
 
 unsigned core_count() { return static_cast<unsigned>(std::max(1, CPU_COUNT(&allowed_cores()))); }
 
-timed_tally run_team(unsigned threads, const std::function<tally(unsigned, clock::time_point)>& work) {
-  // The scheduler can leave two new threads on one core for longer than a short run lasts.
-  const bool pinned = threads > 1 && threads <= core_count();
+timed_tally run_team(unsigned threads, const team_work& work) {
+  // The scheduler can leave two new threads on one core for longer than a slice lasts. A single thread is
+  // pinned
+  // too, since cores differ in speed.
+  const bool pinned = threads <= core_count();
   std::vector<outcome> outcomes(threads);
   std::atomic<unsigned> ready = 0;
   std::atomic<clock::time_point> start{};

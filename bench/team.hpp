@@ -25,8 +25,11 @@ struct timed_tally {
 // The cores that this process may run on.
 unsigned core_count();
 
-// Runs work(thread number, common start) on each of `threads` threads, the caller among them. The time
+// Takes the thread's number and the common start.
+using team_work = std::function<tally(unsigned, clock::time_point)>;
+
+// Runs `work` on each of `threads` threads, the caller among them. The time
 // runs from when all are ready until the last is done. An exception from any reaches the caller.
-timed_tally run_team(unsigned threads, const std::function<tally(unsigned, clock::time_point)>& work);
+timed_tally run_team(unsigned threads, const team_work& work);
 
 }  // namespace guira::bench

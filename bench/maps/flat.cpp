@@ -43,7 +43,7 @@ class flat_adapter {
 
   void reserve(std::size_t entries) { map_.reserve(entries); }
 
-  template <class Use>
+  template <value_user<Value> Use>
   [[gnu::always_inline]] bool find(hashed_key key, Use use) {
     const auto entry = map_.find(key);
     if (entry == map_.end()) return false;
@@ -51,10 +51,25 @@ class flat_adapter {
     return true;
   }
 
-  bool insert(hashed_key key, const Value& value) {
+  template <passed<Value> V>
+  bool insert(hashed_key key, V&& value) {
     // Boost 1.81 cannot insert by view. A probe is cheaper than a string built for nothing.
     if (std::is_same_v<Key, std::string> && map_.contains(key)) return false;
-    return map_.try_emplace(Key(key.key), value).second;
+    return map_.try_emplace(Key(key.key), std::forward<V>(value)).second;
+  }
+
+  template <std::invocable<Value&> Change>
+  void upsert(hashed_key key, Change change, const Value& first) {
+    if (const auto entry = map_.find(key); entry != map_.end()) {
+      change(entry->second);
+    } else {
+      map_.try_emplace(Key(key.key), first);
+    }
+  }
+
+  template <value_user<Value> Use>
+  void for_each(Use use) {
+    for (const auto& entry : map_) use(entry.second);
   }
 
   bool erase(hashed_key key) { return map_.erase(key) != 0; }
@@ -75,17 +90,33 @@ class sharded_adapter {
     for (shard& one : shards_) one.map.reserve(static_cast<std::size_t>(share + 4 * std::sqrt(share)));
   }
 
-  template <class Use>
+  template <value_user<Value> Use>
   [[gnu::always_inline]] bool find(hashed_key key, Use use) {
     shard& one = shard_of(key);
     const std::shared_lock lock(one.mutex);
     return one.map.find(key, use);
   }
 
-  bool insert(hashed_key key, const Value& value) {
+  template <passed<Value> V>
+  bool insert(hashed_key key, V&& value) {
     shard& one = shard_of(key);
     const std::lock_guard lock(one.mutex);
-    return one.map.insert(key, value);
+    return one.map.insert(key, std::forward<V>(value));
+  }
+
+  template <std::invocable<Value&> Change>
+  void upsert(hashed_key key, Change change, const Value& first) {
+    shard& one = shard_of(key);
+    const std::lock_guard lock(one.mutex);
+    one.map.upsert(key, change, first);
+  }
+
+  template <value_user<Value> Use>
+  void for_each(Use use) {
+    for (shard& one : shards_) {
+      const std::shared_lock lock(one.mutex);
+      one.map.for_each(use);
+    }
   }
 
   bool erase(hashed_key key) {
@@ -114,12 +145,12 @@ class sharded_adapter {
   std::array<shard, shard_count> shards_;
 };
 
-const registration<sharded_adapter> sharded("shards");
-const registration<flat_adapter> bare("flat", thread_safety::one_thread);
+const registration<sharded_adapter, values::any> sharded("shards");
+const registration<flat_adapter, values::any> bare("flat", thread_safety::one_thread);
 
 #else
-const missing_peer sharded("shards", "libboost1.81-dev or later, and libtbb-dev");
-const missing_peer bare("flat", "libboost1.81-dev or later, and libtbb-dev");
+const missing_peer sharded("shards", "Boost 1.81 or later, and libtbb-dev");
+const missing_peer bare("flat", "Boost 1.81 or later, and libtbb-dev");
 #endif
 
 }  // namespace

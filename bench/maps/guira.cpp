@@ -11,7 +11,7 @@ class guira_adapter {
  public:
   explicit guira_adapter(const sizing& size) : map_(options_for(size)) {}
 
-  template <class Use>
+  template <value_user<Value> Use>
   [[gnu::always_inline]] bool find(key_view<Key> key, Use use) {
     // As a user would: copy a word out, and read anything larger where it lies.
     if constexpr (std::is_scalar_v<Value>) {
@@ -23,17 +23,28 @@ class guira_adapter {
     }
   }
 
-  template <class Use>
+  template <std::invocable<std::size_t, const Value&> Use>
   std::size_t find_batch(std::span<const key_view<Key>> keys, Use use) {
     return map_.find_batch(keys, use);
   }
 
-  bool insert(key_view<Key> key, const Value& value) {
+  template <passed<Value> V>
+  bool insert(key_view<Key> key, V&& value) {
     try {
-      return map_.insert(key, value);
+      return map_.insert(key, std::forward<V>(value));
     } catch (const table_full&) {
       throw out_of_room();
     }
+  }
+
+  template <std::invocable<Value&> Change>
+  void upsert(key_view<Key> key, Change change, const Value& first) {
+    map_.upsert(key, change, first);
+  }
+
+  template <value_user<Value> Use>
+  void for_each(Use use) {
+    map_.for_each([&](const Key&, const Value& value) { use(value); });
   }
 
   bool erase(key_view<Key> key) { return map_.erase(key); }
@@ -51,7 +62,7 @@ class guira_adapter {
   map<Key, Value, bench::hash> map_;
 };
 
-const registration<guira_adapter> registered("guira");
+const registration<guira_adapter, values::any> registered("guira");
 
 }  // namespace
 

@@ -18,17 +18,29 @@ class libcuckoo_adapter {
     if (size.fixed) map_.maximum_hashpower(map_.hashpower());
   }
 
-  template <class Use>
+  template <value_user<Value> Use>
   [[gnu::always_inline]] bool find(key_view<Key> key, Use use) {
     return map_.find_fn(key, use);
   }
 
-  bool insert(key_view<Key> key, const Value& value) {
+  template <passed<Value> V>
+  bool insert(key_view<Key> key, V&& value) {
     try {
-      return map_.insert(key, value);
+      return map_.insert(key, std::forward<V>(value));
     } catch (const libcuckoo::maximum_hashpower_exceeded&) {
       throw out_of_room();
     }
+  }
+
+  template <std::invocable<Value&> Change>
+  void upsert(key_view<Key> key, Change change, const Value& first) {
+    map_.upsert(key, change, first);
+  }
+
+  // Its only scan locks the whole map.
+  template <value_user<Value> Use>
+  void for_each(Use use) {
+    for (const auto& entry : map_.lock_table()) use(entry.second);
   }
 
   bool erase(key_view<Key> key) { return map_.erase(key); }
@@ -38,7 +50,7 @@ class libcuckoo_adapter {
   libcuckoo::cuckoohash_map<Key, Value, hash, std::equal_to<>> map_;
 };
 
-const registration<libcuckoo_adapter> registered("libcuckoo");
+const registration<libcuckoo_adapter, values::any> registered("libcuckoo");
 
 #else
 const missing_peer missing("libcuckoo", "libcuckoo-dev");

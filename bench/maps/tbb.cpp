@@ -29,7 +29,7 @@ class tbb_adapter {
  public:
   explicit tbb_adapter(const sizing& size) : map_(size.capacity) {}
 
-  template <class Use>
+  template <value_user<Value> Use>
   [[gnu::always_inline]] bool find(key_view<Key> key, Use use) {
     typename map_type::const_accessor entry;
     if (!map_.find(entry, key)) return false;
@@ -38,15 +38,32 @@ class tbb_adapter {
   }
 
   // Without an accessor no entry is locked, but only the call with one takes a view for a key.
-  bool insert(key_view<Key> key, const Value& value) {
+  template <passed<Value> V>
+  bool insert(key_view<Key> key, V&& value) {
     if constexpr (std::is_same_v<key_view<Key>, Key>) {
-      return map_.insert({key, value});
+      return map_.insert(typename map_type::value_type(key, std::forward<V>(value)));
     } else {
       typename map_type::accessor entry;
       if (!map_.insert(entry, key)) return false;
-      entry->second = value;
+      entry->second = std::forward<V>(value);
       return true;
     }
+  }
+
+  template <std::invocable<Value&> Change>
+  void upsert(key_view<Key> key, Change change, const Value& first) {
+    typename map_type::accessor entry;
+    if (map_.insert(entry, key)) {
+      entry->second = first;
+    } else {
+      change(entry->second);
+    }
+  }
+
+  // Its only scan takes no locks, and is not safe beside writers.
+  template <value_user<Value> Use>
+  void for_each(Use use) {
+    for (const auto& entry : std::as_const(map_)) use(entry.second);
   }
 
   bool erase(key_view<Key> key) { return map_.erase(key); }
@@ -57,7 +74,7 @@ class tbb_adapter {
   map_type map_;
 };
 
-const registration<tbb_adapter> registered("tbb");
+const registration<tbb_adapter, values::any> registered("tbb");
 
 #else
 const missing_peer missing("tbb", "libtbb-dev");

@@ -1,4 +1,6 @@
 # shellcheck shell=bash
+# shellcheck disable=SC2034  # the lists are for the scripts that source this one
+
 # need_packages NAME...: on Debian 12, installs those that are missing; elsewhere, names them.
 need_packages() {
   if ! grep -qs '^VERSION_CODENAME=bookworm' /etc/os-release; then
@@ -25,6 +27,32 @@ need_packages() {
     apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
 }
 
+# from_conda NAME PACKAGE...: installs what Debian 12 lacks from conda-forge, once, into build/conda/NAME, and prints
+# that folder. Fails without micromamba.
+from_conda() {
+  local folder
+  folder=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)/build/conda/$1
+  shift
+  if [[ ! -e $folder/installed ]]; then
+    command -v micromamba >/dev/null || return 1
+    echo "Installing $* into $folder" >&2
+    micromamba create --quiet --yes --prefix "$folder" --override-channels --channel conda-forge "$@" >&2 || return 1
+    touch "$folder/installed"
+  fi
+  echo "$folder"
+}
+
+# The benchmarks compare with Boost's concurrent_flat_map if they can have it, and say so if they cannot.
+offer_boost() {
+  local header=include/boost/unordered/concurrent_flat_map.hpp folder
+  for folder in /usr /usr/local "${CONDA_PREFIX:-/usr}"; do
+    [[ ! -e $folder/$header ]] || return 0
+  done
+  if [[ -z ${BOOST_ROOT:-} ]] && folder=$(from_conda boost 'libboost-headers>=1.84'); then
+    export BOOST_ROOT=$folder
+  fi
+}
+
 # What configuring and building the programs needs.
 build_packages=(
   g++ cmake ninja-build pkg-config libhwy-dev libxxhash-dev libtbb-dev libcli11-dev libbenchmark-dev
@@ -33,6 +61,6 @@ build_packages=(
 
 # What the tests need besides.
 test_packages=(
-  clang-19 libclang-rt-19-dev llvm-19 libgtest-dev librapidcheck-dev relacy-dev python3
+  clang-19 libclang-rt-19-dev llvm-19 libgtest-dev librapidcheck-dev relacy-dev python3 valgrind
   memcached libmemcached-tools python3-pymemcache nutcracker
 )

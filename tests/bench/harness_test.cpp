@@ -1,6 +1,8 @@
 // The harness on a reference map: it makes the calls that it says, and it catches a map that lies.
 #include <gtest/gtest.h>
 #include <sys/mman.h>
+#include <sys/socket.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <chrono>
@@ -14,12 +16,21 @@
 #include <vector>
 
 #include "adapter.hpp"
-#include "workloads.hpp"
+#include "runner.hpp"
 
 namespace guira::bench {
 namespace {
 
-enum class fault { none, loses_keys, invents_keys, wrong_values, erases_nothing, pauses, spikes };
+enum class fault {
+  none,
+  loses_keys,
+  invents_keys,
+  wrong_values,
+  erases_nothing,
+  loses_counts,
+  pauses,
+  spikes
+};
 
 constexpr std::size_t entries = 2'000;
 constexpr std::size_t spike_bytes = std::size_t{32} << 20;
@@ -27,17 +38,18 @@ constexpr auto pause = std::chrono::milliseconds(20);
 
 fault planted = fault::none;
 
+// With only the calls that every adapter must have.
 template <class Key, class Value>
-class reference_map {
+class least_map {
  public:
-  explicit reference_map(const sizing& size) : full_(size.fixed && size.load > 0.96) {}
+  explicit least_map(const sizing& size) : full_(size.fixed && size.load > 0.96) {}
 
   template <class Use>
   bool find(key_view<Key> key, Use use) {
     const std::lock_guard lock(mutex_);
     const auto entry = map_.find(Key(key));
     if (entry == map_.end()) return planted == fault::invents_keys;
-    use(planted == fault::wrong_values ? Value{} : entry->second);
+    use(planted == fault::wrong_values ? value_of<Value>(1) : entry->second);
     return planted != fault::loses_keys || hash{}(key) % 16 != 0;
   }
 
@@ -59,13 +71,57 @@ class reference_map {
 
   std::size_t size() { return map_.size(); }
 
- private:
+ protected:
   bool full_;
   std::mutex mutex_;
   std::unordered_map<Key, Value> map_;
 };
 
-const registration<reference_map> registered("reference");
+template <class Key, class Value>
+class reference_map : public least_map<Key, Value> {
+ public:
+  using least_map<Key, Value>::least_map;
+
+  template <std::invocable<Value&> Change>
+  void upsert(key_view<Key> key, Change change, const Value& /*first*/) {
+    const std::lock_guard lock(this->mutex_);
+    if (planted != fault::loses_counts || ++upserts_ != 1'000) change(this->map_.at(Key(key)));
+  }
+
+  template <value_user<Value> Use>
+  void for_each(Use use) {
+    const auto first = std::next(this->map_.begin(), planted == fault::loses_keys ? 1 : 0);
+    std::for_each(first, this->map_.end(), [&](const auto& entry) { use(entry.second); });
+  }
+
+ private:
+  int upserts_ = 0;
+};
+
+template <class Key, class Value>
+struct plain_map : least_map<Key, Value> {
+  static_assert(std::is_trivially_copyable_v<Value>);
+  using least_map<Key, Value>::least_map;
+
+  template <std::invocable<std::size_t, const Value&> Use>
+  std::size_t find_batch(std::span<const key_view<Key>> keys, Use use) {
+    std::size_t found = 0;
+    for (std::size_t i = 0; i < keys.size(); ++i)
+      found += this->find(keys[i], [&](const Value& value) { use(i, value); });
+    return found;
+  }
+};
+
+const registration<reference_map, values::any> registered("reference");
+const missing_peer replaced("plain", "nothing");
+const registration<plain_map> plain("plain");
+
+constexpr effort briefly{seconds(0.001), 2};
+turns no_turns;
+
+const workload& workload_named(std::string_view name) {
+  return *std::ranges::find(all_workloads(), name, &workload::name);
+}
 
 cell cell_of(const workload& work, double load = 0.5) {
   return {&registered_maps().front(), &work, entries,
@@ -74,14 +130,12 @@ cell cell_of(const workload& work, double load = 0.5) {
 
 figures run(std::string_view name, fault with, double load = 0.5) {
   planted = with;
-  return runner(seconds(0.001))
-      .run(cell_of(*std::ranges::find(all_workloads(), name, &workload::name), load))
-      .values;
+  return runner(briefly, no_turns).run(cell_of(workload_named(name), load)).values;
 }
 
 TEST(bench_harness, passes_a_right_map_forwards_and_backwards) {
   planted = fault::none;
-  runner cells(seconds(0.001));
+  runner cells(briefly, no_turns);
   std::vector<const workload*> order;
   for (const workload& work : all_workloads()) order.push_back(&work);
   for (std::size_t i = all_workloads().size(); i-- > 0;) order.push_back(&all_workloads()[i]);
@@ -93,7 +147,8 @@ TEST(bench_harness, passes_a_right_map_forwards_and_backwards) {
 }
 
 TEST(bench_harness, catches_wrong_answers) {
-  for (const char* name : {"hit", "hit_grown", "hit_batch", "string_hit", "large_hit", "sweep_hit"}) {
+  for (const char* name : {"hit", "hit_grown", "hit_batch", "string_hit", "large_hit", "pointer_hit",
+                           "pointer_hit_batch", "sweep_hit"}) {
     EXPECT_THROW(run(name, fault::loses_keys), wrong_answer) << name;
     EXPECT_THROW(run(name, fault::wrong_values), wrong_answer) << name;
   }
@@ -104,9 +159,52 @@ TEST(bench_harness, catches_wrong_answers) {
     EXPECT_THROW(run(name, fault::wrong_values), wrong_answer) << name;
     EXPECT_THROW(run(name, fault::erases_nothing), wrong_answer) << name;
   }
+  for (const std::string kind : {"", "string_", "pointer_", "large_"}) {
+    EXPECT_THROW(run(kind + "scan", fault::loses_keys), wrong_answer) << kind;
+    EXPECT_THROW(run(kind + "count", fault::loses_counts), wrong_answer) << kind;
+  }
   EXPECT_THROW(run("sweep_insert", fault::erases_nothing), wrong_answer);
   EXPECT_THROW(run("growth", fault::loses_keys), std::runtime_error);
   EXPECT_THROW(run("memory_reserved", fault::wrong_values), std::runtime_error);
+}
+
+TEST(bench_harness, asks_of_an_adapter_only_what_it_has) {
+  planted = fault::none;
+  ASSERT_EQ(registered_maps().size(), 2U);
+  const auto on_plain_map = [](std::string_view name) {
+    return cell{&registered_maps().back(), &workload_named(name), entries, {}, 1};
+  };
+  for (const char* name : {"scan", "count", "pointer_hit"})
+    EXPECT_FALSE(on_plain_map(name).is_possible()) << name;
+  for (const char* name : {"hit_batch", "string_hit", "large_zipf_5"}) {
+    ASSERT_TRUE(on_plain_map(name).is_possible()) << name;
+    EXPECT_GT(runner(briefly, no_turns).run(on_plain_map(name)).values.at("calls_per_second"), 0) << name;
+  }
+}
+
+TEST(bench_harness, asks_for_a_turn_before_each_slice) {
+  planted = fault::none;
+  std::array<int, 2> ends{};
+  ASSERT_EQ(socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data()), 0);
+  ASSERT_EQ(write(ends[0], "...", 3), 3);
+  turns shared(ends[1]);
+  shared.begin_cell(7);
+  runner(briefly, shared).run(cell_of(workload_named("hit")));
+  std::array<char, 64> requests{};
+  EXPECT_GT(read(ends[0], requests.data(), requests.size() - 1), 0);
+  EXPECT_STREQ(requests.data(), "7 0\n7 1\n7 2\n");
+  close(ends[0]);
+  EXPECT_THROW(shared.next(), std::runtime_error);
+  close(ends[1]);
+}
+
+TEST(bench_harness, reports_the_median_slice_and_the_spread) {
+  std::vector<timed_tally> slices;
+  for (const std::uint64_t calls : {100U, 8U, 1U, 12U, 10U}) slices.push_back({{.calls = calls}, seconds(1)});
+  const figures values = throughput(slices).values;
+  EXPECT_DOUBLE_EQ(values.at("calls_per_second"), 10);
+  EXPECT_DOUBLE_EQ(values.at("spread"), 0.2);
+  EXPECT_DOUBLE_EQ(values.at("slice_1"), 8);
 }
 
 TEST(bench_harness, tells_an_unreached_load_from_an_error) {

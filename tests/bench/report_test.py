@@ -1,149 +1,161 @@
 """The arithmetic of scripts/bench on made-up figures, and its whole path on the guira-bench given as argument."""
 
+import json
 import subprocess
 import sys
 import tempfile
 import unittest
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from guira_bench import plan, targets
-from guira_bench.catalogue import Catalogue
-from guira_bench.results import Cell, Results
+from guira_bench import plan, tables
+from guira_bench.catalogue import KIND_GROUPS, KINDS, Catalogue
+from guira_bench.results import Cell, Estimate, Json, Results
+from guira_bench.turns import Command, take_turns
 
 PROGRAM = sys.argv.pop(1)
 BUILT = Catalogue(subprocess.run([PROGRAM, "--list"], capture_output=True, text=True, check=True).stdout)
-MAPS = ["guira", "libcuckoo", "tbb", "shards", "flat", "boost", "parlay"]
+MAPS = ["guira", "boost", "libcuckoo", "tbb", "shards", "flat"]
 CATALOGUE = Catalogue(
     "".join(f"map\t{name}\t{'one-thread' if name == 'flat' else 'concurrent'}\t\n" for name in MAPS)
     + "".join(line + "\n" for line in BUILT.listing.splitlines() if line.startswith("workload"))
 )
+HIT = Cell("hit", 1000, 1)
 
 
-def results_of(runs):
-    """`runs` are triples of a map, a cell and its figures."""
-    documents = []
-    for label, cell, figures in runs:
-        load = f"/load:{cell.load}" if cell.load else ""
-        name = f"{cell.workload}/{label}/size:{cell.size}{load}/threads:{cell.threads}/iterations:1/manual_time"
-        documents.append({"context": {"label": label, "cores": "2"}, "benchmarks": [{"name": name, **figures}]})
-    return Results(CATALOGUE, documents)
-
-
-def rate(value):
-    return {"calls_per_second": value}
-
-
-def verdicts(runs):
-    """By the name of each target: what was measured, and the verdict."""
-    lines = targets.target_table(results_of(runs), True).splitlines()
-    rows = [[text.strip() for text in line.split("|")[1:-1]] for line in lines if line.startswith("|")]
-    return {row[0]: (row[2], row[3]) for row in rows[2:]}
-
-
-def core_runs(rates, sizes=(plan.SMALL, plan.LARGE)):
-    return [
-        (label, Cell(workload, size, threads), rate(1000 if (label, workload) == ("parlay", "hot_keys") else value))
-        for label, value in rates.items()
-        for workload in CATALOGUE.expand(["core"])
-        for size in sizes
-        for threads in (1, 2)
+def process(label: str, rates: Mapping[Cell, Sequence[float]], step: int = 1) -> Json:
+    """The JSON of one process, from the rate of each slice."""
+    runs = [
+        {
+            "name": f"{cell.workload}/{label}/size:{cell.size}/threads:{cell.threads}/iterations:1/manual_time",
+            **{f"slice_{index}": rate for index, rate in enumerate(slices)},
+        }
+        for cell, slices in rates.items()
     ]
+    return {"context": {"label": label, "cores": "2", "step": str(step)}, "benchmarks": runs}
+
+
+def rows_of(text: str) -> list[list[str]]:
+    """Those of every table, with their headers."""
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines() if line.startswith("|")]
 
 
 class ArithmeticTest(unittest.TestCase):
-    RATES = {"guira": 12, "boost": 6, "libcuckoo": 5, "tbb": 1, "shards": 8, "parlay": 2}
-    RATES |= {"flat": 99, "boost:huge": 99}
+    def test_a_figure_is_a_median_with_half_the_interquartile_range(self) -> None:
+        results = Results(CATALOGUE, [process("guira", {HIT: [100, 8, 1, 12, 10]})])
+        self.assertEqual(results.rate(HIT, "guira"), Estimate(10, 0.2))
+        self.assertEqual(Estimate.of([3]), Estimate(3, None))
 
-    def test_takes_the_median_unless_a_round_gave_a_wrong_answer(self):
-        cell = Cell("hit", 1000, 1)
-        runs = [("guira", cell, rate(value)) for value in (1, 100, 3)]
-        self.assertEqual(results_of(runs).figure(cell, "guira"), 3)
-        self.assertIsNone(results_of(runs + [("guira", cell, {"error_occurred": True})]).figure(cell, "guira"))
+    def test_a_ratio_is_taken_turn_by_turn(self) -> None:
+        # The machine slows down in the middle of the third turn. The medians alone would say 20.
+        processes = [process("guira", {HIT: [20, 20, 20, 2, 2]}), process("boost", {HIT: [10, 10, 1, 1, 1]})]
+        self.assertEqual(Results(CATALOGUE, processes).against(HIT, "boost"), Estimate(2, 0))
 
-    def test_means_leave_out_hot_keys_the_ceiling_and_variants(self):
-        found = verdicts(core_runs(self.RATES))
-        self.assertEqual(found["Mean against Boost `concurrent_flat_map`"], ("2.00", "met"))
-        self.assertEqual(found["Mean against libcuckoo"], ("2.40", "missed"))
-        self.assertEqual(found["Mean against the best peer of each cell"], ("1.50", "met"))
-        self.assertEqual(found["Hot keys, two threads, against ParlayHash"][1], "missed")
-        self.assertEqual(found["Bytes an entry from 10M to 100M"], ("-", "not measured"))
+    def test_runs_that_took_no_turns_with_each_other_have_no_ratio(self) -> None:
+        results = Results(CATALOGUE, [process("guira", {HIT: [2]}), process("boost", {HIT: [1]}, step=2)])
+        self.assertIsNone(results.against(HIT, "boost"))
+        pair = HIT._replace(threads=2)
+        together = Results(CATALOGUE, [process("guira", {HIT: [2], pair: [3]})])
+        self.assertIsNone(together.against_one_thread(pair, "guira"))
+        apart = Results(CATALOGUE, [process("guira", {HIT: [2]}), process("guira", {pair: [3]})])
+        self.assertEqual(apart.against_one_thread(pair, "guira"), Estimate(1.5, None))
 
-    def test_means_are_geometric_and_the_lowest_cell_is_named(self):
-        runs = core_runs({"guira": 8, "boost": 1}, [plan.SMALL]) + core_runs({"guira": 1, "boost": 2}, [plan.LARGE])
-        found = verdicts(runs)
-        self.assertEqual(found["Mean against Boost `concurrent_flat_map`"], ("2.00", "met"))
-        lowest = found["Lowest cell against its best peer"]
-        self.assertEqual(lowest, ("0.50 (insert_growing, 10M, 1 thread)", "missed (partial)"))
+    def test_one_wrong_answer_voids_every_round(self) -> None:
+        failed = process("guira", {HIT: []}, step=2)
+        failed["benchmarks"][0]["error_occurred"] = True
+        self.assertIsNone(Results(CATALOGUE, [process("guira", {HIT: [1, 2]}), failed]).rate(HIT, "guira"))
 
-    def test_a_subset_is_never_passed_off_as_the_whole(self):
-        found = verdicts(core_runs(self.RATES, [plan.SMALL]))
-        self.assertEqual(found["Mean against Boost `concurrent_flat_map`"][1], "met (partial)")
-
-    def test_compares_guira_with_itself(self):
-        rates = {
-            Cell("hot_keys", plan.SMALL, 1): 10, Cell("hot_keys", plan.SMALL, 2): 19,
-            Cell("hit", plan.LARGE, 1): 10, Cell("hit_batch", plan.LARGE, 1): 19,
-            Cell("sweep_hit", 4096, 1, 0.5): 10, Cell("sweep_hit", 4096, 1, 0.95): 6,
-            Cell("miss_fresh", 4096, 1): 10, Cell("miss_churned", 4096, 1): 9,
-            Cell("uniform_50", plan.SMALL, 2): 10, Cell("oversubscribed", plan.SMALL, 8): 7,
-        }
-        found = verdicts([("guira", cell, rate(value)) for cell, value in rates.items()])
-        self.assertEqual(found["Hot keys, two threads against one"], ("1.90 (100K)", "met"))
-        self.assertEqual(found["Batched hits at 10M against single ones"], ("1.90 (1 thread)", "missed"))
-        self.assertEqual(found["Hits at load 0.95 against 0.5"], ("0.60 (1 thread)", "missed"))
-        self.assertEqual(found["Misses after ten replacements against fresh"], ("0.90 (1 thread)", "met"))
-        self.assertEqual(found["Four threads a core against one, 50% writes"], ("0.70 (100K)", "missed"))
-
-    def test_judges_memory_pauses_and_scaling(self):
-        growth = Cell("growth", plan.LARGE, 1)
-        large, huge = (Cell("insert_growing", size, 2) for size in (plan.LARGE, plan.HUGE))
-        found = verdicts([
-            ("guira", growth, {"bytes_per_entry": 22, "peak_bytes_per_entry": 24.5, "ns_slowest": 4e6}),
-            ("libcuckoo", growth, {"ns_slowest": 1e8}),
-            ("guira", large, {**rate(12), "bytes_per_entry": 22}),
-            ("guira", huge, {**rate(10), "bytes_per_entry": 24}),
-            ("boost", large, rate(3)),
-            ("boost", huge, rate(2)),
-        ])
-        self.assertEqual(found["Peak bytes an entry, growing from 1M to 10M"], ("24.5", "missed"))
-        self.assertEqual(found["Slowest insert to 10M against libcuckoo's"], ("0.040 (4 ms against 100 ms)", "met"))
-        self.assertEqual(found["Bytes an entry from 10M to 100M"], ("22.0, then 24.0", "missed"))
-        self.assertEqual(found["Growth of time a call from 10M to 100M"], ("1.20 (guira), 1.50 (boost)", "met"))
+    def test_means_are_geometric_and_leave_out_hot_keys_the_ceiling_and_variants(self) -> None:
+        cells = [HIT, Cell("string_scan", 1000, 1), Cell("string_hot_keys", 1000, 1)]
+        rates = {"guira": [8, 1, 50], "boost": [1, 2, 1], "tbb": [2, 1, 1], "flat": [99] * 3, "tbb:huge": [99] * 3}
+        processes = [
+            process(label, {cell: [rate] for cell, rate in zip(cells, each, strict=True)})
+            for label, each in rates.items()
+        ]
+        results = Results(CATALOGUE, processes)
+        header, _, *rows = rows_of(*tables.mean_tables(results))
+        self.assertEqual(header, ["Cells", "× boost", "× tbb", "× best peer"])
+        expected = [
+            ["Numbers", "8.00", "4.00", "4.00"],
+            ["String keys", "0.50", "1.00", "0.50"],
+            ["All kinds", "2.00", "2.00", "1.41"],
+            ["Hot keys, 1 thread", "50.00", "50.00", "50.00"],
+        ]
+        self.assertEqual(rows, expected)
+        self.assertEqual(rows_of(*tables.loss_tables(results))[2:], [["string_scan, 1K, 1 thread", "boost", "0.50"]])
 
 
 class PlanTest(unittest.TestCase):
-    def test_the_full_run_has_every_workload_and_every_core_cell(self):
-        steps = plan.full_plan(MAPS, 3)
-        planned = {
-            (label, workload, step.size)
-            for step in steps
-            for label in step.maps
-            for workload in CATALOGUE.expand(step.workloads)
-        }
-        self.assertEqual({workload for label, workload, _ in planned if label == "guira"}, set(CATALOGUE.workloads))
-        self.assertLessEqual({(label, *cell[:2]) for label, cell, _ in core_runs(dict.fromkeys(MAPS, 1))}, planned)
+    def test_the_full_run_has_every_workload(self) -> None:
+        planned = {name for step in plan.full_plan(MAPS) for name in CATALOGUE.expand(step.workloads)}
+        self.assertEqual(planned, set(CATALOGUE.workloads))
 
-    def test_maps_take_turns_to_go_first(self):
-        jobs = plan.jobs_of([plan.Step(["hit"], 1000, ["a", "b", "c"], 3)])
-        self.assertEqual("".join(job.map for job in jobs), "abcbcacab")
+    def test_every_kind_has_the_same_workloads(self) -> None:
+        kinds = [[BUILT.workloads[name] for name in BUILT.expand([group])] for group in KIND_GROUPS]
+        for kind, workloads in zip(KINDS.values(), kinds, strict=True):
+            self.assertEqual({work.kind for work in workloads}, {kind})
+            self.assertEqual([work.description for work in workloads], [work.description for work in kinds[0]])
+
+    def test_thread_counts_go_up_to_the_cores(self) -> None:
+        ladders = [plan.thread_counts(cores) for cores in (1, 2, 6, 16)]
+        self.assertEqual(ladders, [[1], [1, 2], [1, 2, 4, 6], [1, 2, 4, 8, 16]])
+
+
+# Asks for the turns in its arguments, and writes its name in a file at the start and at the end of each.
+PLAYER = """
+import os, sys, time
+log, name, *turns, _, socket = sys.argv[1:]
+for turn in turns:
+    os.write(int(socket), turn.encode() + b"\\n")
+    os.read(int(socket), 1)
+    for _ in range(2):
+        with open(log, "a") as file:
+            file.write(name)
+        time.sleep(0.002)
+print(name, end="")
+sys.exit(len(turns))
+"""
+
+
+class TurnsTest(unittest.TestCase):
+    def test_one_runs_at_a_time_and_one_that_skips_a_cell_waits(self) -> None:
+        turns = {"a": ["0 0", "0 1", "1 1", "2 0"], "b": ["0 0", "0 1", "2 0"], "c": ["0 0"], "d": []}
+        with tempfile.NamedTemporaryFile("r") as log:
+            commands = [Command([sys.executable, "-c", PLAYER, log.name, name, *turns[name]]) for name in turns]
+            outcomes = take_turns(commands)
+            self.assertEqual(log.read(), "aabbcc" + "bbaa" + "aa" + "aabb")
+        self.assertEqual([(each.output, each.status) for each in outcomes], [("a", 4), ("b", 3), ("c", 1), ("d", 0)])
 
 
 class ProgramTest(unittest.TestCase):
-    def bench(self, *arguments):
+    def bench(self, *arguments: str) -> tuple[subprocess.CompletedProcess[str], list[Json]]:
         command = [sys.executable, "-B", "-m", "guira_bench", "--program", PROGRAM, *arguments]
         with tempfile.TemporaryDirectory() as folder:
-            result = subprocess.run([*command, "--results", folder], capture_output=True, text=True)
-            return result, list(Path(folder).glob("*/*.json"))
+            result = subprocess.run([*command, "--results", folder], capture_output=True, text=True, check=False)
+            return result, [json.loads(path.read_text()) for path in Path(folder).glob("*/*.json")]
 
-    def test_every_map_answers_every_workload(self):
-        briefly = ["--sizes", "10K", "--threads", "1,2", "--seconds", "0.001"]
-        result, files = self.bench("--workloads", ",".join(BUILT.workloads), *briefly)
+    def test_every_map_answers_every_workload(self) -> None:
+        briefly = ["--sizes", "5K", "--threads", "1,2", "--slices", "2", "--seconds", "0.001"]
+        result, documents = self.bench("--workloads", ",".join(BUILT.workloads), *briefly)
         self.assertEqual(result.returncode, 0, result.stderr)
-        self.assertEqual(len(files), len(BUILT.maps))
-        for text in ("Zipf 0.99, 50% writes", "By load factor", "growing, peak", "### Targets"):
+        results = Results(BUILT, documents)
+        for label in BUILT.maps:
+            missed = [cell for cell in results.cells(*KIND_GROUPS) if not results.rate(cell, label)]
+            self.assertEqual([cell for cell in missed if label != "flat" or cell.threads == 1], [], label)
+        for text in ("shared_ptr values: 5K entries, 2 threads", "By load factor", "growing, peak", "All kinds", "±"):
             self.assertIn(text, result.stdout)
 
-    def test_names_what_it_does_not_know(self):
+    def test_counts_the_instructions_of_the_timed_calls_alone(self) -> None:
+        cells = ["--maps", "guira", "--workloads", "insert_growing,hit,scan", "--sizes", "5K,150K"]
+        result, _ = self.bench("--instructions", *cells)
+        self.assertEqual(result.returncode, 0, result.stderr)
+        small, large = ([int(row[-1]) for row in rows_of(text)[2:]] for text in result.stdout.split("###")[1:])
+        for insert, hit, scan in (small, large):
+            self.assertTrue(0 < scan < hit < insert, result.stdout)
+        # With its fill or its warm-up counted, a hit in the large map would take over twice as many.
+        self.assertAlmostEqual(large[1] / small[1], 1, delta=0.3)
+
+    def test_names_what_it_does_not_know(self) -> None:
         for flag in ("--maps", "--workloads", "--sizes"):
             result, _ = self.bench(flag, "nonesuch")
             self.assertNotEqual(result.returncode, 0)

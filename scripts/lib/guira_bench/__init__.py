@@ -1,1 +1,1 @@
-"""Runs guira-bench in rounds, and turns its JSON into tables, verdicts and plots. See scripts/bench --help."""
+"""Has the maps of guira-bench take turns, and makes tables and plots of its JSON. See scripts/bench --help."""

@@ -1,155 +1,176 @@
 """The plots. Each function returns a figure, or None if the run lacks its data."""
 
-import textwrap
+import math
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from .results import short_size, thread_count
-from .tables import QUANTILES, duration
-from .targets import largest
+from .markdown import duration, short_size, thread_count
+from .results import Cell, Results, mean
+from .tables import QUANTILES, by_kind, grouped, scaling_cells
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
-PEER_COLOURS = ["#0072b2", "#009e73", "#56b4e9", "#cc79a7", "#444444", "#f0e442"]
+COLOURS = {"guira": "#d55e00", "boost": "#0072b2", "libcuckoo": "#009e73", "tbb": "#cc79a7", "shards": "#56b4e9"}
+OUTSIDE_COLOURS = ["#444444", "#e69f00", "#999999"]
 
 
-def colour(results, label):
-    if label == "guira":
-        return "#d55e00"
-    peers = results.catalogue.peers
-    return PEER_COLOURS[peers.index(label) % len(PEER_COLOURS)] if label in peers else "#999999"
+def colour(results: Results, label: str) -> str:
+    outside = [peer for peer in results.catalogue.peers if peer not in COLOURS]
+    return COLOURS.get(label) or OUTSIDE_COLOURS[outside.index(label) % len(OUTSIDE_COLOURS)]
 
 
-def plotted_maps(results, cells):
+def plotted_maps(results: Results, cells: Collection[Cell]) -> list[str]:
     return [label for label in results.maps(cells) if label == "guira" or label in results.catalogue.peers]
 
 
-def line_style(results, label):
+def line_style(results: Results, label: str) -> dict[str, Any]:
     emphasis = {"linewidth": 2.5, "zorder": 3} if label == "guira" else {"linewidth": 1.3}
     return {"label": label, "color": colour(results, label), **emphasis}
 
 
-def new_figure(title, rows, columns, width, height, **sharing):
+def new_figure(title: str, columns: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(width, height), layout="constrained")
     figure.suptitle(title)
-    panels = figure.subplots(rows, columns, squeeze=False, **sharing)
-    for panel in panels.flat:
+    panels = [figure.add_subplot(1, columns, column + 1) for column in range(columns)]
+    for panel in panels:
         panel.spines[["top", "right"]].set_visible(False)
         panel.set_axisbelow(True)
         panel.grid(axis="y", color="#e5e5e5")
     return figure, panels
 
 
-def millions(results, cell, label):
-    rate = results.figure(cell, label)
-    return float("nan") if rate is None else rate / 1e6
+def add_legend(panels: Sequence[Axes]) -> None:
+    """Beside the last panel, for the lines of the first: a map may lack the last one's workload."""
+    panels[-1].legend(*panels[0].get_legend_handles_labels(), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
-def describe(results, cell):
-    return results.catalogue.workloads[cell.workload].description
+def or_gap(value: float | None) -> float:
+    return math.nan if value is None else value
 
 
-def draw_bars(results, panel, cells):
-    """The hot keys are left out: their rates would flatten every other bar."""
-    cells = [cell for cell in cells if cell.workload != "hot_keys"]
-    maps = plotted_maps(results, cells)
-    for index, label in enumerate(maps):
-        width = 0.8 / len(maps)
-        places = [place - 0.4 + (index + 0.5) * width for place in range(len(cells))]
-        heights = [millions(results, cell, label) for cell in cells]
-        panel.bar(places, heights, width, label=label, color=colour(results, label))
-    panel.set_xticks(range(len(cells)), [textwrap.fill(describe(results, cell), 12) for cell in cells], fontsize=9)
-    panel.set_ylabel("million calls a second")
+def millions(results: Results, cells: Sequence[Cell], label: str) -> float:
+    return or_gap(mean(results.rate(cell, label) for cell in cells)) / 1e6
 
 
-def split_by_size_and_threads(cells):
-    parts = {}
-    for cell in cells:
-        parts.setdefault(f"{short_size(cell.size)} entries, {thread_count(cell.threads)}", []).append(cell)
-    return parts
-
-
-def bar_figure(results, title, parts):
-    if not parts:
-        return None
-    figure, panels = new_figure(title, len(parts), 1, 12, 1.2 + 2.8 * len(parts))
-    for panel, (name, cells) in zip(panels.flat, parts.items()):
-        draw_bars(results, panel, cells)
-        panel.set_title(name, fontsize=10)
-    panels[0, 0].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    return figure
-
-
-def headline(results):
-    parts = split_by_size_and_threads(results.core_cells())
-    return bar_figure(results, "Throughput, 64-bit keys and values", dict(list(parts.items())[-1:]))
-
-
-def throughput(results):
-    return bar_figure(results, "Throughput, 64-bit keys and values", split_by_size_and_threads(results.core_cells()))
-
-
-def strings(results):
-    parts = split_by_size_and_threads(results.cells("strings"))
-    return bar_figure(results, "Throughput, string keys of 8 to 64 bytes", parts)
-
-
-def load_factor(results):
-    cells = largest(results.cells("sweep"))
+def memory(results: Results) -> Figure | None:
+    cells = results.cells("growth")
     if not cells:
         return None
-    workloads = list(dict.fromkeys(cell.workload for cell in cells))
-    teams = sorted({cell.threads for cell in cells})
-    title = f"Throughput by load factor, {cells[0].size:,} slots"
-    figure, panels = new_figure(title, len(teams), len(workloads), 12, 0.8 + 2.8 * len(teams), sharex=True)
-    for row, threads in zip(panels, teams):
-        for panel, workload in zip(row, workloads):
-            line = [cell for cell in cells if (cell.workload, cell.threads) == (workload, threads)]
-            loads = [cell.load for cell in line]
-            for label in plotted_maps(results, line):
-                rates = [millions(results, cell, label) for cell in line]
-                panel.plot(loads, rates, marker="o", markersize=4, **line_style(results, label))
-            panel.set_title(f"{describe(results, line[0])}; {thread_count(threads)}", fontsize=10)
-            panel.set_ylim(bottom=0)
-        row[0].set_ylabel("million calls a second")
-    for panel in panels[-1]:
-        panel.set_xlabel("load factor")
-    panels[0, -1].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    cell = cells[-1]
+    figure, [panel] = new_figure("Resident memory while a map of 16-byte entries grows, peaks included", 1, 9, 4)
+    for label in plotted_maps(results, [cell]):
+        names = {name for run in results.runs(cell, label) for name in run if name.startswith("curve_peak_")}
+        sizes = sorted(int(name.rpartition("_")[2]) for name in names)
+        peaks = [or_gap(results.figure(cell, label, f"curve_peak_{size}")) for size in sizes]
+        panel.plot([size / 1e6 for size in sizes], peaks, **line_style(results, label))
+    panel.axhline(16, color="#777777", linestyle=":", label="the entry itself")
+    panel.set(xlabel="million entries", ylabel="bytes an entry", ylim=(0, None))
+    add_legend([panel])
     return figure
 
 
-def memory(results):
-    for cell in largest(results.cells("growth")):
-        figure, panels = new_figure("Resident memory while growing, peaks included", 1, 1, 9, 4.5)
-        panel = panels[0, 0]
-        for label in plotted_maps(results, [cell]):
-            names = [name for name in results.runs(cell, label)[0] if name.startswith("curve_peak_")]
-            sizes = sorted(int(name.rpartition("_")[2]) for name in names)
-            peaks = [results.figure(cell, label, f"curve_peak_{size}") for size in sizes]
-            panel.plot([size / 1e6 for size in sizes], peaks, **line_style(results, label))
-        panel.axhline(16, color="#777777", linestyle=":", label="the entry itself")
-        panel.set(xlabel="million entries", ylabel="bytes per 16-byte entry", ylim=(0, None))
-        panel.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-        return figure
+def draw_ratios(results: Results, panel: Axes, rows: Sequence[Sequence[Cell]], peers: Sequence[str]) -> None:
+    for index, peer in enumerate(peers):
+        offset = 0.6 * (index + 0.5) / len(peers) - 0.3
+        label: str | None = peer
+        for place, cells in enumerate(rows):
+            found = [ratio for cell in cells if (ratio := results.against(cell, peer))]
+            if middle := mean(found):
+                values = [ratio.value for ratio in found]
+                panel.plot([min(values), max(values)], [place + offset] * 2, color=colour(results, peer), alpha=0.4)
+                panel.plot(middle, place + offset, "o", color=colour(results, peer), markersize=5, label=label)
+                label = None
+    panel.axvline(1, color=COLOURS["guira"], zorder=1)
+    panel.set(xscale="log", xlim=(0.35, 16), ylim=(len(rows) - 0.5, -0.5))
+    panel.set_xticks([0.5, 1, 2, 4, 8], ["½", "1", "2", "4", "8"])
+    panel.minorticks_off()
 
 
-def latency(results):
-    for cell in largest(results.cells("growth")):
-        title = f"Time of one insert while growing to {short_size(cell.size)} entries"
-        figure, panels = new_figure(title, 1, 1, 9, 4.5)
-        panel = panels[0, 0]
-        for label in plotted_maps(results, [cell]):
-            times = [results.figure(cell, label, f"ns_{name}") for name in QUANTILES]
-            panel.plot(QUANTILES, times, marker="o", markersize=4, **line_style(results, label))
-        panel.set(xlabel="quantile", yscale="log")
-        panel.yaxis.set_major_formatter(FuncFormatter(lambda nanoseconds, _: duration(nanoseconds)))
-        panel.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-        return figure
+def ratios(results: Results) -> Figure | None:
+    cells = results.headline_cells()
+    peers = results.peers(cells)
+    if not peers or "guira" not in results.maps(cells):
+        return None
+    kinds = by_kind(results, cells)
+    names = list(grouped(cells, lambda cell: results.workload(cell).description))
+    title = "guira's throughput over each peer's: right of the line, guira is faster"
+    figure, panels = new_figure(title, len(kinds), 3.4 + 2.15 * len(kinds), 1.2 + 0.33 * len(names))
+    for panel, (kind, part) in zip(panels, kinds.items(), strict=True):
+        rows = grouped(part, lambda cell: results.workload(cell).description)
+        draw_ratios(results, panel, [rows.get(name, []) for name in names], peers)
+        panel.set_title(kind, fontsize=10)
+        panel.set_yticks(range(len(names)), names if panel is panels[0] else [""] * len(names))
+    figure.supxlabel("A dot is the mean over sizes and thread counts, and its line their range", fontsize=9)
+    add_legend(panels)
+    return figure
 
 
-def draw_all(results, folder):
-    for plot in (headline, throughput, strings, load_factor, memory, latency):
-        figure = plot(results)
-        if figure:
+def scaling(results: Results) -> Figure | None:
+    cells = [
+        cell for cell in scaling_cells(results) if cell.workload.endswith(("hit", "hot_keys", "count", "uniform_50"))
+    ]
+    if not cells:
+        return None
+    workloads = grouped(cells, lambda cell: results.workload(cell).description)
+    title = f"Throughput by threads, at {short_size(cells[0].size)} entries: mean of the kinds"
+    figure, panels = new_figure(title, len(workloads), 12, 3.2)
+    for panel, (description, part) in zip(panels, workloads.items(), strict=True):
+        points = grouped(part, lambda cell: cell.threads)
+        for label in plotted_maps(results, part):
+            rates = [millions(results, point, label) for point in points.values()]
+            panel.plot(list(points), rates, marker="o", markersize=4, **line_style(results, label))
+        panel.set_title(description, fontsize=10)
+        panel.set_xscale("log")
+        panel.set_xticks(list(points), [str(threads) for threads in points])
+        panel.minorticks_off()
+        panel.set(xlabel="threads", ylim=(0, None))
+    panels[0].set_ylabel("million calls a second")
+    add_legend(panels)
+    return figure
+
+
+def load_factor(results: Results) -> Figure | None:
+    cells = results.cells("sweep")
+    if not cells:
+        return None
+    size, threads = cells[-1].size, cells[-1].threads
+    cells = [cell for cell in cells if (cell.size, cell.threads) == (size, threads)]
+    workloads = grouped(cells, lambda cell: results.workload(cell).description)
+    title = f"Throughput by load factor: {size:,} slots, {thread_count(threads)}"
+    figure, panels = new_figure(title, len(workloads), 12, 3.2)
+    for panel, (description, line) in zip(panels, workloads.items(), strict=True):
+        for label in plotted_maps(results, line):
+            rates = [millions(results, [cell], label) for cell in line]
+            loads = [or_gap(cell.load) for cell in line]
+            panel.plot(loads, rates, marker="o", markersize=4, **line_style(results, label))
+        panel.set_title(description, fontsize=10)
+        panel.set(xlabel="load factor", ylim=(0, None))
+    panels[0].set_ylabel("million calls a second")
+    add_legend(panels)
+    return figure
+
+
+def latency(results: Results) -> Figure | None:
+    cells = results.cells("growth")
+    if not cells:
+        return None
+    cell = cells[-1]
+    figure, [panel] = new_figure(f"Time of one insert while growing to {short_size(cell.size)} entries", 1, 9, 3.4)
+    for label in plotted_maps(results, [cell]):
+        times = [or_gap(results.figure(cell, label, f"ns_{name}")) for name in QUANTILES]
+        panel.plot(QUANTILES, times, marker="o", markersize=4, **line_style(results, label))
+    panel.set(xlabel="quantile", yscale="log")
+    panel.yaxis.set_major_formatter(FuncFormatter(lambda nanoseconds, _: duration(nanoseconds)))
+    add_legend([panel])
+    return figure
+
+
+def draw_all(results: Results, folder: Path) -> None:
+    for plot in (memory, ratios, scaling, load_factor, latency):
+        if figure := plot(results):
             folder.mkdir(parents=True, exist_ok=True)
             figure.savefig(folder / f"{plot.__name__.replace('_', '-')}.png", dpi=110)

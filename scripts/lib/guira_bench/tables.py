@@ -1,193 +1,156 @@
-"""The figures as Markdown tables."""
+"""The parts of a report."""
 
-from itertools import groupby
-from statistics import geometric_mean, median
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from statistics import median
+from typing import TypeVar
 
-from .plan import GROWING, HUGE
-from .results import ratio, short_size, thread_count
+from .catalogue import KIND_GROUPS, KINDS
+from .markdown import duration, number, short_size, table, thread_count, with_spread
+from .results import Cell, Results, mean
 
 QUANTILES = ["p50", "p90", "p99", "p99.9", "p99.99", "p99.999", "slowest"]
 
-
-def table(title, header, rows, text_columns=1):
-    """Columns are padded, so that the source reads well in a terminal too."""
-    widths = [max(3, *(len(row[column]) for row in [header, *rows])) for column in range(len(header))]
-
-    def line(row):
-        padded = [
-            text.ljust(width) if column < text_columns else text.rjust(width)
-            for column, (text, width) in enumerate(zip(row, widths))
-        ]
-        return "| " + " | ".join(padded) + " |"
-
-    rule = ["-" * (width - 1) + ("-" if column < text_columns else ":") for column, width in enumerate(widths)]
-    return "\n".join([f"### {title}", "", line(header), line(rule), *map(line, rows)])
+Key = TypeVar("Key", bound=Hashable)
 
 
-def number(value, digits=2, unit=1):
-    return "-" if value is None else f"{value / unit:.{digits}f}"
+def grouped(cells: Iterable[Cell], key: Callable[[Cell], Key]) -> dict[Key, list[Cell]]:
+    groups: dict[Key, list[Cell]] = {}
+    for cell in cells:
+        groups.setdefault(key(cell), []).append(cell)
+    return groups
 
 
-def duration(nanoseconds):
-    if nanoseconds is None:
-        return "-"
-    rounded = float(f"{nanoseconds:.3g}")
-    for unit, suffix in ((1e9, "s"), (1e6, "ms"), (1e3, "µs")):
-        if rounded >= unit:
-            return f"{rounded / unit:g} {suffix}"
-    return f"{rounded:g} ns"
+def by_kind(results: Results, cells: Iterable[Cell]) -> dict[str, list[Cell]]:
+    groups = grouped(cells, lambda cell: results.workload(cell).kind)
+    return {kind: groups[kind] for kind in KINDS.values() if kind in groups}
 
 
-def mean(values):
-    present = [value for value in values if value is not None]
-    return geometric_mean(present) if present else None
+def is_hot(cell: Cell) -> bool:
+    return cell.workload.endswith("hot_keys")
 
 
-def without_hot_keys(cells):
-    return [cell for cell in cells if cell.workload != "hot_keys"]
-
-
-def rate(results, cell, label):
-    figure = results.figure(cell, label)
-    return number(figure, 1, 1e6) + (results.mark(cell, label) if figure else "")
-
-
-def rate_table(results, title, cells, first_header, first_columns):
-    """Millions of calls a second for each map, then guira's ratios."""
-    maps, peers = results.maps(cells), results.peers(cells)
-    compared = "guira" in maps and bool(peers)
-    named = [peer for peer in ("boost", "libcuckoo") if peer in peers] if compared and len(peers) > 1 else []
-    header = [*first_header, *maps, *(f"× {peer}" for peer in named)]
-    if compared:
-        header.append("× best peer" if len(peers) > 1 else f"× {peers[0]}")
+def rate_table(results: Results, title: str, cells: Sequence[Cell]) -> str:
+    """Millions of calls a second for each map, then guira's ratio to each peer."""
+    maps = results.maps(cells)
+    peers = results.peers(cells) if "guira" in maps else []
+    names = ["Workload", "Load"] if cells[0].load else ["Workload"]
     rows = []
     for cell in cells:
-        row = first_columns(cell) + [rate(results, cell, label) for label in maps]
-        row += [number(results.against(cell, peer)) for peer in named]
-        rows.append(row + ([number(results.against_best(cell))] if compared else []))
-    return table(title, header, rows, len(first_header))
+        row = [results.workload(cell).description, *([f"{cell.load:g}"] if cell.load else [])]
+        for label in maps:
+            rate = results.rate(cell, label)
+            row.append(with_spread(rate, 1, 1e6) if label == maps[0] else number(rate.value / 1e6 if rate else None, 1))
+        rows.append(row + [with_spread(results.against(cell, peer)) for peer in peers])
+    return table(title, [*names, *maps, *(f"× {peer}" for peer in peers)], rows, len(names))
 
 
-def throughput_tables(results):
-    def described(cell):
-        load = [f"{cell.load:g}"] if cell.load else []
-        return [results.catalogue.workloads[cell.workload].description, *load]
-
-    subjects = {
-        ("core", "oversubscribed"): "64-bit keys and values",
-        ("strings",): "String keys of 8 to 64 bytes",
-        ("large",): "128-byte values",
-        ("churn",): "Misses before and after churn",
-    }
-    for groups, subject in subjects.items():
-        # The oversubscribed row stands under the one that it is to be compared with.
-        def place(cell):
-            return cell.size, results.cores if cell.workload == "oversubscribed" else cell.threads
-
-        for (size, threads), cells in groupby(sorted(results.cells(*groups), key=place), place):
-            title = f"{subject}: {short_size(size)} entries, {thread_count(threads)}"
-            yield rate_table(results, title, list(cells), ["Workload"], described)
-
-    for (size, threads), cells in groupby(results.cells("sweep"), lambda cell: (cell.size, cell.threads)):
-        title = f"By load factor: {size:,} slots, {thread_count(threads)}"
-        yield rate_table(results, title, list(cells), ["Workload", "Load"], described)
+def throughput_tables(results: Results) -> Iterator[str]:
+    subjects = by_kind(results, results.cells(*KIND_GROUPS, "oversubscribed"))
+    subjects["Misses before and after churn"] = results.cells("churn")
+    subjects["By load factor"] = results.cells("sweep")
+    for subject, cells in subjects.items():
+        for (size, threads), part in grouped(cells, lambda cell: (cell.size, cell.threads)).items():
+            unit = "slots" if part[0].load else "entries"
+            yield rate_table(results, f"{subject}: {short_size(size)} {unit}, {thread_count(threads)}", part)
 
 
-def mean_tables(results):
-    cells = without_hot_keys(results.core_cells())
-    maps = results.maps(cells)
-    ours = [label for label in maps if label.partition(":")[0] == "guira"]
-    others = [label for label in maps if label not in ours]
-    if not ours or not others:
+def mean_tables(results: Results) -> Iterator[str]:
+    cells = results.headline_cells()
+    peers = results.peers(cells)
+    if "guira" not in results.maps(cells) or not peers:
         return
-    rows = []
-    for label in ours:
-        parts = [
-            (f"{short_size(size)}, {thread_count(threads)}", list(part))
-            for (size, threads), part in groupby(cells, lambda cell: (cell.size, cell.threads))
-        ]
-        for name, part in parts + [("all", cells)]:
-            means = [mean(results.against(cell, other, label) for cell in part) for other in others]
-            means.append(mean(results.against_best(cell, label) for cell in part))
-            rows.append([label, name, *map(number, means)])
-    header = ["Map", "Cells", *(f"× {other}" for other in others), "× best peer"]
-    yield table("Geometric means of the ratios, without the hot keys", header, rows, 2)
+
+    def row(name: str, part: Sequence[Cell], ours: str = "guira") -> list[str]:
+        means = [mean(results.against(cell, peer, ours) for cell in part) for peer in peers]
+        return [name, *map(number, [*means, mean(results.against_best(cell, ours) for cell in part)])]
+
+    usual = [cell for cell in cells if not is_hot(cell)]
+    rows = [row(kind, part) for kind, part in by_kind(results, usual).items()]
+    rows.append(row("All kinds", usual))
+    for variant in (label for label in results.maps(usual) if label.startswith("guira:")):
+        shared = [cell for cell in usual if results.runs(cell, variant)]
+        rows += [row(f"Cells that {variant} ran: {label}", shared, label) for label in ("guira", variant)]
+    for threads, part in grouped(filter(is_hot, cells), lambda cell: cell.threads).items():
+        rows.append(row(f"Hot keys, {thread_count(threads)}", part))
+    header = ["Cells", *(f"× {peer}" for peer in peers), "× best peer"]
+    yield table("Geometric means of the ratios; only the last rows have the hot keys", header, rows)
 
 
-def loss_tables(results):
+def loss_tables(results: Results) -> Iterator[str]:
     rows = []
-    for cell in results.cells("core", "oversubscribed", "strings", "large", "sweep"):
-        share = results.against_best(cell)
-        if share is not None and round(share, 2) < 1:
-            best = max(results.peers([cell]), key=lambda peer: results.figure(cell, peer) or 0)
-            rows.append([str(cell) + (f", load {cell.load:g}" if cell.load else ""), best, number(share)])
+    for cell in results.cells(*KIND_GROUPS, "oversubscribed", "sweep"):
+        best, ratio = results.best_peer(cell), results.against_best(cell)
+        if best and ratio and ratio.value < 0.9:
+            name = f"{cell.workload}, {short_size(cell.size)}, {thread_count(cell.threads)}"
+            rows.append([name + (f", load {cell.load:g}" if cell.load else ""), best, with_spread(ratio)])
     if rows:
-        yield table("Cells that guira loses", ["Cell", "Best peer", "Ratio"], sorted(rows, key=lambda row: row[2]), 2)
+        rows.sort(key=lambda row: row[2])
+        yield table("Cells that guira loses by more than a tenth", ["Cell", "Best peer", "Ratio"], rows, 2)
 
 
-def memory_tables(results):
-    for size, part in groupby(results.cells("memory"), lambda cell: cell.size):
-        cells = {cell.workload: cell for cell in part}
-        maps = results.maps(cells.values())
-
-        def row(name, workload, figure, show):
-            return [name] + [show(results.figure(cells.get(workload), label, figure)) for label in maps]
-
-        def one_decimal(value):
-            return number(value, 1)
-
-        rows = [
-            row("growing, mean", "growth", "bytes_per_entry", one_decimal),
-            row("growing, peak", "growth", "peak_bytes_per_entry", one_decimal),
-            row("reserved (guira and libcuckoo for load 0.95)", "memory_reserved", "bytes_per_entry", one_decimal),
-        ]
-        title = f"Resident bytes per 16-byte entry, from {short_size(size // 10)} to {short_size(size)} entries"
-        yield table(title, ["Map is", *maps], rows)
-        if "growth" in cells:
-            rows = [row(name, "growth", f"ns_{name}", duration) for name in QUANTILES]
-            header = ["Quantile", *(label + results.mark(cells["growth"], label) for label in maps)]
-            yield table(f"Time of one insert while growing to {short_size(size)} entries", header, rows)
+def scaling_cells(results: Results) -> list[Cell]:
+    """Those of the smallest size whose thread counts took turns with each other, if there are several."""
+    cells = results.cells(*KIND_GROUPS)
+    cells = [cell for cell in cells if cell.size == cells[0].size and results.against_one_thread(cell, "guira")]
+    return cells if any(cell.threads > 1 for cell in cells) else []
 
 
-def scaling_pairs(results):
-    """Each cell of the largest run, with the same cell at a tenth of its size."""
-    cells = results.cells(*GROWING)
-    pairs = [(cell._replace(size=HUGE // 10), cell) for cell in cells if cell.size == HUGE]
-    return [pair for pair in pairs if pair[0] in cells]
-
-
-def slowdown(results, pair, label):
-    return ratio(results.figure(pair[0], label), results.figure(pair[1], label))
-
-
-def scaling_tables(results):
-    pairs = scaling_pairs(results)
-    if not pairs:
-        return
-    maps = results.maps([large for _, large in pairs])
+def scaling_tables(results: Results) -> Iterator[str]:
+    cells = [cell for cell in scaling_cells(results) if cell.threads > 1]
+    maps = results.maps(cells)
     rows = []
-    for pair in pairs:
-        name = f"{results.catalogue.workloads[pair[1].workload].description}, {thread_count(pair[1].threads)}"
-        rows.append([f"{name}: time a call grows by", *(number(slowdown(results, pair, label)) for label in maps)])
-    for cell in next((pair for pair in pairs if pair[1].workload == "insert_growing"), ()):
-        sizes = [number(results.figure(cell, label, "bytes_per_entry"), 1) for label in maps]
-        rows.append([f"resident bytes an entry at {short_size(cell.size)}", *sizes])
-    yield table("From 10M to 100M entries", ["Figure", *maps], rows)
+    parts = grouped(cells, lambda cell: (results.workload(cell).description, cell.threads))
+    for (description, threads), part in parts.items():
+        gains = [mean(results.against_one_thread(cell, label) for cell in part) for label in maps]
+        rows.append([description, str(threads), *map(number, gains)])
+    if rows:
+        title = f"Throughput over that of one thread, at {short_size(cells[0].size)} entries: mean of the kinds"
+        yield table(title, ["Workload", "Threads", *maps], rows)
 
 
-def preamble(results):
+def memory_tables(results: Results) -> Iterator[str]:
+    cells = [cell for part in by_kind(results, results.cells("memory")).values() for cell in part]
+    maps = results.maps(cells)
+    growing = [cell for cell in cells if cell.workload.endswith("growth")]
+
+    def row(cell: Cell, name: str, figure: str, show: Callable[[float | None], str]) -> list[str]:
+        kind = f"{results.workload(cell).kind}, {short_size(cell.size)}"
+        return [kind, name, *(show(results.figure(cell, label, figure)) for label in maps)]
+
+    def one_decimal(value: float | None) -> str:
+        return number(value, 1)
+
+    rows = []
+    for cell in cells:
+        if cell in growing:
+            rows.append(row(cell, "growing, mean", "bytes_per_entry", one_decimal))
+            rows.append(row(cell, "growing, peak", "peak_bytes_per_entry", one_decimal))
+        else:
+            rows.append(row(cell, "reserved", "bytes_per_entry", one_decimal))
+    if rows:
+        title = "Resident bytes an entry; while growing, from a tenth of the size on"
+        yield table(title, ["Entries", "Map is", *maps], rows, 2)
+    if growing:
+        rows = [row(cell, name, f"ns_{name}", duration) for cell in growing for name in QUANTILES]
+        yield table("Time of one insert while growing", ["Entries", "Quantile", *maps], rows, 2)
+
+
+def preamble(results: Results) -> str:
     context = results.context
+    cells = results.cells(*results.catalogue.workloads)
+    shown = results.maps(cells)
     lines = [
-        f"Probe: {context['simd_target']}. Compiler: {context['compiler']}. Cores: {results.cores}.",
-        "Throughput is in millions of calls a second, and × is guira's over a peer's.",
+        f"Processor: {context.get('processor', 'not named')}. Cores: {results.cores}.",
+        f"Probe: {context['simd_target']}. Compiler: {context['compiler']}.",
+        "Throughput is in millions of calls a second, and × is guira's over a peer's in the same turn.",
+        "Each figure is a median over the turns, and ± is half of their interquartile range.",
     ]
-    spreads = list(results.spreads())
-    if spreads:
-        lines.append(f"Figures are medians of {results.rounds} rounds; * marks those of one round.")
-        lines.append(f"In the median cell, the rounds span {median(spreads):.0%} of the figure.")
+    ratios = [results.against(cell, peer) for cell in cells for peer in results.peers(cells)]
+    if spreads := [ratio.spread for ratio in ratios if ratio and ratio.spread is not None]:
+        lines.append(f"The median ratio has ±{median(spreads):.0%}.")
     if results.cells("sweep"):
-        lines.append("By load factor, a dash is a load that the map does not reach; tbb holds the same entries.")
-    shown = results.maps(results.cells(*results.catalogue.workloads))
+        lines.append("By load factor, a dash is a load that the map does not reach. Only guira and libcuckoo can")
+        lines.append("choose their load; the others hold the same entries.")
     if any(":" in label for label in shown):
         lines.append('":small" is a map that is refused huge pages, and ":huge" one whose allocator asks for them.')
     if "flat" in shown:
@@ -196,5 +159,5 @@ def preamble(results):
     return "\n".join(lines)
 
 
-def summary_tables(results):
+def summary_tables(results: Results) -> list[str]:
     return [*memory_tables(results), *scaling_tables(results), *loss_tables(results), *mean_tables(results)]
