@@ -32,8 +32,7 @@ set(named_boost ${BOOST_ROOT} ${Boost_ROOT} $ENV{BOOST_ROOT})
 find_path(boost_folder boost/unordered/concurrent_flat_map.hpp NO_CACHE
   HINTS ${named_boost} ENV CONDA_PREFIX PATH_SUFFIXES include)
 if(boost_folder)
-    target_include_directories(guira-bench SYSTEM PRIVATE ${boost_folder})
-
+  target_include_directories(guira-bench SYSTEM PRIVATE ${boost_folder})
   set(Boost_FOUND TRUE)
 else()
   if(named_boost)

@@ -61,9 +61,8 @@ class driver {
   virtual tally mix(uniform_ids& ids, unsigned write_percent, random_bits& random) = 0;
   virtual tally mix(streamed_ids& ids, unsigned write_percent, random_bits& random) = 0;
 
-  // These two are for a map whose `abilities` have them. The first upserts the entries of these numbers,
-  // which
-  // are present, and the second adds up the numbers in all values.
+  // These two are for a map whose `abilities` have them. count() upserts entries that are present, and sum()
+  // adds up the numbers in all values.
   virtual tally count(streamed_ids& entries) = 0;
   virtual std::uint64_t sum() = 0;
 

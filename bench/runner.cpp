@@ -9,7 +9,7 @@
 namespace guira::bench {
 namespace {
 
-// A turn of a fill has so many entries, and a warm-up at most so many calls.
+// A turn of a fill has so many entries. A map of up to this size may fit in the caches.
 constexpr std::uint64_t entries_per_turn = 100'000;
 
 // Where a thread's share of `count` items begins.
@@ -198,6 +198,8 @@ team_work runner::bursts(const burst_maker& make_burst, seconds time, std::uint6
   };
 }
 
+bool runner::is_small() const { return cell_.entries() <= entries_per_turn; }
+
 // How often to go through the whole map: once a slice if it is small, and less often as it gets larger.
 unsigned runner::passes(unsigned least) const {
   const std::uint64_t affordable = effort_.slices * entries_per_turn / cell_.entries();
@@ -209,12 +211,12 @@ unsigned runner::passes(unsigned least) const {
 measurement runner::time_bursts(const burst_maker& make_burst, tally& total) {
   // Threads that share a core need many of the scheduler's slices each before their stalls average out.
   const seconds time = effort_.time_per_cell / effort_.slices * (cell_.threads > core_count() ? 8 : 1);
-  const std::uint64_t warm_up = std::min<std::uint64_t>(cell_.entries(), entries_per_turn);
+  // Other maps have had the caches since the last slice. Three random calls an entry meet 95% of them.
+  const std::uint64_t warm_up = (is_small() ? 3 * cell_.entries() : entries_per_turn) / cell_.threads;
   std::vector<timed_tally> slices(effort_.slices);
   for (timed_tally& slice : slices) {
     turns_.next();
-    total +=
-        run_team(cell_.threads, bursts(make_burst, {}, warm_up)).counts;  // other maps have had the caches
+    total += run_team(cell_.threads, bursts(make_burst, {}, warm_up)).counts;
     slice = timed(cell_.threads, bursts(make_burst, time, effort_.least_calls));
     total += slice.counts;
   }
@@ -268,7 +270,7 @@ measurement runner::time_scans() {
   std::vector<timed_tally> slices(passes(3));
   for (timed_tally& slice : slices) {
     turns_.next();
-    if (cell_.entries() <= entries_per_turn) run_team(cell_.threads, scan);
+    if (is_small()) run_team(cell_.threads, scan);
     slice = timed(cell_.threads, scan);
   }
   return throughput(slices);

@@ -48,6 +48,7 @@ class runner {
 
   timed_tally timed(unsigned threads, const team_work& work);
   team_work bursts(const burst_maker& make_burst, seconds time, std::uint64_t least_calls);
+  bool is_small() const;
   unsigned passes(unsigned least) const;
 
   measurement time_bursts(const burst_maker& make_burst, tally& total);

@@ -42,8 +42,7 @@ unsigned core_count() { return static_cast<unsigned>(std::max(1, CPU_COUNT(&allo
 
 timed_tally run_team(unsigned threads, const team_work& work) {
   // The scheduler can leave two new threads on one core for longer than a slice lasts. A single thread is
-  // pinned
-  // too, since cores differ in speed.
+  // pinned too, since cores differ in speed.
   const bool pinned = threads <= core_count();
   std::vector<outcome> outcomes(threads);
   std::atomic<unsigned> ready = 0;

@@ -5,6 +5,7 @@
 #include <oneapi/tbb/spin_rw_mutex.h>
 
 #include <boost/unordered/unordered_flat_map.hpp>
+#include <boost/version.hpp>
 #include <cmath>
 #include <mutex>
 #include <shared_mutex>
@@ -18,11 +19,14 @@ namespace {
 // A key with its hash, so that choosing a shard and probing it hash once between them.
 template <class View>
 struct hashed {
+  using owned = std::conditional_t<std::is_same_v<View, std::string_view>, std::string, View>;
+
   View key;
   std::size_t code;
 
   explicit(false) hashed(View view) : key(view), code(hash{}(view)) {}
   bool operator==(View other) const { return key == other; }
+  explicit operator owned() const { return static_cast<owned>(key); }
 };
 
 struct reusing_hash : hash {
@@ -53,9 +57,13 @@ class flat_adapter {
 
   template <passed<Value> V>
   bool insert(hashed_key key, V&& value) {
+#if BOOST_VERSION >= 108200
+    return map_.try_emplace(key, std::forward<V>(value)).second;
+#else
     // Boost 1.81 cannot insert by view. A probe is cheaper than a string built for nothing.
     if (std::is_same_v<Key, std::string> && map_.contains(key)) return false;
     return map_.try_emplace(Key(key.key), std::forward<V>(value)).second;
+#endif
   }
 
   template <std::invocable<Value&> Change>

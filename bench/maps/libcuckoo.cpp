@@ -37,7 +37,6 @@ class libcuckoo_adapter {
     map_.upsert(key, change, first);
   }
 
-  // Its only scan locks the whole map.
   template <value_user<Value> Use>
   void for_each(Use use) {
     for (const auto& entry : map_.lock_table()) use(entry.second);
@@ -50,7 +49,8 @@ class libcuckoo_adapter {
   libcuckoo::cuckoohash_map<Key, Value, hash, std::equal_to<>> map_;
 };
 
-const registration<libcuckoo_adapter, values::any> registered("libcuckoo");
+const registration<libcuckoo_adapter, values::any> registered(
+    "libcuckoo", thread_safety::concurrent, "a scan locks the whole map, so threads scan one by one");
 
 #else
 const missing_peer missing("libcuckoo", "libcuckoo-dev");

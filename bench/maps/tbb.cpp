@@ -60,7 +60,6 @@ class tbb_adapter {
     }
   }
 
-  // Its only scan takes no locks, and is not safe beside writers.
   template <value_user<Value> Use>
   void for_each(Use use) {
     for (const auto& entry : std::as_const(map_)) use(entry.second);
@@ -74,7 +73,8 @@ class tbb_adapter {
   map_type map_;
 };
 
-const registration<tbb_adapter, values::any> registered("tbb");
+const registration<tbb_adapter, values::any> registered(
+    "tbb", thread_safety::concurrent, "a scan takes no locks, and is not safe beside writers");
 
 #else
 const missing_peer missing("tbb", "libtbb-dev");

@@ -7,6 +7,7 @@ import tempfile
 import unittest
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from unittest import mock
 
 from guira_bench import plan, tables
 from guira_bench.catalogue import KIND_GROUPS, KINDS, Catalogue
@@ -96,6 +97,18 @@ class PlanTest(unittest.TestCase):
             self.assertEqual({work.kind for work in workloads}, {kind})
             self.assertEqual([work.description for work in workloads], [work.description for work in kinds[0]])
 
+    def test_loads_take_turns_only_if_their_maps_fit_in_memory(self) -> None:
+        def entrants(workload: str, size: int) -> int:
+            [step] = plan.chosen_plan(CATALOGUE, ["guira", "tbb"], [workload], [size], [])
+            plan.check_memory(CATALOGUE, step)
+            return len(step.entrants)
+
+        with mock.patch.object(plan, "MEMORY", 2 << 30):
+            self.assertEqual([entrants("sweep", 1 << 20), entrants("sweep", 1 << 24)], [12, 2])
+            self.assertEqual(entrants("hit", plan.LARGE), 2)
+            with self.assertRaisesRegex(ValueError, "large_hit at 10,000,000 needs about 6.3 GiB"):
+                entrants("large_hit", plan.LARGE)
+
     def test_thread_counts_go_up_to_the_cores(self) -> None:
         ladders = [plan.thread_counts(cores) for cores in (1, 2, 6, 16)]
         self.assertEqual(ladders, [[1], [1, 2], [1, 2, 4, 6], [1, 2, 4, 8, 16]])
@@ -123,7 +136,7 @@ class TurnsTest(unittest.TestCase):
         with tempfile.NamedTemporaryFile("r") as log:
             commands = [Command([sys.executable, "-c", PLAYER, log.name, name, *turns[name]]) for name in turns]
             outcomes = take_turns(commands)
-            self.assertEqual(log.read(), "aabbcc" + "bbaa" + "aa" + "aabb")
+            self.assertEqual(log.read(), "aabbcc" + "aabb" + "aa" + "aabb")
         self.assertEqual([(each.output, each.status) for each in outcomes], [("a", 4), ("b", 3), ("c", 1), ("d", 0)])
 
 
@@ -160,6 +173,12 @@ class ProgramTest(unittest.TestCase):
             result, _ = self.bench(flag, "nonesuch")
             self.assertNotEqual(result.returncode, 0)
             self.assertIn('"nonesuch"', result.stderr)
+
+    def test_says_why_nothing_can_be_measured(self) -> None:
+        for arguments, cause in (("--maps guira:", '"guira:"'), ("--seconds nan", "--seconds")):
+            result, _ = self.bench(*arguments.split())
+            self.assertNotEqual(result.returncode, 0)
+            self.assertIn(cause, result.stderr)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from .results import CATALOGUE_FILE, Results
 from .running import run_steps
 
 ROOT = Path(__file__).resolve().parents[3]
+FAILURES_FILE = "failures.txt"
 FLAGS = "-O3 -march=x86-64-v3 -DNDEBUG" if os.uname().machine == "x86_64" else "-O3 -DNDEBUG"
 
 
@@ -34,6 +35,13 @@ def counts(text: str) -> list[int]:
     return [count(part) for part in names(text)]
 
 
+def duration(text: str) -> float:
+    seconds = float(text)
+    if not 0.001 <= seconds <= 3600:
+        raise argparse.ArgumentTypeError(f'"{text}" is not between 0.001 and 3600')
+    return seconds
+
+
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="scripts/bench",
@@ -45,12 +53,12 @@ def make_parser() -> argparse.ArgumentParser:
     add("--quick", action="store_true", help="small maps and fewer slices, in about a minute")
     add("--instructions", action="store_true", help="count instructions a call with Callgrind, and time nothing")
     add("--maps", type=names, help="only these maps; NAME:small has no huge pages, NAME:huge gets them from malloc")
-    add("--workloads", type=names, help="only these workloads or groups (default with a subset: the four kinds)")
+    add("--workloads", type=names, help="only these workloads or groups (default with a subset: core, the numbers)")
     add("--sizes", type=counts, default=[], help="only these sizes, such as 100K,10M")
     add("--threads", type=counts, default=[], help="only these thread counts")
     add("--rounds", type=count, default=1, help="times to run it all; the slices of all rounds count (default: 1)")
     add("--slices", type=count, help="turns that each map has at a measurement (default: 9; with --quick, 3)")
-    add("--seconds", type=float, help="time for all slices of a measurement (default: 0.01 a slice)")
+    add("--seconds", type=duration, help="time for all slices of a measurement (default: 0.01 a slice)")
     add("--list", action="store_true", help="name the maps and the workloads, and exit")
     add("--adapters", type=names, metavar="HEADERS", help="add maps from outside the tree; the build remembers them")
     add("--build-only", action="store_true", help="build, and exit")
@@ -85,10 +93,10 @@ def available_maps(catalogue: Catalogue, wanted: Sequence[str] | None) -> list[s
     """Those of `wanted` that were built, with a note for each that was not."""
     maps = []
     for label in dict.fromkeys(wanted or catalogue.maps + catalogue.missing):
-        name, _, variant = label.partition(":")
+        name, colon, variant = label.partition(":")
         if name in catalogue.missing:
             print(f"{name}: {catalogue.notes[name]}", file=sys.stderr)
-        elif name not in catalogue.maps or variant not in ("", *plan.VARIANTS):
+        elif name not in catalogue.maps or (colon and variant not in plan.VARIANTS):
             raise ValueError(f'no map is called "{label}"; this build has {", ".join(catalogue.maps)}')
         else:
             maps.append(label)
@@ -102,7 +110,7 @@ def is_subset(options: argparse.Namespace) -> bool:
 def steps_for(options: argparse.Namespace, catalogue: Catalogue) -> list[plan.Step]:
     maps = available_maps(catalogue, options.maps)
     if is_subset(options):
-        return plan.chosen_plan(catalogue, maps, options.workloads or KIND_GROUPS, options.sizes, options.threads)
+        return plan.chosen_plan(catalogue, maps, options.workloads or ["core"], options.sizes, options.threads)
     return plan.quick_plan(maps) if options.quick else plan.full_plan(maps)
 
 
@@ -111,6 +119,8 @@ def report(options: argparse.Namespace, folder: Path) -> None:
     parts = [tables.preamble(results), *tables.throughput_tables(results)]
     if not options.tables_only:
         parts += tables.summary_tables(results)
+    if (folder / FAILURES_FILE).exists() and (failures := (folder / FAILURES_FILE).read_text()):
+        parts.insert(0, f"{failures}Every table and mean lacks those runs.")
     text = "\n\n".join(parts)
     print(text, flush=True)
     (folder / "report.md").write_text(text + "\n")
@@ -137,12 +147,17 @@ def count_instructions(options: argparse.Namespace, program: Path, catalogue: Ca
 def measure(options: argparse.Namespace, program: Path, catalogue: Catalogue) -> None:
     start = time.monotonic()
     steps = plan.in_rounds(steps_for(options, catalogue), options.rounds)
+    for step in steps:
+        plan.check_memory(catalogue, step)
     options.results.mkdir(parents=True, exist_ok=True)
     folder = Path(tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=options.results))
     (folder / CATALOGUE_FILE).write_text(catalogue.listing)
     slices = options.slices or (3 if options.quick else 9)
     seconds = 0.01 * slices if options.seconds is None else options.seconds
     failures = run_steps([str(program), "--slices", str(slices), "--seconds", str(seconds)], steps, folder)
+    (folder / FAILURES_FILE).write_text("".join(f"FAILED: {failure}\n" for failure in failures))
+    if not failures and not any(folder.glob("*.json")):
+        raise ValueError("none of these maps has such workloads, or runs on so many threads; see --list")
     report(options, folder)
     print(f"\nMeasured in {time.monotonic() - start:.0f} s. The results are in {folder}", file=sys.stderr)
     if failures:

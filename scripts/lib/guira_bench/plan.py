@@ -4,11 +4,14 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from .catalogue import KIND_GROUPS, Catalogue
+from .catalogue import KIND_GROUPS, KINDS, Catalogue
 
 SMALL, MEDIUM, LARGE = 100_000, 2_000_000, 10_000_000
 LOADS = (0.25, 0.5, 0.75, 0.9, 0.95, 0.98)
 CORES = len(os.sched_getaffinity(0))
+MEMORY = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+# Of an entry of each kind, with what it points to.
+ENTRY_BYTES = dict(zip(KINDS.values(), (16, 88, 56, 136), strict=True))
 
 # After a map's name: "guira:small" is refused huge pages, and "tbb:huge" gets them from its allocator.
 VARIANTS = ("small", "huge")
@@ -61,6 +64,23 @@ def among(maps: Sequence[str], *wanted: str) -> list[str]:
     return [name for name in wanted if name in maps]
 
 
+def bytes_needed(catalogue: Catalogue, step: Step) -> float:
+    """The entrants' maps are alive together, and take about 2.5 times their entries. Memory runs go one by one."""
+    needs = [0.0]
+    for work in (catalogue.workloads[name] for name in catalogue.expand(step.workloads)):
+        size = step.size or (LARGE if work.kind == KINDS[""] else MEDIUM)
+        needs.append(2.5 * size * ENTRY_BYTES[work.kind] * (2 if work.group == "memory" else len(step.entrants)))
+    return max(needs)
+
+
+def check_memory(catalogue: Catalogue, step: Step) -> None:
+    if (needed := bytes_needed(catalogue, step)) > MEMORY:
+        raise ValueError(
+            f"{step} needs about {needed / 2**30:.1f} GiB, and this machine has {MEMORY / 2**30:.1f}; "
+            "choose fewer --maps or smaller --sizes"
+        )
+
+
 def full_plan(maps: Sequence[str]) -> list[Step]:
     numbers, *others = KIND_GROUPS
     everyone = [*maps, "guira:small"]
@@ -95,7 +115,9 @@ def chosen_plan(
         if others:
             steps.append(Step(others, size, whole(maps, threads)))
         if sweeps:
-            steps.append(Step(sweeps, size or MEDIUM, by_load(maps, threads)))
+            step = Step(sweeps, size or MEDIUM, by_load(maps, threads))
+            fits = bytes_needed(catalogue, step) <= MEMORY / 2
+            steps.append(step if fits else replace(step, entrants=whole(maps, threads)))
     return steps
 
 

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, Self
 from .catalogue import KIND_GROUPS, Catalogue, Workload
 
 CATALOGUE_FILE = "catalogue.tsv"
-RATE = "calls_per_second"
 
 Json = dict[str, Any]
 
@@ -55,7 +54,7 @@ class Results:
         self.cores = int(self.context["cores"])
         self._runs: dict[Cell, dict[str, list[Json]]] = defaultdict(dict)
         for process, document in enumerate(documents):
-            label, step = document["context"]["label"], document["context"].get("step")
+            label, step = document["context"]["label"], document["context"]["step"]
             for run in document["benchmarks"]:
                 runs = self._runs[Cell.named(run["name"])].setdefault(label, [])
                 runs.append({**run, "step": step, "process": process})
@@ -65,6 +64,8 @@ class Results:
         documents = [json.loads(path.read_text()) for path in sorted(folder.glob("*.json"))]
         if not documents:
             raise ValueError(f"{folder} holds no results")
+        if any("step" not in document["context"] for document in documents):
+            raise ValueError(f"the maps in {folder} took no turns, so they cannot be compared; see its report.md")
         return cls(Catalogue((folder / CATALOGUE_FILE).read_text()), documents)
 
     def workload(self, cell: Cell) -> Workload:
@@ -102,8 +103,7 @@ class Results:
         """Rates by step and slice: those with the same key were measured in the same turn."""
         rates = {}
         for run in self.runs(cell, label):
-            names = [name for name in run if name.startswith("slice_")] or [RATE]
-            rates.update({(run["step"], name): run[name] for name in names if name in run})
+            rates.update({(run["step"], name): run[name] for name in run if name.startswith("slice_")})
         return rates
 
     def rate(self, cell: Cell, label: str) -> Estimate | None:

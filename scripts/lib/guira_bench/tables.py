@@ -140,10 +140,11 @@ def preamble(results: Results) -> str:
     cells = results.cells(*results.catalogue.workloads)
     shown = results.maps(cells)
     lines = [
-        f"Processor: {context.get('processor', 'not named')}. Cores: {results.cores}.",
+        f"Processor: {context['processor']}. Cores: {results.cores}.",
         f"Probe: {context['simd_target']}. Compiler: {context['compiler']}.",
         "Throughput is in millions of calls a second, and × is guira's over a peer's in the same turn.",
         "Each figure is a median over the turns, and ± is half of their interquartile range.",
+        "A large map is filled once a round, in many turns, and one such fill has no ±.",
     ]
     ratios = [results.against(cell, peer) for cell in cells for peer in results.peers(cells)]
     if spreads := [ratio.spread for ratio in ratios if ratio and ratio.spread is not None]:

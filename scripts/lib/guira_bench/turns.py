@@ -59,13 +59,11 @@ class Player(contextlib.ExitStack):
 
 
 def take_turns(commands: Sequence[Command]) -> list[Outcome]:
-    """All that want the earliest turn have it, one after another. Each time, another of them goes first."""
+    """All that want the earliest turn have it, one after another."""
     with contextlib.ExitStack() as stack:
         players = [stack.enter_context(Player(command)) for command in commands]
         while wanted := [player.wants for player in players if player.wants]:
             earliest = min(wanted)
-            due = [player for player in players if player.wants == earliest]
-            first = sum(earliest) % len(due)
-            for player in due[first:] + due[:first]:
+            for player in [player for player in players if player.wants == earliest]:
                 player.play()
         return [player.outcome() for player in players]

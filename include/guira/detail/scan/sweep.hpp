@@ -119,9 +119,8 @@ class sweep {
     return done == 0 ? first : order().unit_after(run[done - 1]);
   }
 
-  // Asks for what the callback will read in a later bucket. Left to itself, the processor finds narrow
-  // buckets,
-  // but waits for the pointees of one bucket at a time. A bucket that is busy is passed over.
+  // Asks for what the callback will read in a later bucket, unless that is busy. By itself the processor
+  // prefetches narrow buckets, but waits for the pointees of one bucket at a time.
   GUIRA_INLINE void look_ahead(bucket<Config> place, [[maybe_unused]] shape_stamp stamp) noexcept {
     if constexpr (has_pointees<Config>) {
       shared_bucket<Config> shared;
