@@ -46,11 +46,11 @@ def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="scripts/bench",
         description="Builds guira-bench, has the maps take turns in it, and prints their ratios as Markdown. "
-        "With no options it measures everything, in about a quarter of an hour.",
+        "With no options it measures everything, in about twenty minutes.",
         epilog="Example: scripts/bench --maps guira,guira:small,boost --workloads hit,string_hit --sizes 1M",
     )
     add = parser.add_argument
-    add("--quick", action="store_true", help="small maps and fewer slices, in about a minute")
+    add("--quick", action="store_true", help="small maps and fewer slices, in about two minutes")
     add("--instructions", action="store_true", help="count instructions a call with Callgrind, and time nothing")
     add("--maps", type=names, help="only these maps; NAME:small has no huge pages, NAME:huge gets them from malloc")
     add("--workloads", type=names, help="only these workloads or groups (default with a subset: core, the numbers)")

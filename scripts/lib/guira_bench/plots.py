@@ -28,7 +28,8 @@ def plotted_maps(results: Results, cells: Collection[Cell]) -> list[str]:
 
 
 def line_style(results: Results, label: str) -> dict[str, Any]:
-    emphasis = {"linewidth": 2.5, "zorder": 3} if label == "guira" else {"linewidth": 1.3}
+    # guira's thick line lies under the thin ones, so that it hides none.
+    emphasis = {"linewidth": 3, "zorder": 1.9} if label == "guira" else {"linewidth": 1.3}
     return {"label": label, "color": colour(results, label), **emphasis}
 
 
@@ -85,8 +86,8 @@ def draw_ratios(results: Results, panel: Axes, rows: Sequence[Sequence[Cell]], p
                 panel.plot(middle, place + offset, "o", color=colour(results, peer), markersize=5, label=label)
                 label = None
     panel.axvline(1, color=COLOURS["guira"], zorder=1)
-    panel.set(xscale="log", xlim=(0.35, 16), ylim=(len(rows) - 0.5, -0.5))
-    panel.set_xticks([0.5, 1, 2, 4, 8], ["½", "1", "2", "4", "8"])
+    panel.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
+    panel.set_xticks([0.5, 1, 2, 4, 8, 16], ["½", "1", "2", "4", "8", "16"])
     panel.minorticks_off()
 
 
@@ -104,6 +105,9 @@ def ratios(results: Results) -> Figure | None:
         draw_ratios(results, panel, [rows.get(name, []) for name in names], peers)
         panel.set_title(kind, fontsize=10)
         panel.set_yticks(range(len(names)), names if panel is panels[0] else [""] * len(names))
+    limits = [limit for panel in panels for limit in panel.get_xlim()]
+    for panel in panels:
+        panel.set_xlim(min(limits), max(limits))
     figure.supxlabel("A dot is the mean over sizes and thread counts, and its line their range", fontsize=9)
     add_legend(panels)
     return figure
@@ -111,7 +115,7 @@ def ratios(results: Results) -> Figure | None:
 
 def scaling(results: Results) -> Figure | None:
     cells = [
-        cell for cell in scaling_cells(results) if cell.workload.endswith(("hit", "hot_keys", "count", "uniform_50"))
+        cell for cell in scaling_cells(results) if cell.workload.endswith(("hit", "hot_keys", "count", "uniform_5"))
     ]
     if not cells:
         return None
