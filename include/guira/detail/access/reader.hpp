@@ -43,7 +43,6 @@ class reading {
   GUIRA_INLINE reading() noexcept {}
   reading(const reading&) = delete;
   reading& operator=(const reading&) = delete;
-  GUIRA_INLINE ~reading() = default;  // as ~shared_bucket()
 
   GUIRA_INLINE read_lock_of<Config>& lock() noexcept { return lock_; }
   GUIRA_INLINE typename Config::slot::handle& item() noexcept { return item_; }
