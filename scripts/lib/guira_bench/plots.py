@@ -1,7 +1,7 @@
 """The plots. Each function returns a figure, or None if the run lacks its data."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -53,8 +53,27 @@ def or_gap(value: float | None) -> float:
     return math.nan if value is None else value
 
 
-def millions(results: Results, cells: Sequence[Cell], label: str) -> float:
-    return or_gap(mean(results.rate(cell, label) for cell in cells)) / 1e6
+def by_description(results: Results, cells: Sequence[Cell]) -> dict[str, list[Cell]]:
+    """The kinds of entry share these, but not the names of their workloads."""
+    return grouped(cells, lambda cell: results.workload(cell).description)
+
+
+def rate_lines(
+    results: Results, title: str, cells: Sequence[Cell], axis: str, place: Callable[[Cell], float]
+) -> Figure:
+    """A panel for each workload, with a line for each map. A point is the mean of the cells at its place."""
+    workloads = by_description(results, cells)
+    figure, panels = new_figure(title, len(workloads), 12, 3.2)
+    for panel, (description, part) in zip(panels, workloads.items(), strict=True):
+        points = grouped(part, place)
+        for label in plotted_maps(results, part):
+            rates = [or_gap(mean(results.rate(cell, label) for cell in point)) / 1e6 for point in points.values()]
+            panel.plot(list(points), rates, marker="o", markersize=4, **line_style(results, label))
+        panel.set_title(description, fontsize=10)
+        panel.set(xlabel=axis, ylim=(0, None))
+    panels[0].set_ylabel("million calls a second")
+    add_legend(panels)
+    return figure
 
 
 def memory(results: Results) -> Figure | None:
@@ -97,11 +116,11 @@ def ratios(results: Results) -> Figure | None:
     if not peers or "guira" not in results.maps(cells):
         return None
     kinds = by_kind(results, cells)
-    names = list(grouped(cells, lambda cell: results.workload(cell).description))
+    names = list(by_description(results, cells))
     title = "guira's throughput over each peer's: right of the line, guira is faster"
     figure, panels = new_figure(title, len(kinds), 3.4 + 2.15 * len(kinds), 1.2 + 0.33 * len(names))
     for panel, (kind, part) in zip(panels, kinds.items(), strict=True):
-        rows = grouped(part, lambda cell: results.workload(cell).description)
+        rows = by_description(results, part)
         draw_ratios(results, panel, [rows.get(name, []) for name in names], peers)
         panel.set_title(kind, fontsize=10)
         panel.set_yticks(range(len(names)), names if panel is panels[0] else [""] * len(names))
@@ -119,21 +138,13 @@ def scaling(results: Results) -> Figure | None:
     ]
     if not cells:
         return None
-    workloads = grouped(cells, lambda cell: results.workload(cell).description)
     title = f"Throughput by threads, at {short_size(cells[0].size)} entries: mean of the kinds"
-    figure, panels = new_figure(title, len(workloads), 12, 3.2)
-    for panel, (description, part) in zip(panels, workloads.items(), strict=True):
-        points = grouped(part, lambda cell: cell.threads)
-        for label in plotted_maps(results, part):
-            rates = [millions(results, point, label) for point in points.values()]
-            panel.plot(list(points), rates, marker="o", markersize=4, **line_style(results, label))
-        panel.set_title(description, fontsize=10)
+    figure = rate_lines(results, title, cells, "threads", lambda cell: cell.threads)
+    counts = sorted({cell.threads for cell in cells})
+    for panel in figure.axes:
         panel.set_xscale("log")
-        panel.set_xticks(list(points), [str(threads) for threads in points])
+        panel.set_xticks(counts, [str(threads) for threads in counts])
         panel.minorticks_off()
-        panel.set(xlabel="threads", ylim=(0, None))
-    panels[0].set_ylabel("million calls a second")
-    add_legend(panels)
     return figure
 
 
@@ -143,19 +154,8 @@ def load_factor(results: Results) -> Figure | None:
         return None
     size, threads = cells[-1].size, cells[-1].threads
     cells = [cell for cell in cells if (cell.size, cell.threads) == (size, threads)]
-    workloads = grouped(cells, lambda cell: results.workload(cell).description)
     title = f"Throughput by load factor: {size:,} slots, {thread_count(threads)}"
-    figure, panels = new_figure(title, len(workloads), 12, 3.2)
-    for panel, (description, line) in zip(panels, workloads.items(), strict=True):
-        for label in plotted_maps(results, line):
-            rates = [millions(results, [cell], label) for cell in line]
-            loads = [or_gap(cell.load) for cell in line]
-            panel.plot(loads, rates, marker="o", markersize=4, **line_style(results, label))
-        panel.set_title(description, fontsize=10)
-        panel.set(xlabel="load factor", ylim=(0, None))
-    panels[0].set_ylabel("million calls a second")
-    add_legend(panels)
-    return figure
+    return rate_lines(results, title, cells, "load factor", lambda cell: or_gap(cell.load))
 
 
 def latency(results: Results) -> Figure | None:
