@@ -10,6 +10,8 @@
 // Loaders and on_removal may call the cache. The callbacks of visit, compute and for_each get reentry_error.
 #pragma once
 
+#include <guira/detail/platform/prologue.hpp>
+
 #include <algorithm>
 #include <bit>
 #include <chrono>
@@ -141,7 +143,7 @@ class cache {
 
  private:
   // Enough slots that running threads seldom share one.
-  static detail::cache_shape shape() {
+  GUIRA_PER_MODULE static detail::cache_shape shape() {
     static const size_type slots = std::bit_ceil(std::max(16U, 2 * std::thread::hardware_concurrency()));
     return {.thread_slots = slots, .key_locks = 16 * slots};
   }
@@ -156,3 +158,5 @@ class cache {
 };
 
 }  // namespace guira
+
+#include <guira/detail/platform/epilogue.hpp>

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <guira/detail/platform/prologue.hpp>
+
 #include <stdexcept>
 
 #include <guira/detail/platform/compiler.hpp>
@@ -19,3 +21,5 @@ class GUIRA_SHARED reentry_error : public std::logic_error {
 };
 
 }  // namespace guira
+
+#include <guira/detail/platform/epilogue.hpp>

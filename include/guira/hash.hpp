@@ -1,5 +1,7 @@
 #pragma once
 
+#include <guira/detail/platform/prologue.hpp>
+
 #include <array>
 #include <bit>
 #include <concepts>
@@ -12,19 +14,8 @@
 #include <type_traits>
 #include <utility>
 
+#include <guira/detail/platform/xxhash.hpp>
 #include <guira/detail/storage/mixing.hpp>
-
-#ifndef XXH_INLINE_ALL
-#define XXH_INLINE_ALL
-#endif
-// GCC 12 warns about its own AVX-512 intrinsics, which xxHash uses under -march=native.
-#pragma GCC diagnostic push
-#ifndef __clang__
-#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
-#pragma GCC diagnostic ignored "-Wuninitialized"
-#endif
-#include <xxhash.h>
-#pragma GCC diagnostic pop
 
 namespace guira {
 
@@ -39,7 +30,8 @@ struct hash {
     requires std::invocable<std::hash<Key>, const Key&>
   {
     if constexpr (std::same_as<Key, double>) {
-      return key == 0 ? 0 : std::bit_cast<std::uint64_t>(key);  // -0.0 equals 0.0
+      const auto bits = std::bit_cast<std::uint64_t>(key);
+      return bits << 1 == 0 ? 0 : bits;  // -0.0 equals 0.0
     } else {
       return std::hash<Key>{}(key);
     }
@@ -52,7 +44,7 @@ struct hash<std::basic_string_view<Char>> {
   using is_avalanching = std::true_type;
 
   std::size_t operator()(std::basic_string_view<Char> text, detail::hash_seed seed = {}) const noexcept {
-    return XXH3_64bits_withSeed(text.data(), text.size() * sizeof(Char), seed.value);
+    return detail::xxhash::xxh3(text.data(), text.size() * sizeof(Char), seed.value);
   }
 };
 
@@ -79,8 +71,8 @@ inline constexpr bool is_guira_hash<hash<Key>> = true;
 
 // A user's hasher, or a user's specialisation of guira::hash, takes no seed.
 template <class Hash, class Key>
-GUIRA_INLINE std::uint64_t hash_with_seed(const Hash& hasher, const Key& key, hash_seed seed) {
-  if constexpr (is_guira_hash<Hash> && std::invocable<const Hash&, const Key&, hash_seed>) {
+GUIRA_INLINE std::uint64_t hash_with_seed(Hash&& hasher, const Key& key, hash_seed seed) {
+  if constexpr (is_guira_hash<std::remove_cvref_t<Hash>> && std::invocable<Hash&, const Key&, hash_seed>) {
     return hasher(key, seed);
   } else {
     return static_cast<std::uint64_t>(hasher(key));
@@ -89,7 +81,8 @@ GUIRA_INLINE std::uint64_t hash_with_seed(const Hash& hasher, const Key& key, ha
 
 template <hashable Part>
 std::uint64_t append_hash(std::uint64_t so_far, const Part& part, hash_seed seed) {
-  return mix(so_far ^ hash_with_seed(hash<std::remove_cv_t<Part>>{}, part, seed), seed);
+  const hash<std::remove_cv_t<Part>> hasher{};
+  return mix(so_far ^ hash_with_seed(hasher, part, seed), seed);
 }
 
 }  // namespace detail
@@ -123,7 +116,7 @@ struct hash<std::array<Element, Count>> {
     requires detail::hashable<Element>
   {
     if constexpr (std::integral<Element> && Count > 0) {
-      return XXH3_64bits_withSeed(key.data(), Count * sizeof(Element), seed.value);
+      return detail::xxhash::xxh3(key.data(), Count * sizeof(Element), seed.value);
     } else {
       std::uint64_t result = detail::golden_ratio;
       for (const Element& element : key) result = detail::append_hash(result, element, seed);
@@ -150,3 +143,5 @@ struct is_self_contained_key<std::array<Element, Count>, std::equal_to<std::arra
     : is_self_contained_key<Element, std::equal_to<>> {};
 
 }  // namespace guira
+
+#include <guira/detail/platform/epilogue.hpp>

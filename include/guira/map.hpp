@@ -4,6 +4,8 @@
 // too, are in detail/api/table_calls.hpp and detail/api/container.hpp.
 #pragma once
 
+#include <guira/detail/platform/prologue.hpp>
+
 #include <concepts>
 #include <functional>
 #include <initializer_list>
@@ -42,3 +44,5 @@ using map = guira::map<Key, T, Hash, KeyEqual, std::pmr::polymorphic_allocator<s
 }  // namespace pmr
 
 }  // namespace guira
+
+#include <guira/detail/platform/epilogue.hpp>

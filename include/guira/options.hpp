@@ -1,5 +1,7 @@
 #pragma once
 
+#include <guira/detail/platform/prologue.hpp>
+
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -24,3 +26,5 @@ struct statistics {
 };
 
 }  // namespace guira
+
+#include <guira/detail/platform/epilogue.hpp>

@@ -3,6 +3,8 @@
 // detail/api/container.hpp.
 #pragma once
 
+#include <guira/detail/platform/prologue.hpp>
+
 #include <concepts>
 #include <functional>
 #include <initializer_list>
@@ -39,3 +41,5 @@ using set = guira::set<Key, Hash, KeyEqual, std::pmr::polymorphic_allocator<Key>
 }  // namespace pmr
 
 }  // namespace guira
+
+#include <guira/detail/platform/epilogue.hpp>

@@ -3,6 +3,8 @@
 // parts not yet begun are dropped, and the first exception reaches the caller.
 #pragma once
 
+#include <guira/detail/platform/prologue.hpp>
+
 #include <atomic>
 #include <cstddef>
 #include <exception>
@@ -16,6 +18,7 @@
 #include <tbb/task_arena.h>
 #include <tbb/task_group.h>
 
+#include <guira/detail/platform/exceptions.hpp>
 #include <guira/map.hpp>
 #include <guira/set.hpp>
 
@@ -47,10 +50,10 @@ struct in_current_arena {
     std::exception_ptr first_failure;
     const auto run_part = [&](std::size_t /*task*/) {
       if (failed.load(relaxed)) return;
-      try {
+      GUIRA_TRY {
         // A thread that waits in oneTBB takes up other tasks. Here it may hold a lock that they need.
         tbb::this_task_arena::isolate([&] { body(next_part.fetch_add(1, relaxed)); });
-      } catch (...) {
+      } GUIRA_CATCH(...) {
         if (!failed.exchange(true, relaxed)) first_failure = std::current_exception();
       }
     };
@@ -138,3 +141,5 @@ std::size_t parallel_insert(Map& map, Range&& elements) {
 }
 
 }  // namespace guira
+
+#include <guira/detail/platform/epilogue.hpp>

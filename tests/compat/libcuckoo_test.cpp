@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <functional>
 #include <iterator>
 #include <memory>
 #include <numeric>
@@ -328,6 +329,60 @@ TEST(compat_locked_table, shuts_out_other_threads) {
     }
   });
   for (int key = 0; key < keys; ++key) ASSERT_EQ(map.find(key), 4 * rounds) << key;
+}
+
+void add_ten(int& value) { value += 10; }
+
+TEST(compat_map, find_fn_lets_its_callback_write_under_an_exclusive_lock) {
+  constexpr int rounds = 2000;
+  const table map{{1, 0}};
+  guira::test::run_threads(4, [&](auto) {
+    for (int round = 0; round < rounds; ++round) {
+      map.find_fn(1, [](int& value) { ++value; });
+      map.find_fn(1, [](auto& value) { ++value; });
+      map.find_fn(1, [](auto&& value) { ++value; });
+      map.find_fn(1, add_ten);
+    }
+  });
+  EXPECT_EQ(map.find(1), 4 * 13 * rounds);
+  EXPECT_FALSE(map.find_fn(2, add_ten));
+}
+
+TEST(compat_map, find_fn_shares_its_lock_where_the_callback_only_reads) {
+  const table map{{1, 7}};
+  const guira::test::paused_call reader([&](const auto& pause) { map.find_fn(1, [&](int) { pause(); }); });
+  int sum = 0;
+  map.find_fn(1, [&](const int& value) { sum += value; });
+  map.find_fn(1, [&](const auto& value) noexcept { sum += value; });
+  map.find_fn(1, [&](auto value) mutable { sum += value; });
+  map.find_fn(1, std::function<void(const int&)>([&](int value) { sum += value; }));
+  EXPECT_EQ(sum, 28);
+}
+
+TEST(compat_map, takes_functors_whose_call_operators_are_not_const) {
+  struct counting_hash {
+    std::size_t operator()(int key) { return static_cast<std::size_t>(key + calls++); }
+    int calls = 0;
+  };
+  struct equal {
+    bool operator()(int a, int b) { return a == b; }
+  };
+  cuckoohash_map<int, int, counting_hash, equal> map;
+  for (int key = 0; key < 1000; ++key) map.insert(key, key);
+  for (int key = 0; key < 1000; ++key) ASSERT_EQ(map.find(key), key);
+  EXPECT_EQ(map.hash_function().calls, 0) << "each call gets a copy, as in libcuckoo";
+}
+
+TEST(compat_map, is_copied_by_the_thread_that_holds_its_locked_table) {
+  table map{{1, 1}, {2, 2}};
+  locked_table locked = map.lock_table();
+  locked[3] = 3;
+  table copied = map;
+  table with_allocator(map, map.get_allocator());
+  table assigned;
+  assigned = map;
+  for (table* each : {&copied, &with_allocator, &assigned}) EXPECT_TRUE(each->lock_table() == locked);
+  EXPECT_THROW(map.contains(1), guira::reentry_error);
 }
 
 }  // namespace

@@ -160,11 +160,15 @@ TEST(Addressing, SegmentsHoldEveryBucketOnce) {
   }
 }
 
+struct wide_array {
+  static constexpr std::size_t stride = std::size_t{8} * 24;
+};
+
 // The addresses are compared and never followed, so one byte stands for a segment of terabytes.
 TEST(Addressing, TheNextTwinLiesJustAfterThoseInUse) {
-  constexpr std::size_t stride = std::size_t{8} * 24;
+  constexpr std::size_t stride = wide_array::stride;
   char start = 0;
-  directory<stride> slots;
+  directory<wide_array> slots;
   for (unsigned segment = 0; segment < segment_count; ++segment) slots.place(segment, &start);
   const auto offset_of = [&](position name) {
     return reinterpret_cast<std::uintptr_t>(slots[name]) - reinterpret_cast<std::uintptr_t>(&start);
@@ -296,6 +300,30 @@ void expect_fingerprints_and_flags_to_stay_apart() {
 TEST(Header, KeepsFingerprintsAndFlagsApart) {
   expect_fingerprints_and_flags_to_stay_apart<header_format<12, false, 16, 3>>();
   expect_fingerprints_and_flags_to_stay_apart<header_format<10, true, 16, 3>>();
+}
+
+TEST(PortableUint128, AgreesWithTheCompilers) {
+  const auto native = [](portable_uint128 value) {
+    return uint128{static_cast<std::uint64_t>(value >> 64)} << 64 | static_cast<std::uint64_t>(value);
+  };
+  std::vector<portable_uint128> values;
+  const std::uint64_t words[] = {0, 1, 0xffff'ffff, 0x1'0000'0000, golden_ratio, ~std::uint64_t{0}};
+  for (const std::uint64_t high : words) {
+    for (const std::uint64_t low : words) {
+      values.push_back(portable_uint128{high} << 64 | low);
+      ASSERT_TRUE(native(values.back()) == (uint128{high} << 64 | low));
+    }
+  }
+  for (const portable_uint128 a : values) {
+    for (int bits = 0; bits < 128; ++bits) {
+      ASSERT_TRUE(native(a << bits) == native(a) << bits && native(a >> bits) == native(a) >> bits);
+    }
+    for (const std::uint64_t word : words) ASSERT_TRUE(native(a * word) == native(a) * word);
+    for (const portable_uint128 b : values) {
+      ASSERT_TRUE(native(a + b) == native(a) + native(b) && native(a - b) == native(a) - native(b));
+      ASSERT_TRUE(native(a & b) == (native(a) & native(b)) && (a >= b) == (native(a) >= native(b)));
+    }
+  }
 }
 
 }  // namespace

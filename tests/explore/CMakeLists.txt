@@ -3,6 +3,8 @@ if(GUIRA_SANITIZE OR CMAKE_CROSSCOMPILING)
   return()
 endif()
 
+guira_needs("the schedule explorer" glibc)
+
 # The scenarios and the code under test are compiled once, and linked with each engine.
 file(GLOB scenarios CONFIGURE_DEPENDS scenarios/*.cpp)
 add_library(explore_scenarios OBJECT main.cpp plot.cpp subject.cpp ${scenarios})
@@ -22,5 +24,4 @@ foreach(part RANGE 1 4)
   set_tests_properties(explore.quick.${part} PROPERTIES TIMEOUT 300)
 endforeach()
 
-find_package(Python3 3.11 REQUIRED COMPONENTS Interpreter)
 add_test(NAME mutants.still_apply COMMAND Python3::Interpreter "${PROJECT_SOURCE_DIR}/scripts/mutants" --list)

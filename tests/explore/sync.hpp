@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <type_traits>
 
-#include <guira/detail/storage/visible_readers.hpp>
+#include <guira/detail/coordination/commons.hpp>
 
 #include "explore/engine.hpp"
 
@@ -130,7 +130,7 @@ class plain_word {
 };
 
 // One for each thread, and one for a call that a scenario makes in the name of a further thread.
-inline std::array<detail::thread_record, max_threads + 2> thread_records;
+inline std::array<detail::thread_hints, max_threads + 2> thread_hints;
 inline bool is_impersonating = false;
 
 template <unsigned SpinLimit>
@@ -150,12 +150,12 @@ struct spinning_sync {
   template <class U>
   static inline U* of_this_run = nullptr;
   template <class U>
-  static U& one_for_the_process() noexcept {
-    return *of_this_run<U>;
-  }
+  struct one_for_the_module {
+    U* operator->() const noexcept { return of_this_run<U>; }
+  };
 
-  static detail::thread_record& this_thread() noexcept {
-    return is_impersonating ? thread_records.back() : thread_records[thread_index()];
+  static detail::thread_hints& this_thread() noexcept {
+    return is_impersonating ? thread_hints.back() : thread_hints[thread_index()];
   }
   static void pause(place from = place::current()) noexcept { engine::yield(from); }
   static void nap(unsigned /*naps_so_far*/, place from = place::current()) noexcept { engine::yield(from); }
@@ -178,17 +178,17 @@ struct spinning_sync {
 // A spin that succeeds is like arriving later, so leaving spins out loses no outcome and makes sleep common.
 using controlled_sync = spinning_sync<0>;
 
-// One run of a scenario, with nothing left of the runs before it: so thread ids are given here too.
+// One run of a scenario, with nothing left of the runs before it. The system sees only one thread, so ids and
+// records are given here.
 inline bool run_afresh(const scenario& chosen) {
-  static constexpr detail::frame_link outermost;
-  std::uint32_t id = 0;
-  for (detail::thread_record& each : thread_records) {
-    ++id;
-    each = {.innermost = &outermost, .threads_seen = nullptr, .id = id, .ordinal = id};
+  detail::commons<controlled_sync> common;
+  controlled_sync::of_this_run<decltype(common)> = &common;
+  std::array<detail::thread_record, std::tuple_size_v<decltype(thread_hints)>> records;
+  for (std::uint32_t index = 0; index < records.size(); ++index) {
+    records[index] = detail::thread_record(&common.threads);
+    thread_hints[index] = {.latest = &records[index], .id = index + 1, .ordinal = index + 1};
   }
   is_impersonating = false;
-  detail::visible_readers<controlled_sync> readers;
-  controlled_sync::of_this_run<decltype(readers)> = &readers;
   return chosen.body();
 }
 

@@ -2,6 +2,8 @@
 // 64-bit words, evaluated together. A table takes a word's top bits, so one draw serves any table size.
 #pragma once
 
+#include <guira/detail/platform/prologue.hpp>
+
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -19,6 +21,7 @@
 #include <guira/classic/detail/functions.hpp>
 #include <guira/classic/detail/require.hpp>
 #include <guira/classic/schemes.hpp>
+#include <guira/detail/platform/compiler.hpp>
 
 namespace guira::classic {
 
@@ -198,7 +201,9 @@ class family_hash {
 
  private:
   std::shared_ptr<const Family> family_;
-  [[no_unique_address]] Digest digest_;
+  GUIRA_NO_UNIQUE_ADDRESS Digest digest_;
 };
 
 }  // namespace guira::classic
+
+#include <guira/detail/platform/epilogue.hpp>

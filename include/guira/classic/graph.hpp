@@ -1,11 +1,15 @@
 // The cuckoo graph: a vertex for each slot, and for each key an edge between its two slots.
 #pragma once
 
+#include <guira/detail/platform/prologue.hpp>
+
 #include <cstddef>
 #include <numeric>
 #include <stdexcept>
 #include <utility>
 #include <vector>
+
+#include <guira/detail/platform/exceptions.hpp>
 
 namespace guira::classic {
 
@@ -69,7 +73,8 @@ class cuckoo_graph {
  private:
   // Joining by size keeps this logarithmic.
   std::size_t root(std::size_t vertex) const {
-    if (vertex >= parents_.size()) throw std::out_of_range("guira::classic: the graph has no such vertex");
+    if (vertex >= parents_.size())
+      guira::detail::fail<std::out_of_range>("guira::classic: the graph has no such vertex");
     while (parents_[vertex] != vertex) vertex = parents_[vertex];
     return vertex;
   }
@@ -81,3 +86,5 @@ class cuckoo_graph {
 };
 
 }  // namespace guira::classic
+
+#include <guira/detail/platform/epilogue.hpp>

@@ -4,6 +4,8 @@
 // tables beside the old ones, and one that fails has touched nothing.
 #pragma once
 
+#include <guira/detail/platform/prologue.hpp>
+
 #include <algorithm>
 #include <array>
 #include <concepts>
@@ -23,6 +25,7 @@
 #include <guira/classic/families.hpp>
 #include <guira/classic/graph.hpp>
 #include <guira/classic/schemes.hpp>
+#include <guira/detail/platform/exceptions.hpp>
 
 namespace guira::classic {
 
@@ -191,16 +194,16 @@ class map {
     const hash_values words = hash(tables_, key);
     if (item_of(key, words) != detail::none) return false;
     if (size() == detail::none)
-      throw std::length_error("guira::classic: a map holds fewer than 2^32 entries");
+      guira::detail::fail<std::length_error>("guira::classic: a map holds fewer than 2^32 entries");
 
     tables_.layout.reserve(size() + 1);
-    try {
+    GUIRA_TRY {
       if (!place(tables_, size(), words)) rebuild(tables_.scheme, &key, options_.max_rehashes);
       entries_.emplace_back(std::piecewise_construct, std::forward_as_tuple(std::forward<K>(key)),
                             std::forward_as_tuple(std::forward<Args>(args)...));
-    } catch (...) {
+    } GUIRA_CATCH(...) {
       detail::withdraw(tables_.layout, static_cast<detail::index>(size()), options_.stash_size);
-      throw;
+      GUIRA_RETHROW;
     }
     return true;
   }
@@ -209,12 +212,12 @@ class map {
   void rebuild(const Scheme& scheme, const Key* newcomer, std::size_t attempts) {
     const std::size_t keys = size() + (newcomer == nullptr ? 0 : 1);
     const std::size_t slots = detail::checked_geometry(scheme).slots();
-    const auto refusal = [&](const std::string& cause) {
-      return rehash_error("guira::classic: " + std::to_string(keys) + " keys do not fit " +
-                          std::to_string(slots) + " slots and a stash of " +
-                          std::to_string(options_.stash_size) + cause);
+    const auto refuse = [&](const std::string& cause) {
+      guira::detail::fail<rehash_error>("guira::classic: " + std::to_string(keys) + " keys do not fit " +
+                                        std::to_string(slots) + " slots and a stash of " +
+                                        std::to_string(options_.stash_size) + cause);
     };
-    if (keys > slots && keys - slots > options_.stash_size) throw refusal("");
+    if (keys > slots && keys - slots > options_.stash_size) refuse("");
 
     for (std::size_t attempt = 0; attempt < attempts; ++attempt) {
       ++rehashes_;
@@ -226,8 +229,8 @@ class map {
       tables_ = std::move(fresh);
       return;
     }
-    throw refusal(" after " + std::to_string(attempts) +
-                  " rehashes: the load is too high for the scheme, or the hash is too weak for the keys");
+    refuse(" after " + std::to_string(attempts) +
+           " rehashes: the load is too high for the scheme, or the hash is too weak for the keys");
   }
 
   options options_;
@@ -235,8 +238,10 @@ class map {
   tables tables_;
   std::vector<value_type> entries_;
   std::uint64_t rehashes_ = 0;
-  [[no_unique_address]] Digest digest_;
-  [[no_unique_address]] KeyEqual equal_;
+  GUIRA_NO_UNIQUE_ADDRESS Digest digest_;
+  GUIRA_NO_UNIQUE_ADDRESS KeyEqual equal_;
 };
 
 }  // namespace guira::classic
+
+#include <guira/detail/platform/epilogue.hpp>

@@ -2,6 +2,8 @@
 // Together the tables of a scheme hold at most 2^31 slots.
 #pragma once
 
+#include <guira/detail/platform/prologue.hpp>
+
 #include <cstddef>
 #include <limits>
 
@@ -53,3 +55,5 @@ struct bucketed {
 };
 
 }  // namespace guira::classic
+
+#include <guira/detail/platform/epilogue.hpp>

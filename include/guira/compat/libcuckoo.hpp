@@ -3,6 +3,8 @@
 // detail/compat/calls.hpp.
 #pragma once
 
+#include <guira/detail/platform/prologue.hpp>
+
 #include <concepts>
 #include <cstddef>
 #include <functional>
@@ -13,9 +15,11 @@
 #include <stdexcept>
 #include <utility>
 
+#include <guira/detail/compat/callbacks.hpp>
 #include <guira/detail/compat/calls.hpp>
 #include <guira/detail/compat/locked_table.hpp>
 #include <guira/detail/compat/names.hpp>
+#include <guira/detail/platform/exceptions.hpp>
 #include <guira/errors.hpp>
 
 namespace guira::compat {
@@ -33,9 +37,6 @@ class cuckoohash_map
   using base = detail::compat_calls<cuckoohash_map, state_type>;
   using cursor = typename table_type::cursor;
 
-  static_assert(table_type::config::can_hash,
-                "guira: there is no hash for this key. Specialise std::hash, or pass a Hash");
-
  public:
   using locked_table = detail::locked_table<state_type>;
 
@@ -45,6 +46,8 @@ class cuckoohash_map
   cuckoohash_map(std::size_t count, const Hash& hash = Hash(), const KeyEqual& equal = KeyEqual(),
                  const Allocator& allocator = Allocator())
       : state_{table_type(options{.capacity = count}, hash, equal, allocator), {}} {
+    static_assert(table_type::config::can_hash,
+                  "guira: there is no hash for this key. Specialise std::hash, or pass a Hash");
     state_.settings.reserved_hashpower.set(base::hashpower_for(count));
   }
 
@@ -61,8 +64,20 @@ class cuckoohash_map
                  const Allocator& allocator = Allocator())
       : cuckoohash_map(pairs.begin(), pairs.end(), count, hash, equal, allocator) {}
 
+  // The thread that holds a table's locked_table may copy the table.
+  cuckoohash_map(const cuckoohash_map& other)
+      : state_{other.with_own_view([&] { return other.state_.table; }), other.state_.settings} {}
   cuckoohash_map(const cuckoohash_map& other, const Allocator& allocator)
-      : state_{table_type(other.state_.table, allocator), other.state_.settings} {}
+      : state_{other.with_own_view([&] { return table_type(other.state_.table, allocator); }),
+               other.state_.settings} {}
+  cuckoohash_map& operator=(const cuckoohash_map& other) {
+    other.with_own_view([&] { state_ = other.state_; });
+    return *this;
+  }
+
+  cuckoohash_map(cuckoohash_map&&) = default;
+  cuckoohash_map& operator=(cuckoohash_map&&) =
+      default;  // NOLINT(performance-noexcept-move-constructor): as the table's
   cuckoohash_map(cuckoohash_map&& other, const Allocator& allocator)
       : state_{table_type(std::move(other.state_.table), allocator), other.state_.settings} {}
 
@@ -78,11 +93,21 @@ class cuckoohash_map
   }
   friend void swap(cuckoohash_map& a, cuckoohash_map& b) noexcept { a.swap(b); }
 
-  // The calls from here to erase() return whether the key was there. f(const T&).
-  template <class K, std::invocable<const T&> F>
+  // The calls from here to erase() return whether the key was there. f(const T&) runs under a shared lock,
+  // and f(T&) under an exclusive one.
+  template <class K, class F>
+    requires std::invocable<F&, T&> || std::invocable<F&, const T&>
   GUIRA_INLINE bool find_fn(const K& key, F f) const {
-    return state_.table.lookup(key,
-                               [&](const Key& /*key*/, const T& value) GUIRA_INLINE_LAMBDA { f(value); });
+    if constexpr (detail::only_reads<F, T> || !std::invocable<F&, T&>) {
+      return state_.table.lookup(key,
+                                 [&](const Key& /*key*/, const T& value) GUIRA_INLINE_LAMBDA { f(value); });
+    } else {
+      return state_.table.template modify<detail::intent::change>(key,
+                                                                  [&](cursor& entry) GUIRA_INLINE_LAMBDA {
+                                                                    if (entry.found()) f(entry.value());
+                                                                    return entry.found();
+                                                                  });
+    }
   }
 
   template <class K>
@@ -122,7 +147,7 @@ class cuckoohash_map
   T find(const K& key) const {
     std::optional<T> copy;
     if (!find_fn(key, [&](const T& value) { copy.emplace(value); })) {
-      throw std::out_of_range("guira: the key is not in the table");
+      detail::fail<std::out_of_range>("guira: the key is not in the table");
     }
     return std::move_if_noexcept(*copy);
   }
@@ -194,13 +219,22 @@ class cuckoohash_map
     return this->template emplace_then<Intent>(std::forward<K>(key), then, std::forward<Args>(args)...);
   }
 
+  template <std::invocable F>
+  auto with_own_view(F f) const {
+    if (!state_.table.entrance().is_viewed_by_this_thread()) return f();
+    const detail::call_frame pass = state_.table.entrance().pass(false);
+    return f();
+  }
+
   state_type& state() noexcept { return state_; }
   const state_type& state() const noexcept { return state_; }
 
   // Only a locked_table needs a pass.
   static std::nullptr_t admit() noexcept { return nullptr; }
 
-  state_type state_;
+  mutable state_type state_;  // find_fn is const, and may write
 };
 
 }  // namespace guira::compat
+
+#include <guira/detail/platform/epilogue.hpp>

@@ -48,6 +48,7 @@
 #include <guira/detail/access/lookup.hpp>
 #include <guira/detail/access/plain_insert.hpp>
 #include <guira/detail/access/quick_write.hpp>
+#include <guira/detail/coordination/commons.hpp>
 #include <guira/detail/platform/entropy.hpp>
 #include <guira/detail/scan/iterator.hpp>
 #include <guira/detail/scan/scanner.hpp>
@@ -68,7 +69,6 @@ class table {
  private:
   using sync = typename Tuning::sync;
   using entry = typename config::entry;
-  using handle = typename config::slot::handle;
   using allocator_type = typename config::allocator_type;
   using allocator_traits = std::allocator_traits<allocator_type>;
   static constexpr bool keeps_own_allocator_on_move =
@@ -82,7 +82,7 @@ class table {
                  const Allocator& allocator = {})
       : table(sizing::from(chosen, config::bucket_slots),
               {spread_seed(chosen.seed ? *chosen.seed : random_seed()), hash, equal},
-              allocator_type(allocator)) {
+              allocator_type(allocator), shared_commons<sync>()) {
     if (chosen.capacity > 0 || chosen.fixed) allocate(resizer_.sizes().buckets_for(chosen.capacity));
     if (chosen.fixed) spill_.forbid_overflow();
   }
@@ -254,8 +254,8 @@ class table {
   const KeyEqual& key_eq() const noexcept { return keys_.equal(); }
   Allocator get_allocator() const noexcept { return Allocator(allocator_); }
 
-  // For a container that runs callbacks of its own, which may not call the table.
-  const gate<sync>& entrance() const noexcept { return gate_; }
+  // For a container with callbacks or views of its own.
+  gate<sync>& entrance() const noexcept { return gate_; }
 
   // While it lives, a thread may call the table only with a pass from its admit().
   view_lock lock_all() const { return view_lock(gate_, buckets_, locks_, resizer_, upkeep_); }
@@ -284,21 +284,25 @@ class table {
     const table& owner;
   };
 
-  table(sizing sizes, const key_functions<config>& keys, const allocator_type& allocator)
-      : keys_(keys),
+  table(sizing sizes, const key_functions<config>& keys, const allocator_type& allocator,
+        const shared_commons<sync>& common)
+      : buckets_(common->readers),
+        keys_(keys),
         allocator_(allocator),
+        gate_(common->threads),
+        commons_(common),
         resizer_(sizes, allocator_, buckets_, gate_, locks_, counts_, mover_, upkeep_,
                  {keys_, buckets_, gate_, locks_, notes_, mover_}) {}
 
   table(empty_like /*unused*/, const table& other, const allocator_type& allocator)
-      : table({other.resizer_.sizes().load, config::bucket_slots, false}, other.keys_, allocator) {}
+      : table({other.resizer_.sizes().load, config::bucket_slots, false}, other.keys_, allocator,
+              other.commons_) {}
 
-  GUIRA_INLINE typename held_key<config>::helpers writing_parts() const noexcept {
-    return {buckets_, gate_, locks_, counts_, spill_, mover_, upkeep_, resizer_};
+  GUIRA_INLINE auto writing_parts() const noexcept {
+    return typename held_key<config>::helpers{buckets_, gate_,  locks_,  counts_,
+                                              spill_,   mover_, upkeep_, resizer_};
   }
-  GUIRA_INLINE bookkeeper<config> books(thread_record& thread) const noexcept {
-    return {allocator_, counts_, notes_, spill_, thread};
-  }
+  GUIRA_INLINE bookkeeper<config> books() const noexcept { return {allocator_, counts_, notes_, spill_}; }
 
   scanner<config> scans() const noexcept {
     return scanner<config>({keys_, buckets_, allocator_, gate_, locks_, counts_, spill_, notes_, upkeep_});
@@ -306,25 +310,30 @@ class table {
 
   void wait_until_admitted() const { gate_.wait_until_admitted(gate_.refuse_reentry()); }
 
-  GUIRA_INLINE bool insert_plain(const handle& made) {
+  template <std::copyable Handle>
+  GUIRA_INLINE bool insert_plain(const Handle& made) {
     const mixed_hash hash = keys_.hash_of(config::key_of(*made));
-    if (gate_.is_clear() && inserter(made, hash).try_at_once()) [[likely]] {
+    if (gate_.try_enter() != nullptr && inserter(made, hash).try_at_once()) [[likely]] {
       return true;
     }
     return insert_with_care(made, hash);
   }
 
-  GUIRA_INLINE auto inserter(const handle& made, mixed_hash hash) noexcept {
+  template <std::copyable Handle>
+  GUIRA_INLINE auto inserter(const Handle& made, mixed_hash hash) noexcept {
     return plain_insert<config>(keys_, buckets_, gate_, counts_, made, hash);
   }
 
-  GUIRA_NOINLINE bool insert_with_care(handle made, mixed_hash hash) {
+  template <std::copyable Handle>
+  GUIRA_NOINLINE bool insert_with_care(Handle made, mixed_hash hash) {
+    frame_slot* const slot = gate_.try_enter();
     const std::optional<bool> inserted =
-        gate_.is_clear() ? inserter(made, hash).try_with_care() : std::nullopt;
+        slot != nullptr ? inserter(made, hash).try_with_care(slot) : std::nullopt;
     return inserted ? *inserted : insert_slowly(made, hash);
   }
 
-  GUIRA_NOINLINE bool insert_slowly(handle made, mixed_hash hash) {
+  template <std::copyable Handle>
+  GUIRA_NOINLINE bool insert_slowly(Handle made, mixed_hash hash) {
     const call_frame inside = gate_.enter();
     const auto has_key = [&](typename config::slot& slot) {
       return keys_.holds_key(slot, config::key_of(*made), hash);
@@ -334,13 +343,13 @@ class table {
     if (held.found()) return false;
     held.slot_for_entry().store(made);
     held.add_entry(allocator_);
-    counts_.count_insert(inside.thread());
+    counts_.count_insert();
     return true;
   }
 
   template <intent Intent, class K, std::invocable<cursor&> F>
   GUIRA_INLINE auto modify_hashed(const K& key, mixed_hash hash, F& f) {
-    quick_write<config> write(keys_, buckets_, gate_, books(sync::this_thread()), upkeep_, hash);
+    quick_write<config> write(keys_, buckets_, gate_, books(), upkeep_, hash);
     return write.template run<Intent>(key, f, [&]() GUIRA_INLINE_LAMBDA {
       auto copy = f;  // made only now, so that the quick path can keep what f captures in registers
       if constexpr (Intent == intent::mostly_change) {
@@ -366,7 +375,7 @@ class table {
     } else {
       held.hold_if_present();
     }
-    cursor at = cursor::on_held_key(books(inside.thread()), held, hash);
+    cursor at = cursor::on_held_key(books(), held, hash);
     return f(at);
   }
 
@@ -430,8 +439,9 @@ class table {
   // table's address is its address. What writers write comes last, away from what every call reads.
   mutable bucket_array<config> buckets_;
   key_functions<config> keys_;
-  [[no_unique_address]] mutable allocator_type allocator_;
+  GUIRA_NO_UNIQUE_ADDRESS mutable allocator_type allocator_;
   mutable gate<sync> gate_;
+  shared_commons<sync> commons_;
   mutable spill_area<config> spill_{allocator_};
   mutable scan_notes<config> notes_;
   mutable locker<config> locks_{buckets_, gate_};

@@ -88,7 +88,7 @@ struct under_mutex {
 };
 
 template <class Guarded, void (Guarded::*... Calls)()>
-bool race() {
+bool contend() {
   Guarded shared;
   concurrently({[&] { (shared.*Calls)(); }...});
   return shared.count.check();
@@ -99,17 +99,18 @@ using one = under_header<false>;
 using eager = under_header<true, 1>;
 constexpr scenario_traits weak{.weak_memory = true};
 
-const scenario writers{"lock/three-writers", race<many, &many::add, &many::add, &many::add>, weak};
-const scenario readers{"lock/writer-and-two-readers", race<many, &many::read, &many::read, &many::add>, weak};
-const scenario mixed{"lock/reader-and-two-writers", race<many, &many::read, &many::add, &many::add>, weak};
-const scenario removal{"lock/remove", race<many, &many::remove, &many::add, &many::read>, weak};
-const scenario queue{"lock/room-for-one-reader", race<one, &one::read, &one::read, &one::add>, weak};
+const scenario writers{"lock/three-writers", contend<many, &many::add, &many::add, &many::add>, weak};
+const scenario readers{"lock/writer-and-two-readers", contend<many, &many::read, &many::read, &many::add>,
+                       weak};
+const scenario mixed{"lock/reader-and-two-writers", contend<many, &many::read, &many::add, &many::add>, weak};
+const scenario removal{"lock/remove", contend<many, &many::remove, &many::add, &many::read>, weak};
+const scenario queue{"lock/room-for-one-reader", contend<one, &one::read, &one::read, &one::add>, weak};
 const scenario announced{"lock/announced-readers",
-                         race<eager, &eager::read_twice, &eager::read_twice, &eager::add>, weak};
+                         contend<eager, &eager::read_twice, &eager::read_twice, &eager::add>, weak};
 const scenario outwaited{"lock/announced-reader-and-a-try",
-                         race<eager, &eager::read_twice, &eager::try_add_then_add>, weak};
-const scenario plain{"lock/mutex", race<under_mutex, &under_mutex::add, &under_mutex::add, &under_mutex::add>,
-                     weak};
+                         contend<eager, &eager::read_twice, &eager::try_add_then_add>, weak};
+const scenario plain{"lock/mutex",
+                     contend<under_mutex, &under_mutex::add, &under_mutex::add, &under_mutex::add>, weak};
 
 }  // namespace
 }  // namespace guira::explore

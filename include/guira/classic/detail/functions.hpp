@@ -6,6 +6,7 @@
 #include <vector>
 
 #include <guira/classic/detail/random.hpp>
+#include <guira/detail/platform/compiler.hpp>
 
 namespace guira::classic::detail {
 
@@ -74,7 +75,7 @@ class tabulation_function {
 
   std::uint64_t operator()(std::uint64_t key) const noexcept {
     std::uint64_t word = 0;
-#pragma GCC unroll 8
+    GUIRA_UNROLL(8)
     for (std::size_t byte = 0; byte < key_bytes; ++byte)
       word ^= tables_[byte * 256 + (key >> 8 * byte & 0xff)];
     return word;

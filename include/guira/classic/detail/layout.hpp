@@ -15,6 +15,7 @@
 #include <guira/classic/detail/random.hpp>
 #include <guira/classic/detail/require.hpp>
 #include <guira/classic/schemes.hpp>
+#include <guira/detail/platform/exceptions.hpp>
 
 namespace guira::classic::detail {
 
@@ -52,7 +53,7 @@ geometry checked_geometry(const Scheme& scheme) {
   require(shape.bucket_size > 0, "bucket_size must be at least 1");
   require(scheme.max_evictions > 0, "max_evictions must be at least 1");
   if (shape.table_size > max_slots / shape.tables / shape.bucket_size) {
-    throw std::length_error("guira::classic: the tables would have more than 2^31 slots");
+    guira::detail::fail<std::length_error>("guira::classic: the tables would have more than 2^31 slots");
   }
   return shape;
 }

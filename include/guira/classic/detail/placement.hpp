@@ -10,6 +10,7 @@
 
 #include <guira/classic/detail/layout.hpp>
 #include <guira/classic/schemes.hpp>
+#include <guira/detail/platform/compiler.hpp>
 
 namespace guira::classic::detail {
 
@@ -85,7 +86,7 @@ index walk(layout& table, index item, Count count, std::size_t max_evictions) no
     const index* const homes = &table.homes[std::size_t{item} * choices];
     // A mask, because which slot is free is a branch that cannot be predicted.
     unsigned vacant = 0;
-#pragma GCC unroll 3
+    GUIRA_UNROLL(3)
     for (std::size_t choice = 0; choice < choices; ++choice) {
       vacant |= static_cast<unsigned>(slots[homes[choice]] == none) << choice;
     }

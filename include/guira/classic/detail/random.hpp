@@ -6,9 +6,11 @@
 #include <random>
 #include <vector>
 
+#include <guira/detail/platform/uint128.hpp>
+
 namespace guira::classic::detail {
 
-__extension__ using uint128 = unsigned __int128;
+using guira::detail::uint128;
 
 // Maps a word to [0, range) by its top bits.
 constexpr std::uint64_t scale(std::uint64_t word, std::uint64_t range) noexcept {

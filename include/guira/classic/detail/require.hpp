@@ -3,10 +3,12 @@
 #include <stdexcept>
 #include <string>
 
+#include <guira/detail/platform/exceptions.hpp>
+
 namespace guira::classic::detail {
 
 inline void require(bool holds, const char* what) {
-  if (!holds) throw std::invalid_argument(std::string("guira::classic: ") + what);
+  if (!holds) guira::detail::fail<std::invalid_argument>(std::string("guira::classic: ") + what);
 }
 
 }  // namespace guira::classic::detail

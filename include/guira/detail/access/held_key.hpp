@@ -9,6 +9,7 @@
 #include <memory>
 
 #include <guira/detail/access/site.hpp>
+#include <guira/detail/platform/exceptions.hpp>
 #include <guira/detail/resize/resizer.hpp>
 
 namespace guira::detail {
@@ -264,15 +265,15 @@ class held_key {
   GUIRA_COLD void place_staged_entry(typename Config::allocator_type& allocator) {
     has_key_ = {};  // the caller's key may have been moved from
     state_ = state::absent;
-    try {
+    GUIRA_TRY {
       find_room(true);
       slot_for_entry().take(staged_);
-    } catch (...) {
+    } GUIRA_CATCH(...) {
       staged_.destroy(allocator);
       // The callback may catch this and try again.
       if (!held_.first) lock_and_find(true);
       state_ = state::room_put_off;
-      throw;
+      GUIRA_RETHROW;
     }
   }
 

@@ -41,7 +41,9 @@ GUIRA_INLINE answer look_quickly(Make table, const sighting<Config>& home, const
                                  reading<Config>& found) {
   answer result = table().template look_at_home<Prefetch>(home, key, hash, found);
   if (result == answer::maybe_away) [[unlikely]] {
-    reading<Config> away;
+    // Null where it can be, so that the slot takes no register.
+    reading<Config> away(Config::lock_free || Config::template compares_plainly<K> ? nullptr
+                                                                                   : found.frames());
     result = look_away<K>(table, home.stamp, home.place.header, home.state.control, key, hash, away);
     if (result == answer::hit) found.take(away);
   }
@@ -49,14 +51,14 @@ GUIRA_INLINE answer look_quickly(Make table, const sighting<Config>& home, const
 }
 
 template <bool Prefetch, reader_maker Make, class K, class F, table_config Config>
-GUIRA_INLINE answer read_quickly(Make table, shape_stamp stamp, bucket<Config> place, const K& key,
-                                 mixed_hash hash, F& f) {
+GUIRA_INLINE answer read_quickly(Make table, frame_slot* slot, shape_stamp stamp, bucket<Config> place,
+                                 const K& key, mixed_hash hash, F& f) {
   const sighting<Config> home{stamp, place, place.header->load()};
 
-  reading<Config> found;
+  reading<Config> found(slot);
   const answer result = look_quickly<Prefetch>(table, home, key, hash, found);
   if (result == answer::hit) {
-    [[maybe_unused]] const call_frame inside = table().entrance().occupy(Config::sync::this_thread());
+    [[maybe_unused]] const frame inside = table().entrance().occupy(slot);
     Config::show(*found.item(), f);
   }
   return result;
@@ -65,7 +67,7 @@ GUIRA_INLINE answer read_quickly(Make table, shape_stamp stamp, bucket<Config> p
 template <reader_maker Make, class K, class F>
 GUIRA_INLINE bool read_slowly(Make table, const K& key, mixed_hash hash, F& f) {
   const call_frame inside = table().entrance().enter();
-  reading<config_of<Make>> found;
+  reading<config_of<Make>> found(&inside.slot());
   if (!look_anywhere<K>(table, key, hash, inside.thread(), found)) return false;
   config_of<Make>::show(*found.item(), f);
   return true;
@@ -75,9 +77,10 @@ GUIRA_INLINE bool read_slowly(Make table, const K& key, mixed_hash hash, F& f) {
 template <reader_maker Make, class K, class F>
 GUIRA_INLINE bool read(Make table, const K& key, F& f) {
   const mixed_hash hash = table().hash_of(key);
-  if (table().entrance().is_clear()) [[likely]] {
+  if (frame_slot* const slot = table().entrance().try_enter()) [[likely]] {
     if (const shape_stamp stamp = table().stamp(); stamp.is_open()) [[likely]] {
-      const answer result = read_quickly<true>(table, stamp, table().home_of(stamp, hash), key, hash, f);
+      const answer result =
+          read_quickly<true>(table, slot, stamp, table().home_of(stamp, hash), key, hash, f);
       if (result != answer::unsure) [[likely]] {
         return result == answer::hit;
       }
@@ -97,7 +100,7 @@ std::size_t read_batch(Make table, std::size_t count, KeyAt& key_at, F& f) {
   for (std::size_t start = 0; start < count; start += group) {
     const std::size_t size = std::min(group, count - start);
     const shape_stamp stamp = table().stamp();
-    const bool is_quick = table().entrance().is_clear() && stamp.is_open();
+    const bool is_quick = stamp.is_open();
     for (std::size_t i = 0; i < size; ++i) {
       hashes[i] = table().hash_of(key_at(start + i));
       if (!is_quick) continue;
@@ -109,8 +112,10 @@ std::size_t read_batch(Make table, std::size_t count, KeyAt& key_at, F& f) {
     for (std::size_t i = 0; i < size; ++i) {
       auto show = [&](const auto&... entry) GUIRA_INLINE_LAMBDA { f(start + i, entry...); };
       const auto& key = key_at(start + i);
-      const answer result =
-          is_quick ? read_quickly<false>(table, stamp, homes[i], key, hashes[i], show) : answer::unsure;
+      frame_slot* const slot = is_quick ? table().entrance().try_enter() : nullptr;
+      const answer result = slot != nullptr
+                                ? read_quickly<false>(table, slot, stamp, homes[i], key, hashes[i], show)
+                                : answer::unsure;
       if (result == answer::unsure) [[unlikely]] {
         hits += read_slowly(table, key, hashes[i], show) ? 1U : 0U;
       } else {

@@ -9,7 +9,8 @@
 
 namespace guira::detail {
 
-// Made for one call, so that the compiler sees through its references. The gate must be clear.
+// Made for one call, so that the compiler sees through its references. The gate's try_enter() must have let
+// the call in.
 template <table_config Config>
   requires(Config::lock_free && !Config::keeps_hashes)
 class plain_insert {
@@ -32,7 +33,7 @@ class plain_insert {
   }
 
   // Whether the key was new, or nothing if the slow path is needed. A key at home is found with no write.
-  GUIRA_INLINE std::optional<bool> try_with_care() {
+  GUIRA_INLINE std::optional<bool> try_with_care(frame_slot* slot) {
     const shape_stamp stamp = buckets_.stamp();
     if (!stamp.is_open()) return std::nullopt;
     buckets_.prefetch_second_if_crowded(stamp, hash_);
@@ -41,7 +42,7 @@ class plain_insert {
     for (unsigned matches = home.state.matching_bytes(hash_); matches != 0; matches &= matches - 1) {
       const handle copy = home.place.at_byte(lowest(matches)).load();
       if (!home.state.is_open() || !buckets_.still_holds(home.place, home.state, stamp)) return std::nullopt;
-      [[maybe_unused]] const call_frame inside = gate_.occupy(sync::this_thread());
+      [[maybe_unused]] const frame inside = gate_.occupy(slot);
       if (keys_.has_key(*copy, Config::key_of(*entry_))) return false;
     }
     if (home.state.free_slots() != 0 ? into_home(home) : into_second_bucket(home)) return true;
@@ -66,7 +67,7 @@ class plain_insert {
       home.place.header->unlock_unwritten(home.state.control);
       return false;
     }
-    counts_.count_insert(sync::this_thread());
+    counts_.count_insert();
     const std::size_t index = bucket<Config>::choose_slot(free, hash_);
     home.place[index].store(entry_);
     state_of<Config> next = home.state;
@@ -94,7 +95,7 @@ class plain_insert {
     host[index].store(entry_);
     host.state().occupy(index, hash_);
     held_home.state().add_away(1U << hash_.neighbour());
-    counts_.count_insert(sync::this_thread());
+    counts_.count_insert();
     return true;
   }
 

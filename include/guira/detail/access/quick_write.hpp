@@ -31,7 +31,8 @@ class quick_write {
   // of its own, so that the compiler keeps nothing of one for another.
   template <intent Intent, class K, std::invocable<cursor_type&> F, std::invocable Otherwise>
   GUIRA_INLINE auto run(const K& key, F& f, Otherwise otherwise) {
-    if (const shape_stamp stamp = buckets_.stamp(); gate_.is_clear() && stamp.is_open()) [[likely]] {
+    frames_ = gate_.try_enter();
+    if (const shape_stamp stamp = buckets_.stamp(); frames_ != nullptr && stamp.is_open()) [[likely]] {
       const bucket<Config> place = buckets_.named(stamp, buckets_.space().first(hash_));
       if constexpr (Intent != intent::change) place.prefetch_slots_for(hash_);
       const sighting<Config> seen{stamp, place, place.header->load()};
@@ -91,15 +92,16 @@ class quick_write {
 
   template <class K>
   GUIRA_INLINE bool holds_key(typename Config::slot& candidate, const K& key) const {
-    return keys_.may_have_hash(candidate, hash_) && has_key_in_frame(keys_, gate_, *candidate.load(), key);
+    return keys_.may_have_hash(candidate, hash_) &&
+           has_key_in_frame(keys_, gate_, frames_, *candidate.load(), key);
   }
 
   // A cursor's end runs the user's destructors, or for a lock-free type takes atomic steps.
   template <std::invocable<cursor_type&> F, std::invocable MakeCursor>
   GUIRA_INLINE auto call(F& f, MakeCursor make_cursor) {
-    [[maybe_unused]] const auto outer = gate_.template occupy_if<!Config::lock_free>();
+    [[maybe_unused]] const auto outer = gate_.template occupy<!Config::lock_free>(frames_);
     cursor_type at = make_cursor();
-    [[maybe_unused]] const auto inner = gate_.template occupy_if<Config::lock_free>();
+    [[maybe_unused]] const auto inner = gate_.template occupy<Config::lock_free>(frames_);
     return f(at);
   }
 
@@ -115,6 +117,7 @@ class quick_write {
   bookkeeper<Config> books_;
   upkeep<Config>& upkeep_;
   mixed_hash hash_;
+  frame_slot* frames_ = nullptr;
 };
 
 }  // namespace guira::detail

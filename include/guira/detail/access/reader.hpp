@@ -30,9 +30,9 @@ struct sighting {
 // The comparison on a quick path, under a bucket's lock. If it is the user's code, it may not call the table.
 template <table_config Config, class K>
 GUIRA_INLINE bool has_key_in_frame(const key_functions<Config>& keys,
-                                   const gate<typename Config::sync>& entrance,
+                                   const gate<typename Config::sync>& entrance, frame_slot* slot,
                                    const typename Config::entry& entry, const K& key) {
-  [[maybe_unused]] const auto inside = entrance.template occupy_if<!Config::template compares_plainly<K>>();
+  [[maybe_unused]] const auto inside = entrance.template occupy<!Config::template compares_plainly<K>>(slot);
   return keys.has_key(entry, key);
 }
 
@@ -40,9 +40,12 @@ GUIRA_INLINE bool has_key_in_frame(const key_functions<Config>& keys,
 template <table_config Config>
 class reading {
  public:
-  GUIRA_INLINE reading() noexcept {}
+  GUIRA_INLINE explicit reading(frame_slot* slot) noexcept : frames_(slot) {}
   reading(const reading&) = delete;
   reading& operator=(const reading&) = delete;
+
+  // For the frame round the comparison, if that needs one.
+  GUIRA_INLINE frame_slot* frames() const noexcept { return frames_; }
 
   GUIRA_INLINE read_lock_of<Config>& lock() noexcept { return lock_; }
   GUIRA_INLINE typename Config::slot::handle& item() noexcept { return item_; }
@@ -60,6 +63,7 @@ class reading {
  private:
   typename Config::slot::handle item_;
   read_lock_of<Config> lock_;
+  frame_slot* frames_;
 };
 
 // Made for one call, so that the compiler sees through its references.
@@ -84,8 +88,8 @@ class reader {
     return keys_.hash_of(key);
   }
 
-  // The next four are the quick path. The stamp must be open and the gate clear, or else the thread must
-  // have been admitted since the stamp was read.
+  // The next four are the quick path. The stamp must be open and try_enter() have let the call in, or else
+  // the thread must have been admitted since the stamp was read.
   GUIRA_INLINE bucket<Config> home_of(shape_stamp stamp, mixed_hash hash) const noexcept {
     return buckets_.named(stamp, buckets_.space().first(hash));
   }
@@ -193,7 +197,7 @@ class reader {
     } else {
       if (!share(seen, found)) return answer::unsure;
       found.item() = candidate.load();
-      if (has_key_in_frame(keys_, gate_, *found.item(), key)) [[likely]] {
+      if (has_key_in_frame(keys_, gate_, found.frames(), *found.item(), key)) [[likely]] {
         return answer::hit;
       }
       found.lock().unlock();

@@ -27,16 +27,15 @@ template <table_config Config>
 class bookkeeper {
  public:
   GUIRA_INLINE bookkeeper(typename Config::allocator_type& allocator, counter<typename Config::sync>& counts,
-                          scan_notes<Config>& notes, spill_area<Config>& spill,
-                          thread_record& thread) noexcept
-      : allocator_(allocator), counts_(counts), notes_(notes), spill_(spill), thread_(thread) {}
+                          scan_notes<Config>& notes, spill_area<Config>& spill) noexcept
+      : allocator_(allocator), counts_(counts), notes_(notes), spill_(spill) {}
 
   GUIRA_INLINE typename Config::allocator_type& allocator() const noexcept { return allocator_; }
   GUIRA_INLINE bool is_growth_due() const noexcept { return counts_.is_alarm_raised(); }
   GUIRA_INLINE bool has_spilled() const noexcept { return !spill_.is_empty(); }
 
-  GUIRA_INLINE void count_insert() const noexcept { counts_.count_insert(thread_); }
-  GUIRA_INLINE void count_erase() const noexcept { counts_.count_erase(thread_); }
+  GUIRA_INLINE void count_insert() const noexcept { counts_.count_insert(); }
+  GUIRA_INLINE void count_erase() const noexcept { counts_.count_erase(); }
 
   GUIRA_INLINE void erase(site<Config> doomed) const noexcept {
     count_erase();
@@ -54,7 +53,6 @@ class bookkeeper {
   counter<typename Config::sync>& counts_;
   scan_notes<Config>& notes_;
   spill_area<Config>& spill_;
-  thread_record& thread_;
 };
 
 }  // namespace guira::detail

@@ -62,13 +62,6 @@ class container : public Calls<owned<Table>> {
   using Hash = typename base::hasher;
   using KeyEqual = typename base::key_equal;
 
-  static_assert(Table::config::can_hash,
-                "guira: there is no hash for this key. Specialise std::hash, or pass a Hash whose const call "
-                "operator takes the key and returns an integer");
-  static_assert(Table::config::can_compare,
-                "guira: these keys cannot be compared. Define operator==, or pass a KeyEqual with a const "
-                "call operator");
-
  public:
   using allocator_type = decltype(std::declval<Table>().get_allocator());
 
@@ -77,7 +70,16 @@ class container : public Calls<owned<Table>> {
   explicit container(const allocator_type& allocator) : container(options{}, {}, {}, allocator) {}
   explicit container(const options& chosen, const Hash& hash = {}, const KeyEqual& equal = {},
                      const allocator_type& allocator = {})
-      : base(std::in_place, [&] { return owned<Table>{Table(chosen, hash, equal, allocator)}; }) {}
+      : base(std::in_place, [&] { return owned<Table>{Table(chosen, hash, equal, allocator)}; }) {
+    // Not in the class, where Key may still be incomplete.
+    static_assert(
+        Table::config::can_hash,
+        "guira: there is no hash for this key. Specialise std::hash, or pass a Hash whose const call "
+        "operator takes the key and returns an integer");
+    static_assert(Table::config::can_compare,
+                  "guira: these keys cannot be compared. Define operator==, or pass a KeyEqual with a const "
+                  "call operator");
+  }
 
   // Of equal keys, the first is kept.
   template <std::input_iterator Iterator, std::sentinel_for<Iterator> Sentinel>

@@ -171,8 +171,8 @@ class map_calls : public table_calls<Access> {
   std::size_t find_batch(Keys&& keys, F&& f) const {
     static_assert(std::invocable<F&, std::size_t, const T&>,
                   "guira: find_batch needs a callback that takes (std::size_t position, const T&)");
-    return this->show_batch(keys, [&](std::size_t position, const Key& /*key*/, const T& value) {
-      if constexpr (std::invocable<F&, std::size_t, const T&>) static_cast<void>(f(position, value));
+    return this->show_batch(keys, [&](std::size_t index, const Key& /*key*/, const T& value) {
+      if constexpr (std::invocable<F&, std::size_t, const T&>) static_cast<void>(f(index, value));
     });
   }
 

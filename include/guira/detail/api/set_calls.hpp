@@ -38,8 +38,8 @@ class set_calls : public table_calls<Access> {
   std::size_t find_batch(Keys&& keys, F&& f) const {
     static_assert(std::invocable<F&, std::size_t, const Key&>,
                   "guira: find_batch needs a callback that takes (std::size_t position, const Key&)");
-    return this->show_batch(keys, [&](std::size_t position, const Key& stored) {
-      if constexpr (std::invocable<F&, std::size_t, const Key&>) static_cast<void>(f(position, stored));
+    return this->show_batch(keys, [&](std::size_t index, const Key& stored) {
+      if constexpr (std::invocable<F&, std::size_t, const Key&>) static_cast<void>(f(index, stored));
     });
   }
 

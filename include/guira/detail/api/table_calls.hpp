@@ -9,6 +9,7 @@
 #include <utility>
 
 #include <guira/detail/api/key_argument.hpp>
+#include <guira/detail/platform/ranges.hpp>
 #include <guira/detail/table.hpp>
 
 namespace guira::detail {
@@ -128,9 +129,9 @@ class table_calls {
   // f(position, key, value), or f(position, key) in a set.
   template <std::ranges::random_access_range Keys, class F>
   size_type show_batch(Keys& keys, F f) const {
-    const auto first = std::ranges::begin(keys);
-    const auto key_at = [&](std::size_t position) -> decltype(auto) {
-      decltype(auto) key = first[static_cast<std::ranges::range_difference_t<Keys>>(position)];
+    const auto first = range_begin(keys);
+    const auto key_at = [&](std::size_t index) -> decltype(auto) {
+      decltype(auto) key = first[static_cast<std::ranges::range_difference_t<Keys>>(index)];
       if constexpr (std::is_reference_v<decltype(key)>) {
         return as_key<config>(std::as_const(key));
       } else if constexpr (stands_for_key<decltype(key), config>) {
@@ -139,7 +140,7 @@ class table_calls {
         return key_type(as_key<config>(std::move(key)));
       }
     };
-    return table_->lookup_batch(static_cast<std::size_t>(std::ranges::distance(keys)), key_at, f);
+    return table_->lookup_batch(length_of(keys), key_at, f);
   }
 
   // Gives each element to insert(), moved if the range is an expiring container, and prefetches some way
@@ -155,11 +156,11 @@ class table_calls {
 
     static_cast<void>(table_->slot_count());  // an empty batch is a call too: it refuses re-entry
     size_type inserted = 0;
-    auto each = std::ranges::begin(elements);
-    const auto last = std::ranges::end(elements);
+    auto each = range_begin(elements);
+    const auto last = range_end(elements);
     const auto insert_next = [&] {
       if constexpr (expiring) {
-        inserted += insert(std::ranges::iter_move(each)) ? 1U : 0U;
+        inserted += insert(move_element(each)) ? 1U : 0U;
       } else {
         inserted += insert(*each) ? 1U : 0U;
       }

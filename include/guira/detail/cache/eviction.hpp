@@ -43,7 +43,7 @@ class node_queue {
       front_ = back_ = nullptr;
     } else if (&node == front_) {
       front_ = node.next;
-      __builtin_prefetch(front_);
+      detail::prefetch(front_);
     } else if (&node == back_) {
       back_ = node.previous;
     } else {
@@ -143,7 +143,7 @@ class eviction_policy {
   // Bounds the time that one eviction holds the lock when every entry is in use.
   static constexpr unsigned max_steps = 512;
   // Of the capacity, for either side.
-  static constexpr double least_fraction = 1.0 / 32;
+  GUIRA_PER_MODULE static constexpr double least_fraction = 1.0 / 32;
   // How many turns of the clock an entry can outlast unused.
   static constexpr unsigned max_credit = 3;
 

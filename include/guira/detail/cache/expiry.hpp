@@ -11,6 +11,7 @@
 #include <vector>
 
 #include <guira/detail/cache/node.hpp>
+#include <guira/detail/platform/exceptions.hpp>
 
 namespace guira::detail {
 
@@ -38,7 +39,7 @@ constexpr bool has_expired(cache_time deadline, cache_time now) {
   return deadline != never && deadline <= now;
 }
 
-// A four-way min-heap. Each node knows its position, so an entry that leaves early leaves nothing behind.
+// A four-way min-heap. Each node knows its index, so an entry that leaves early leaves nothing behind.
 template <class Node>
 class deadline_heap {
  public:
@@ -88,20 +89,20 @@ class deadline_heap {
   static constexpr std::size_t least_capacity = 16;
 
   bool reallocate() noexcept {
-    try {
+    GUIRA_TRY {
       std::vector<timer> fitted;
       fitted.reserve(timers_.size() + timers_.size() / 2 + least_capacity);
       fitted.assign(timers_.begin(), timers_.end());
       timers_.swap(fitted);
       return true;
-    } catch (const std::bad_alloc&) {
+    } GUIRA_CATCH(const std::bad_alloc&) {
       return false;
     }
   }
 
-  void put(std::size_t position, timer moved) {
-    timers_[position] = moved;
-    moved.node->annex().heap_position = static_cast<std::uint32_t>(position);
+  void put(std::size_t index, timer moved) {
+    timers_[index] = moved;
+    moved.node->annex().heap_position = static_cast<std::uint32_t>(index);
   }
 
   // Moves the hole up or down to where `loose` belongs.
@@ -122,11 +123,11 @@ class deadline_heap {
     put(hole, loose);
   }
 
-  void add_expired(std::size_t position, cache_time now, total& sum) const {
-    if (position >= timers_.size() || timers_[position].deadline > now) return;
+  void add_expired(std::size_t index, cache_time now, total& sum) const {
+    if (index >= timers_.size() || timers_[index].deadline > now) return;
     ++sum.count;
-    sum.weight += timers_[position].node->weight();
-    for (std::size_t child = 1; child <= arity; ++child) add_expired(position * arity + child, now, sum);
+    sum.weight += timers_[index].node->weight();
+    for (std::size_t child = 1; child <= arity; ++child) add_expired(index * arity + child, now, sum);
   }
 
   std::vector<timer> timers_;

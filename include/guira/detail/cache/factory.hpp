@@ -17,7 +17,7 @@ template <class Key, class T, class Sync>
 class node_factory {
  public:
   using value_node = cache_value_node<Key, T, Sync>;
-  using owner = typename value_node::owner;
+  using owner = node_owner<value_node>;
 
   explicit node_factory(cache_options<Key, T> options)
       : options_(std::move(options)),

@@ -66,11 +66,11 @@ class eviction_history {
     file_newest();
     newest_ = tag_of(hash) << tag_shift | std::uint32_t{from_main} << ClockBits | clocks_[from_main].now();
     newest_hash_ = hash;
-    __builtin_prefetch(&group_of(hash));
+    detail::prefetch(&group_of(hash));
   }
 
   void prefetch(std::uint64_t hash) {
-    if (group_count_ > 0) __builtin_prefetch(&group_of(scramble(hash)));
+    if (group_count_ > 0) detail::prefetch(&group_of(scramble(hash)));
   }
 
   // Finds and forgets the key's record.

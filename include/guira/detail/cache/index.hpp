@@ -49,7 +49,7 @@ struct node_hash {
     return query.hash;
   }
 
-  [[no_unique_address]] Hash hash;
+  GUIRA_NO_UNIQUE_ADDRESS Hash hash;
   hash_seed seed;
 };
 
@@ -71,7 +71,7 @@ struct node_equal {
     return query.stale || equal(node->key, query.key);
   }
 
-  [[no_unique_address]] KeyEqual equal;
+  GUIRA_NO_UNIQUE_ADDRESS KeyEqual equal;
 };
 
 // A reference to a callback, so that the table's write path is compiled once and not for every call of the

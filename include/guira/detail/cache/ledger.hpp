@@ -120,13 +120,13 @@ class alignas(64) cache_ledger {
   // More than a write adds, so that expired entries drain away even from a cache that is not full.
   static constexpr unsigned expired_per_write = 2;
   static constexpr unsigned expired_per_purge = 256;
-  static constexpr std::size_t entries_per_batch = 40;
+  GUIRA_PER_MODULE static constexpr std::size_t entries_per_batch = 40;
   static constexpr std::size_t spare_entries = 12;
   // Rivalry rises when a visit comes from another thread than the last, and otherwise falls by one. Lanes are
   // used only while it is high, so a thread that works alone keeps the cache exactly full.
   static constexpr unsigned rivalry_per_switch = 4;
   static constexpr unsigned rivalry_to_lend = 16;
-  static constexpr unsigned most_rivalry = 32;
+  GUIRA_PER_MODULE static constexpr unsigned most_rivalry = 32;
 
   std::size_t room() const { return policy_.room() - lent_; }
 

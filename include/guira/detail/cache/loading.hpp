@@ -12,6 +12,7 @@
 #include <utility>
 
 #include <guira/detail/cache/node.hpp>
+#include <guira/detail/platform/exceptions.hpp>
 #include <guira/detail/platform/mutex.hpp>
 #include <guira/errors.hpp>
 
@@ -61,7 +62,8 @@ struct placeholder_node : cache_key_node<Key, Sync> {
 
   // Under the key's bucket. Most loads have no second caller, and so never need a flight.
   shared_flight join() {
-    if (!awaited) awaited = std::make_shared<flight_with_result<T, Sync>>(pilot);
+    // Not make_shared, whose tag in libstdc++ would keep a plugin from being unloaded.
+    if (!awaited) awaited = shared_flight(new flight_with_result<T, Sync>(pilot));
     return awaited;
   }
 
@@ -93,7 +95,7 @@ class waiting_room {
     for (const waiter* step = &self; step != nullptr && !step->awaited->has_landed();) {
       const thread_record* pilot = step->awaited->pilot();
       if (pilot == self.thread) {
-        throw reentry_error("guira: a loader asked for its own key, or for one whose loader waits for it");
+        fail<reentry_error>("guira: a loader asked for its own key, or for one whose loader waits for it");
       }
       step = waiters_;
       while (step != nullptr && step->thread != pilot) step = step->next;

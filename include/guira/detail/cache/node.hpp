@@ -12,12 +12,13 @@
 #include <new>
 #include <utility>
 
+#include <guira/detail/platform/exceptions.hpp>
 #include <guira/detail/platform/sync.hpp>
 
 namespace guira::detail {
 
 using cache_time = std::chrono::steady_clock::time_point;
-inline constexpr cache_time never = cache_time::max();
+GUIRA_PER_MODULE inline constexpr cache_time never = cache_time::max();
 
 enum class node_kind : std::uint8_t { plain, annexed, placeholder };
 
@@ -25,7 +26,7 @@ enum class node_kind : std::uint8_t { plain, annexed, placeholder };
 // A claimed node has been chosen for removal, and may still be in the table.
 enum class node_place : std::uint16_t { nowhere, lane, window, probation, main, filler, claimed };
 
-inline constexpr std::uint32_t not_in_heap = ~std::uint32_t{0};
+GUIRA_PER_MODULE inline constexpr std::uint32_t not_in_heap = ~std::uint32_t{0};
 
 // What most entries can do without: a deadline, and a weight past 32 bits.
 template <class Sync>
@@ -62,7 +63,7 @@ class cache_node {
 
   std::size_t weight() const {
     const std::uint64_t high = has_annex() ? annex().weight_high : 0;
-    return static_cast<std::size_t>(high << 32 | weight_low_);
+    return high << 32 | weight_low_;
   }
 
   void set_weight(std::uint64_t weight) {
@@ -127,32 +128,40 @@ struct cache_key_node : cache_node<Sync> {
 template <class T, class... Args>
 concept has_trailing_bytes = requires(Args&... args) { T::trailing_bytes(args...); };
 
+template <class Node>
+struct node_deleter {
+  void operator()(Node* node) const noexcept { Node::destroy(node); }
+};
+
+// Outside the node, so that naming it does not need a complete Key or T.
+template <class Node>
+using node_owner = std::unique_ptr<Node, node_deleter<Node>>;
+
 template <class Key, class T, class Sync>
 class cache_value_node : public cache_key_node<Key, Sync> {
+  using owner = node_owner<cache_value_node>;
+
  public:
-  struct deleter {
-    void operator()(cache_value_node* node) const noexcept {
-      node_annex<Sync>* annex = node->has_annex() ? &node->annex() : nullptr;
-      node->~cache_value_node();
-      deallocate(reinterpret_cast<std::byte*>(node), annex);
-    }
-  };
-  using owner = std::unique_ptr<cache_value_node, deleter>;
+  static void destroy(cache_value_node* node) noexcept {
+    node_annex<Sync>* annex = node->has_annex() ? &node->annex() : nullptr;
+    node->~cache_value_node();
+    deallocate(reinterpret_cast<std::byte*>(node), annex);
+  }
 
   template <class K, class... Args>
-  static owner make(bool annexed, K&& key, Args&&... args) {
+  static owner make(bool annexed, K&& from, Args&&... args) {
     std::size_t bytes = sizeof(cache_value_node);
     if constexpr (has_trailing_bytes<T, Args...>) bytes += T::trailing_bytes(args...);
 
     const std::size_t offset = annexed ? annex_bytes() : 0;
     std::byte* const address = allocate(offset + bytes) + offset;
     auto* annex = annexed ? ::new (address - sizeof(node_annex<Sync>)) node_annex<Sync> : nullptr;
-    try {
+    GUIRA_TRY {
       return owner(::new (address) cache_value_node(annexed ? node_kind::annexed : node_kind::plain,
-                                                    std::forward<K>(key), std::forward<Args>(args)...));
-    } catch (...) {
+                                                    std::forward<K>(from), std::forward<Args>(args)...));
+    } GUIRA_CATCH(...) {
       deallocate(address, annex);
-      throw;
+      GUIRA_RETHROW;
     }
   }
 

@@ -168,7 +168,7 @@ class reclaimer {
   }
 
   GUIRA_COLD slot& claim_another(const node* found) {
-    thread_record& thread = Sync::this_thread();
+    thread_hints& thread = Sync::this_thread();
     for (block* current = &first_;; current = &block_after(*current)) {
       for (std::size_t tried = 0; tried < slot_count_; ++tried) {
         slot& candidate = current->slots[++thread.ordinal & (slot_count_ - 1)];

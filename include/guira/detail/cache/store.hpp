@@ -29,7 +29,7 @@ class cache_store {
   using key_node = typename parts::key_node;
   using value_node = typename parts::value_node;
   using placeholder = typename parts::placeholder;
-  using owner = typename value_node::owner;
+  using owner = node_owner<value_node>;
   using cursor = typename parts::cursor;
   using guard = typename parts::guard;
 

@@ -23,6 +23,7 @@
 #include <guira/detail/cache/ledger.hpp>
 #include <guira/detail/cache/loading.hpp>
 #include <guira/detail/cache/reclamation.hpp>
+#include <guira/detail/platform/exceptions.hpp>
 #include <guira/detail/platform/thread_record.hpp>
 
 namespace guira::detail {
@@ -50,7 +51,7 @@ struct cache_parts {
       if (unused->is_placeholder()) {
         delete static_cast<placeholder*>(unused);
       } else {
-        typename value_node::deleter{}(static_cast<value_node*>(unused));
+        value_node::destroy(static_cast<value_node*>(unused));
       }
     }
   };
@@ -91,7 +92,7 @@ struct cache_parts {
 
   // The table's gate refuses re-entry into the cache too.
   thread_record& thread() const { return index.entrance().calling_thread(); }
-  call_frame enter_callback() const { return index.entrance().occupy(thread()); }
+  call_frame enter_callback() const { return index.entrance().enter(); }
   void refuse_reentry() const { index.entrance().refuse_reentry(); }
 
   const node_hash<key_node, Hash> hasher;
@@ -135,7 +136,7 @@ class cache_write {
   }
 
   // Takes `fresh` unless it throws. If it is only the old value `rehoused`, nothing has left the cache.
-  void store(cursor& at, typename value_node::owner& fresh, std::size_t hash, bool rehoused = false) {
+  void store(cursor& at, node_owner<value_node>& fresh, std::size_t hash, bool rehoused = false) {
     key_node* old = exchange(at, fresh.get());
     parts_.ledger.add(*fresh.release(), hash, old, receipt_,
                       [&](node& victim) { return parts_.hasher(static_cast<key_node*>(&victim)); });
@@ -170,7 +171,7 @@ class cache_write {
     settle();
     parts_.retired.count_write();
     if (receipt_.contended_entries > 0) spread_table(receipt_.contended_entries);
-    if (receipt_.out_of_memory) throw std::bad_alloc();
+    if (receipt_.out_of_memory) fail<std::bad_alloc>();
     if (listener_error_) std::rethrow_exception(listener_error_);
   }
 
@@ -209,9 +210,9 @@ class cache_write {
   void spread_table(std::size_t entries) {
     constexpr std::size_t spread = 8;
     constexpr std::size_t large_enough = 1 << 15;
-    try {
+    GUIRA_TRY {
       parts_.index.reserve(std::min(std::bit_ceil(entries) * spread, large_enough));
-    } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the table works as it is
+    } GUIRA_CATCH(const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the table works as it is
     }
   }
 
@@ -265,9 +266,9 @@ class cache_write {
     if (cause == removal_cause::expired) counts.expirations.fetch_add(1, relaxed);
     const auto& listener = parts_.nodes.options().on_removal;
     if (!listener) return;
-    try {
+    GUIRA_TRY {
       listener(old.key, old.value, cause);
-    } catch (...) {
+    } GUIRA_CATCH(...) {
       if (!listener_error_) listener_error_ = std::current_exception();
     }
   }

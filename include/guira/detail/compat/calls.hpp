@@ -15,12 +15,14 @@
 
 #include <guira/detail/api/table_calls.hpp>
 #include <guira/detail/compat/names.hpp>
+#include <guira/detail/platform/exceptions.hpp>
 
 namespace guira::detail {
 
-// A locked_table hands out references to entries, so they must be plain objects.
 struct compat_tuning : default_tuning {
+  // A locked_table hands out references to entries, so they must be plain objects.
   static constexpr bool lock_free_reads = false;
+  static constexpr bool copy_functors = true;
 };
 
 // A value that any thread may set, and that is copied with its table. It guards no other data.
@@ -96,7 +98,7 @@ class compat_calls {
 
   size_type maximum_hashpower() const { return settings().maximum_hashpower.get(); }
   void maximum_hashpower(size_type limit) {
-    if (limit < hashpower()) throw std::invalid_argument("guira: maximum_hashpower is below hashpower()");
+    if (limit < hashpower()) fail<std::invalid_argument>("guira: maximum_hashpower is below hashpower()");
     settings().maximum_hashpower.set(limit);
   }
 
@@ -104,7 +106,7 @@ class compat_calls {
   double minimum_load_factor() const { return settings().minimum_load_factor.get(); }
   void minimum_load_factor(double load) {
     if (!(load >= 0 && load <= 1))
-      throw std::invalid_argument("guira: minimum_load_factor must be from 0 to 1");
+      fail<std::invalid_argument>("guira: minimum_load_factor must be from 0 to 1");
     settings().minimum_load_factor.set(load);
   }
   size_type max_num_worker_threads() const { return settings().worker_threads.get(); }
@@ -130,7 +132,7 @@ class compat_calls {
   bool rehash(size_type power) {
     refuse_beyond_maximum(power);
     if (power >= static_cast<size_type>(std::countl_zero(State::slots_per_bucket))) {
-      throw std::length_error("guira: that hashpower is more than a table can address");
+      fail<std::length_error>("guira: that hashpower is more than a table can address");
     }
     return reserve(power == 0 ? 0 : State::slots_per_bucket << power);
   }
@@ -173,7 +175,7 @@ class compat_calls {
   }
 
   void refuse_beyond_maximum(size_type power) const {
-    if (power > maximum_hashpower()) throw compat::maximum_hashpower_exceeded(power);
+    if (power > maximum_hashpower()) fail<compat::maximum_hashpower_exceeded>(power);
   }
 
  private:

@@ -14,6 +14,7 @@
 #include <vector>
 
 #include <guira/detail/compat/calls.hpp>
+#include <guira/detail/platform/exceptions.hpp>
 
 namespace guira::detail {
 
@@ -28,7 +29,7 @@ class entry_iterator {
   using reference = Entry&;
 
   entry_iterator() = default;
-  explicit entry_iterator(iterator<Config> position) noexcept : position_(position) {}
+  explicit entry_iterator(iterator<Config> at) noexcept : position_(at) {}
 
   template <std::same_as<value_type> Mutable>
     requires std::is_const_v<Entry>
@@ -181,7 +182,7 @@ class locked_table : public compat_calls<locked_table<State>, State> {
   };
 
   State& state() const {
-    if (!is_active()) throw std::logic_error("guira: this locked_table was unlocked or moved from");
+    if (!is_active()) fail<std::logic_error>("guira: this locked_table was unlocked or moved from");
     return *state_;
   }
 
@@ -202,7 +203,7 @@ class locked_table : public compat_calls<locked_table<State>, State> {
 
   template <std::forward_iterator Iterator>
   auto& value_at(Iterator found) const {
-    if (found == end()) throw std::out_of_range("guira: the key is not in the table");
+    if (found == end()) fail<std::out_of_range>("guira: the key is not in the table");
     return found->second;
   }
 

@@ -33,21 +33,19 @@ class counter {
  public:
   static constexpr std::size_t no_alarm = std::numeric_limits<std::int64_t>::max();
 
-  GUIRA_INLINE void count_insert(thread_record& thread) noexcept {
-    if (tally_of(thread).entries.fetch_add(1, relaxed) >= threshold_.load(relaxed)) [[unlikely]] {
-      flush_and_check_alarm(thread);
+  GUIRA_INLINE void count_insert() noexcept {
+    if (own_tally().entries.fetch_add(1, relaxed) >= threshold_.load(relaxed)) [[unlikely]] {
+      flush_and_check_alarm();
     }
   }
 
-  GUIRA_INLINE void count_erase(thread_record& thread) noexcept {
-    if (tally_of(thread).entries.fetch_sub(1, relaxed) <= -threshold_.load(relaxed)) [[unlikely]] {
-      flush_own(thread);
+  GUIRA_INLINE void count_erase() noexcept {
+    if (own_tally().entries.fetch_sub(1, relaxed) <= -threshold_.load(relaxed)) [[unlikely]] {
+      flush_own();
     }
   }
 
-  void count_displacement(const thread_record& thread) noexcept {
-    tally_of(thread).displacements.fetch_add(1, relaxed);
-  }
+  void count_displacement() noexcept { own_tally().displacements.fetch_add(1, relaxed); }
 
   // Whether the size has been found at or above the alarm's level, since the last set_limit().
   GUIRA_INLINE bool is_alarm_raised() const noexcept { return alarm_raised_.load(relaxed); }
@@ -71,7 +69,7 @@ class counter {
     shards* const in_use = batch(limit) < 2 ? nullptr : owned_.load(relaxed);
     const auto threshold = static_cast<std::int64_t>(in_use != nullptr ? batch(limit) : alarm_level) - 1;
     const bool switched = in_use != active_.load(relaxed);
-    if (switched) active_.store(in_use, release);  // pairs with tally_of()
+    if (switched) active_.store(in_use, release);  // pairs with own_tally()
     // When the table shrinks, a shard may be left with more than the new batch.
     if (threshold < threshold_.exchange(threshold, relaxed) || switched) flush_all();
     alarm_level_.store(alarm_level, relaxed);
@@ -107,20 +105,20 @@ class counter {
     return counting_slack(limit) / (2 * shard_count);
   }
 
-  GUIRA_INLINE tally& tally_of(const thread_record& thread) noexcept {
+  GUIRA_INLINE tally& own_tally() noexcept {
     shards* const all = active_.load(acquire);  // pairs with set_limit()
     if (all == nullptr) return total_;
-    return (*all)[thread.ordinal % shard_count];
+    return (*all)[Sync::this_thread().ordinal % shard_count];
   }
 
   void flush(tally& part) noexcept {
     if (&part != &total_) total_.entries.fetch_add(part.entries.exchange(0, relaxed), relaxed);
   }
 
-  GUIRA_NOINLINE void flush_own(thread_record& thread) noexcept {
-    flush(tally_of(thread));
+  GUIRA_NOINLINE void flush_own() noexcept {
+    flush(own_tally());
     // Until its first flush a thread counts in shard zero, which spares every other call a test.
-    ordinal_of(thread);
+    ordinal_of(Sync::this_thread());
   }
 
   GUIRA_COLD void flush_all() noexcept {
@@ -129,8 +127,8 @@ class counter {
     }
   }
 
-  GUIRA_NOINLINE void flush_and_check_alarm(thread_record& thread) noexcept {
-    flush_own(thread);
+  GUIRA_NOINLINE void flush_and_check_alarm() noexcept {
+    flush_own();
     if (has_reached(alarm_level_.load(relaxed))) alarm_raised_.store(true, relaxed);
   }
 

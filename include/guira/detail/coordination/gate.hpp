@@ -2,9 +2,13 @@
 // are made through it (invariant 7).
 #pragma once
 
+#include <concepts>
 #include <cstdint>
+#include <new>
 
+#include <guira/detail/platform/exceptions.hpp>
 #include <guira/detail/platform/mutex.hpp>
+#include <guira/detail/platform/thread_directory.hpp>
 #include <guira/errors.hpp>
 
 namespace guira::detail {
@@ -15,44 +19,52 @@ class gate {
   using atomic = typename Sync::template atomic<U>;
 
  public:
-  // Whether a call may take the quick path on Sync::this_thread(), as far as re-entry goes. Usually one
-  // comparison tells both that the thread is inside no call and that its record is the right one.
-  GUIRA_INLINE bool is_clear() const noexcept {
-    if (Sync::this_thread().innermost == outermost_) [[likely]] {
-      return true;
+  explicit gate(thread_directory& threads) noexcept : threads_(threads) {}
+
+  // For the quick path: a slot for the call's frames. Null if the call is a re-entry, or has to allocate.
+  GUIRA_INLINE frame_slot* try_enter() const noexcept {
+    thread_record& latest = *Sync::this_thread().latest;
+    if (latest.is_idle_in(threads_)) [[likely]] {
+      return &latest.first_slot();
     }
-    return is_clear_for_nested_call();
+    return try_enter_with_care();
   }
 
-  // A shared library may have thread records of its own, so all calls use those of the table's maker.
-  GUIRA_INLINE thread_record& calling_thread() const noexcept {
-    if (find_thread_ == &Sync::this_thread) [[likely]] {
-      return Sync::this_thread();
-    }
-    return find_thread_();
-  }
-
-  GUIRA_INLINE thread_record& refuse_reentry() const {
-    thread_record& thread = calling_thread();
-    if (thread.is_inside(this)) throw_reentry();
-    return thread;
-  }
-
-  // For as long as the result lives, calls by this thread are refused.
-  GUIRA_INLINE call_frame occupy(thread_record& thread) const noexcept { return call_frame(thread, this); }
-
-  // The same on the quick path, if `Needed`. Each piece of the user's code gets a frame of its own, since the
-  // compiler drops a frame in which it can see all that happens.
-  template <bool Needed>
-  GUIRA_INLINE auto occupy_if() const noexcept {
+  // For as long as the result lives, calls by this thread are refused. On the quick path each piece of the
+  // user's code gets a frame of its own, since the compiler drops a frame in which it can see all that
+  // happens.
+  template <bool Needed = true>
+  GUIRA_INLINE auto occupy([[maybe_unused]] frame_slot* slot) const noexcept {
     if constexpr (Needed) {
-      return occupy(Sync::this_thread());
+      return frame(*slot, this);
     } else {
       return nullptr;
     }
   }
 
-  GUIRA_INLINE call_frame enter() const { return occupy(refuse_reentry()); }
+  // The same for any call, and for all of it.
+  GUIRA_INLINE call_frame enter() const { return open_frame(refuse_reentry(), this); }
+
+  // Calls f(const thread_record&) in a frame, unless there is no memory for one. The thread may be inside.
+  template <std::invocable<const thread_record&> F>
+  GUIRA_INLINE void try_in_frame(F f) const noexcept {
+    thread_record* const thread = threads_.find_or_add(Sync::this_thread());
+    if (frame_slot* const slot = thread != nullptr ? free_slot_in(*thread) : nullptr) {
+      const frame inside(*slot, this);
+      f(*thread);
+    }
+  }
+
+  GUIRA_INLINE thread_record& calling_thread() const {
+    thread_record* const thread = threads_.find_or_add(Sync::this_thread());
+    if (thread == nullptr) fail<std::bad_alloc>();
+    return *thread;
+  }
+
+  GUIRA_INLINE thread_record& refuse_reentry() const {
+    thread_record& latest = *Sync::this_thread().latest;
+    return latest.is_idle_in(threads_) ? latest : refuse_reentry_with_care();
+  }
 
   // Sequentially consistent with close(): a thread that has locked a bucket and is admitted is waited for.
   GUIRA_INLINE bool is_closed() const noexcept { return closed_.load(seq_cst); }
@@ -65,7 +77,7 @@ class gate {
 
   // Call with no bucket held.
   GUIRA_INLINE void wait_until_admitted(const thread_record& thread) {
-    while (!admits(thread)) wait_for_view(thread);
+    while (!admits(thread)) wait_for_view();
   }
 
   // Shows that a thread is running callbacks on copies of entries. It holds no bucket, so this is what a view
@@ -85,9 +97,10 @@ class gate {
   };
 
   // A view's steps, in order. The holder of the resize lock calls close().
-  void queue_for_view(thread_record& thread) {
-    while (!view_lock_.try_lock()) wait_for_view(thread);
-    hand_to(thread);
+  void queue_for_view() {
+    refuse_reentry();
+    while (!view_lock_.try_lock()) wait_for_view();
+    hand_to_this_thread();
   }
 
   void close() noexcept { closed_.store(true, seq_cst); }
@@ -105,34 +118,50 @@ class gate {
   // Admits the calling thread for as long as the result lives. Several threads may have one at once.
   call_frame pass(bool takes_over) {
     thread_record& thread = refuse_reentry();
-    if (takes_over || just_moved_.load(relaxed)) hand_to(thread);
-    return call_frame(thread, &closed_);
+    if (takes_over || just_moved_.load(relaxed)) hand_to_this_thread();
+    return open_frame(thread, &closed_);
+  }
+
+  bool is_viewed_by_this_thread() const noexcept {
+    return owner_.load(relaxed) == id_of(Sync::this_thread());
   }
 
   // A view is often moved on its way to another thread, so it goes on to the next thread that calls it.
   void note_view_moved() noexcept {
-    hand_to(calling_thread());
+    hand_to_this_thread();
     just_moved_.store(true, relaxed);
   }
 
  private:
-  [[noreturn]] GUIRA_COLD static void throw_reentry() {
-    throw reentry_error("guira: a callback called into its own map");
+  GUIRA_NOINLINE frame_slot* try_enter_with_care() const noexcept {
+    thread_record* const thread = threads_.recall(Sync::this_thread());
+    return thread != nullptr && !thread->is_inside(this) ? thread->find_free_slot() : nullptr;
   }
 
-  GUIRA_PURE GUIRA_COLD bool is_clear_for_nested_call() const noexcept {
-    const thread_record& thread = Sync::this_thread();
-    return thread.outermost() == outermost_ && !thread.is_inside(this);
+  GUIRA_NOINLINE thread_record& refuse_reentry_with_care() const {
+    thread_record& thread = calling_thread();
+    if (thread.is_inside(this)) fail<reentry_error>("guira: a callback called into its own map");
+    return thread;
   }
 
-  void hand_to(thread_record& thread) noexcept {
-    owner_.store(id_of(thread), relaxed);
+  GUIRA_INLINE frame_slot* free_slot_in(thread_record& thread) const noexcept {
+    return thread.is_idle_in(threads_) ? &thread.first_slot() : threads_.free_slot_in(thread);
+  }
+
+  GUIRA_INLINE call_frame open_frame(thread_record& thread, const void* subject) const {
+    frame_slot* const slot = free_slot_in(thread);
+    if (slot == nullptr) fail<std::bad_alloc>();
+    return {thread, *slot, subject};
+  }
+
+  void hand_to_this_thread() noexcept {
+    owner_.store(id_of(Sync::this_thread()), relaxed);
     just_moved_.store(false, relaxed);
   }
 
-  GUIRA_COLD void wait_for_view(const thread_record& thread) {
-    if (thread.id != 0 && owner_.load(relaxed) == thread.id) {
-      throw reentry_error("guira: this thread holds lock_all(); call the view and not the map");
+  GUIRA_COLD void wait_for_view() {
+    if (is_viewed_by_this_thread()) {
+      fail<reentry_error>("guira: this thread holds lock_all(); call the view and not the map");
     }
     view_lock_.wait_until_unlocked();
   }
@@ -143,8 +172,7 @@ class gate {
   atomic<std::uint64_t> owner_{0};
   atomic<bool> just_moved_{false};
   atomic<bool> closed_{false};
-  thread_record& (*const find_thread_)() noexcept = &Sync::this_thread;
-  const frame_link* const outermost_ = Sync::this_thread().outermost();
+  thread_directory& threads_;
 };
 
 }  // namespace guira::detail

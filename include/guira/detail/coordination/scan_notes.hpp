@@ -20,6 +20,7 @@
 #include <utility>
 
 #include <guira/detail/coordination/scan_order.hpp>
+#include <guira/detail/platform/exceptions.hpp>
 #include <guira/detail/platform/mutex.hpp>
 #include <guira/detail/storage/config.hpp>
 
@@ -50,13 +51,10 @@ class scan_notes {
     virtual void note_crossing(const slot& entry, mixed_hash hash, position from, position to) noexcept = 0;
     virtual void move_note(const slot& from, const slot* to) noexcept = 0;  // drops it if `to` is null
 
+    listener* next = nullptr;
+
    protected:
     ~listener() = default;
-
-   private:
-    friend scan_notes;
-
-    listener* next_ = nullptr;
   };
 
   // One scan, for as long as it runs. Its parts are equal runs of units, which different threads may sweep.
@@ -70,7 +68,7 @@ class scan_notes {
           units_in_part_((order.unit_count() - 1) / parts.size() + 1),
           notes_(typename tree::allocator_type(allocator)) {
       const guard held(all_.lock_);
-      this->next_ = std::exchange(all_.first_, static_cast<listener*>(this));
+      this->next = std::exchange(all_.first_, static_cast<listener*>(this));
       all_.scan_count_.fetch_add(1, seq_cst);  // pairs with any_scan()
     }
     scan(const scan&) = delete;
@@ -78,8 +76,8 @@ class scan_notes {
     ~scan() {
       const guard held(all_.lock_);
       listener** link = &all_.first_;
-      while (*link != this) link = &(*link)->next_;
-      *link = this->next_;
+      while (*link != this) link = &(*link)->next;
+      *link = this->next;
       all_.scan_count_.fetch_sub(1, relaxed);
       all_.note_count_.fetch_sub(notes_.size() + (failure_ ? 1 : 0), relaxed);
     }
@@ -159,10 +157,10 @@ class scan_notes {
 
     // A failure counts as a note, so that the sweep looks here before it shows another bucket.
     void add(const slot& entry, note fresh) noexcept {
-      if (failure_) return;
-      try {
-        if (!notes_.try_emplace(&entry, fresh).second) return;
-      } catch (...) {
+      if (failure_ || notes_.contains(&entry)) return;
+      GUIRA_TRY {
+        notes_.insert(node(&entry, fresh));
+      } GUIRA_CATCH(...) {
         failure_ = std::current_exception();
       }
       all_.note_count_.fetch_add(1, relaxed);
@@ -213,14 +211,14 @@ class scan_notes {
  private:
   GUIRA_COLD void note_crossings(const slot& entry, mixed_hash hash, position from, position to) noexcept {
     const guard held(lock_);
-    for (listener* each = first_; each != nullptr; each = each->next_) {
+    for (listener* each = first_; each != nullptr; each = each->next) {
       each->note_crossing(entry, hash, from, to);
     }
   }
 
   GUIRA_COLD void move_notes(const slot& from, const slot* to) noexcept {
     const guard held(lock_);
-    for (listener* each = first_; each != nullptr; each = each->next_) each->move_note(from, to);
+    for (listener* each = first_; each != nullptr; each = each->next) each->move_note(from, to);
   }
 
   mutex<sync> lock_;  // guards the list

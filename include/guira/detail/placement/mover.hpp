@@ -86,7 +86,7 @@ class mover {
       if (!seen.is_idle() || seen.free_slots() == 0) continue;
       held host = locks_.try_lock(buckets_.space().second(each.hash), thread);
       if (!host || host.state().free_slots() == 0) continue;
-      move(home, each.index, host, each.hash, false, thread);
+      move(home, each.index, host, each.hash, false);
       home.state().add_away(1U << each.hash.neighbour());
       return true;
     }
@@ -220,14 +220,13 @@ class mover {
   }
 
   // To the entry's other bucket. Both are held, so it is never out of the table (invariant 3).
-  void move(held& from, unsigned index, held& to, mixed_hash hash, bool going_home,
-            const thread_record& thread) noexcept {
+  void move(held& from, unsigned index, held& to, mixed_hash hash, bool going_home) noexcept {
     if (notes_.any_scan()) [[unlikely]] {
       const position first = buckets_.space().first(hash);
       const position second = buckets_.space().second(hash);
       notes_.note_move(from[index], hash, going_home ? second : first, going_home ? first : second);
     }
-    counts_.count_displacement(thread);
+    counts_.count_displacement();
     move_into(to, from[index], hash);
     from.state().vacate(index);
   }
@@ -247,7 +246,7 @@ class mover {
                             keys_.hash_in(from[planned.index]) == hash;
     if (!as_planned) return false;
 
-    move(from, planned.index, to, hash, going_home, thread);
+    move(from, planned.index, to, hash, going_home);
     if (going_home) {
       pair.second.unlock();
       recall(pair.first, 1U << hash.neighbour(), hashing::freely, thread);
@@ -272,7 +271,7 @@ class mover {
     buckets_.space().walk_across(plan.homes, neighbour, [&](position at) GUIRA_INLINE_LAMBDA {
       if (plan.homes.holds(at)) return plan.homes.end;
       held host = locks_.try_lock(at, thread);
-      left |= host ? recall_guests(host, neighbour, plan, thread) : in_lower | in_upper;
+      left |= host ? recall_guests(host, neighbour, plan) : in_lower | in_upper;
       // Read under the lock: a shape from before or after it could make the host seem wider than it was.
       const shape now = buckets_.current();
       return now.range_of(now.bucket_of(at)).end;
@@ -285,7 +284,7 @@ class mover {
   }
 
   // Returns the halves whose keys it has to leave there.
-  unsigned recall_guests(held& host, unsigned neighbour, recall_plan& plan, const thread_record& thread) {
+  unsigned recall_guests(held& host, unsigned neighbour, recall_plan& plan) {
     unsigned left = 0;
     for (unsigned each = host.state().slots_naming(neighbour); each != 0; each &= each - 1) {
       if (!Config::hashes_safely && plan.allowed == hashing::only_safely) return in_lower | in_upper;
@@ -297,7 +296,7 @@ class mover {
         left |= first < plan.middle ? in_lower : in_upper;
         continue;
       }
-      move(host, lowest(each), home, hash, true, thread);
+      move(host, lowest(each), home, hash, true);
       if (host.state().away() != 0) plan.relieved = host.name();
     }
     return left;

@@ -72,8 +72,9 @@ class upkeep {
   }
 
   GUIRA_COLD bool can_free_a_stash_slot() const noexcept {
-    return std::ranges::any_of(
-        spill_.stashed(), [&](const spilled_entry<Config>& each) { return mover_.can_unspill(each.hash()); });
+    const auto stashed = spill_.stashed();
+    return std::any_of(stashed.begin(), stashed.end(),
+                       [&](const spilled_entry<Config>& each) { return mover_.can_unspill(each.hash()); });
   }
 
   void drain_all(hashing allowed, const thread_record& thread) { drain(spill_.size(), allowed, thread); }
@@ -102,8 +103,7 @@ class upkeep {
   template <std::invocable<const thread_record&> F>
   GUIRA_INLINE void unless_under_view(F f) noexcept {
     if (gate_.is_closed()) return put_off_.store(true, relaxed);
-    const call_frame inside = gate_.occupy(gate_.calling_thread());
-    f(inside.thread());
+    gate_.try_in_frame(f);
   }
 
   // A search that fails is slow, and the next would most likely fail too: it clears `may_search`.

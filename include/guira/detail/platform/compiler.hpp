@@ -1,52 +1,98 @@
-// The compiler's extensions, under names of our own.
+// The compiler's extensions, under names of our own. Each has a fallback in standard C++.
 #pragma once
 
+#include <bit>
 #include <concepts>
 #include <cstdint>
+#include <cstdlib>
 
-// Forcing it where the compiler inlines nothing else, as at -O0, would only make a debug build slow to
-// compile.
-#ifdef __NO_INLINE__
-#define GUIRA_INLINE inline
-#define GUIRA_INLINE_LAMBDA
-#else
-#define GUIRA_INLINE [[gnu::always_inline]] inline
-#define GUIRA_INLINE_LAMBDA __attribute__((always_inline))
-#endif
-#define GUIRA_PURE [[gnu::pure]]
+#define GUIRA_PRAGMA(text) _Pragma(#text)
+
+#ifdef __GNUC__
 #define GUIRA_NOINLINE [[gnu::noinline]]
 // Not for what a user's call always reaches: GCC would take the code after that call for cold too.
 #define GUIRA_COLD [[gnu::noinline, gnu::cold]]
+#define GUIRA_UNROLL(count) GUIRA_PRAGMA(GCC unroll count)
+#else
+#define GUIRA_NOINLINE
+#define GUIRA_COLD
+#define GUIRA_UNROLL(count)
+#endif
 
-// One definition for the whole process, even where a shared library hides its symbols.
+// Forcing it where the compiler inlines nothing else, as at -O0, would only make a debug build slow to
+// compile.
+#if defined(__GNUC__) && !defined(__NO_INLINE__)
+#define GUIRA_INLINE [[gnu::always_inline]] inline
+#define GUIRA_INLINE_LAMBDA __attribute__((always_inline))
+#else
+#define GUIRA_INLINE inline
+#define GUIRA_INLINE_LAMBDA
+#endif
+
+// A module is an executable or a shared library. GUIRA_SHARED gives all modules one definition, even where
+// they hide their symbols, and GUIRA_PER_MODULE gives each its own. Every static or inline variable that has
+// an address needs the second: GCC would make it a "unique" symbol, whose library can never be unloaded.
+#if defined(__GNUC__) && !defined(_WIN32) && !defined(__CYGWIN__)
 #define GUIRA_SHARED __attribute__((visibility("default")))
+#define GUIRA_PER_MODULE __attribute__((visibility("hidden")))
+#else
+#define GUIRA_SHARED
+#define GUIRA_PER_MODULE
+#endif
+
+#ifdef _MSC_VER
+#define GUIRA_NO_UNIQUE_ADDRESS [[msvc::no_unique_address]]
+#else
+#define GUIRA_NO_UNIQUE_ADDRESS [[no_unique_address]]
+#endif
 
 namespace guira::detail {
-
-__extension__ using uint128 = unsigned __int128;
-
-GUIRA_INLINE constexpr std::uint64_t multiply_high(std::uint64_t a, std::uint64_t b) noexcept {
-  return static_cast<std::uint64_t>((uint128{a} * b) >> 64);
-}
 
 // The index of the lowest set bit, of which there must be one.
 template <std::unsigned_integral Bits>
 GUIRA_INLINE constexpr Bits lowest(Bits bits) noexcept {
+#ifdef __GNUC__
   if constexpr (sizeof(Bits) > sizeof(unsigned)) {
     return static_cast<Bits>(__builtin_ctzll(bits));
   } else {
     return static_cast<Bits>(__builtin_ctz(bits));
   }
+#else
+  return static_cast<Bits>(std::countr_zero(bits));
+#endif
 }
 
 // For a choice that cannot be predicted: asks for a conditional move in place of a branch.
 template <std::unsigned_integral U>
 GUIRA_INLINE constexpr U select(bool condition, U if_true, U if_false) noexcept {
+#ifdef __GNUC__
   return __builtin_expect_with_probability(condition, 1, 0.5) ? if_true : if_false;
+#else
+  return condition ? if_true : if_false;
+#endif
 }
 
-GUIRA_INLINE void prefetch(const void* address) noexcept { __builtin_prefetch(address); }
+GUIRA_INLINE void prefetch([[maybe_unused]] const void* address) noexcept {
+#ifdef __GNUC__
+  __builtin_prefetch(address);
+#endif
+}
 
-[[noreturn]] GUIRA_INLINE void unreachable() noexcept { __builtin_unreachable(); }
+// Tells the processor that this is a spin loop.
+GUIRA_INLINE void pause_processor() noexcept {
+#if defined(__GNUC__) && defined(__x86_64__)
+  __builtin_ia32_pause();
+#elif defined(__GNUC__) && defined(__aarch64__)
+  __asm__ __volatile__("yield");
+#endif
+}
+
+[[noreturn]] GUIRA_INLINE void unreachable() noexcept {
+#ifdef __GNUC__
+  __builtin_unreachable();
+#else
+  std::abort();
+#endif
+}
 
 }  // namespace guira::detail

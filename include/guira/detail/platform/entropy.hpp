@@ -4,21 +4,36 @@
 #include <cstdint>
 #include <ctime>
 
-#if __has_include(<sys/random.h>)
+#include <guira/detail/platform/compiler.hpp>
+#include <guira/detail/platform/windows.hpp>
+
+#if defined(__linux__) || defined(__APPLE__)
 #include <sys/random.h>
+#include <unistd.h>
+#elif !defined(_WIN32)
+#include <random>
 #endif
 
 namespace guira::detail {
 
-// One call to the system for the process, and a counter for each map after that.
-inline std::uint64_t random_seed() noexcept {
-  static std::atomic<std::uint64_t> next = [] {
-    auto entropy = static_cast<std::uint64_t>(std::time(nullptr));
-#if __has_include(<sys/random.h>)
-    static_cast<void>(getentropy(&entropy, sizeof entropy) == 0);  // on failure the time stays
+// If the system has none to give, the time and an address have to do.
+inline std::uint64_t system_entropy() noexcept {
+  auto bits = static_cast<std::uint64_t>(std::time(nullptr));
+  bits ^= reinterpret_cast<std::uintptr_t>(&bits) << 16;
+#if defined(__linux__) || defined(__APPLE__)
+  [[maybe_unused]] const int failed = getentropy(&bits, sizeof bits);
+#elif defined(_WIN32)
+  windows::SystemFunction036(&bits, sizeof bits);
+#else
+  std::random_device device;
+  bits ^= std::uniform_int_distribution<std::uint64_t>()(device);
 #endif
-    return entropy;
-  }();
+  return bits;
+}
+
+// One call to the system for each module, and a counter for each map after that.
+GUIRA_PER_MODULE inline std::uint64_t random_seed() noexcept {
+  static std::atomic<std::uint64_t> next = system_entropy();
   return next.fetch_add(1, std::memory_order_relaxed);
 }
 

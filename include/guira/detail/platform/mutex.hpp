@@ -60,4 +60,7 @@ class mutex_guard {
   mutex<Sync>* held_;
 };
 
+template <sync_policy Sync, class... How>
+mutex_guard(mutex<Sync>&, How...) -> mutex_guard<Sync>;
+
 }  // namespace guira::detail

@@ -5,34 +5,10 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 
 #include <guira/detail/platform/compiler.hpp>
-
-// On AArch64, a Highway that may dispatch at run time asks for the crypto extension in every operation, and
-// GCC then refuses to inline them. This macro is its one switch for that. It comes too late where the user
-// has included Highway already, and that file gets the portable probe.
-#if defined(__AARCH64EL__) && defined(__ARM_NEON) && \
-    !(defined(HWY_HAVE_RUNTIME_DISPATCH) && HWY_HAVE_RUNTIME_DISPATCH)
-#define GUIRA_NEON_PROBE
-#ifndef TOOLCHAIN_MISS_SYS_AUXV_H
-#define TOOLCHAIN_MISS_SYS_AUXV_H
-#endif
-#endif
-
-#if defined(__SSSE3__) || defined(GUIRA_NEON_PROBE)
-#define GUIRA_VECTOR_PROBE 1
-// Highway 1.0 takes AVX2 only together with AES and CLMUL, which -march=x86-64-v3 leaves out.
-#if defined(__SSE4_2__) && !(defined(__AES__) && defined(__PCLMUL__)) && !defined(HWY_DISABLE_PCLMUL_AES)
-#define HWY_DISABLE_PCLMUL_AES
-#endif
-// It also stops with an error where -march=native offers its best target and that was not asked for.
-#if defined(__AVX512VBMI2__) && !defined(HWY_WANT_AVX3_DL)
-#define HWY_WANT_AVX3_DL
-#endif
-#include <hwy/highway.h>
-#else
-#define GUIRA_VECTOR_PROBE 0
-#endif
+#include <guira/detail/platform/highway.hpp>
 
 namespace guira {
 namespace detail {
@@ -52,7 +28,7 @@ GUIRA_INLINE constexpr unsigned match_word(std::uint64_t word, std::uint8_t byte
 struct alignas(16) byte_mask {
   std::uint64_t words[2];
 };
-inline constexpr auto byte_masks = [] {
+GUIRA_PER_MODULE inline constexpr auto byte_masks = [] {
   std::array<byte_mask, 16> masks{};
   for (unsigned byte = 0; byte < 16; ++byte)
     masks[byte].words[byte / 8] = std::uint64_t{0xff} << byte % 8 * 8;
@@ -63,8 +39,6 @@ inline constexpr auto byte_masks = [] {
 // byte" is byte `Index` of `source`, or 1 if that is 0. It is never looked for or put in byte 0, and is put
 // only where there is a zero.
 #if GUIRA_VECTOR_PROBE
-namespace simd = hwy::HWY_NAMESPACE;
-
 GUIRA_INLINE simd::Vec128<std::uint8_t> as_vector(std::uint64_t low, std::uint64_t high) noexcept {
   const simd::Full64<std::uint64_t> word;
   const auto both =
@@ -76,7 +50,7 @@ GUIRA_INLINE unsigned equal_bytes(simd::Vec128<std::uint8_t> a, simd::Vec128<std
   std::uint8_t bits[8];
   simd::StoreMaskBits(simd::Full128<std::uint8_t>(), simd::Eq(a, b), bits);
   std::uint16_t matches = 0;
-  __builtin_memcpy(&matches, bits, sizeof matches);
+  std::memcpy(&matches, bits, sizeof matches);
   return matches;
 }
 
@@ -86,7 +60,7 @@ GUIRA_INLINE unsigned match_bytes(std::uint64_t low, std::uint64_t high, std::ui
 
 // In every lane but the first.
 template <std::uint8_t Index>
-GUIRA_INLINE simd::Vec128<std::uint8_t> spread_nonzero_byte(std::uint64_t source) noexcept {
+GUIRA_INLINE GUIRA_PER_MODULE simd::Vec128<std::uint8_t> spread_nonzero_byte(std::uint64_t source) noexcept {
   // GCC builds a vector of equal bytes anew on each use, in three instructions, but loads any other constant.
   constexpr std::uint8_t i = Index;
   alignas(16) static constexpr std::uint8_t picks[16] = {0, i, i, i, i, i, i, i, i, i, i, i, i, i, i, i};
@@ -143,12 +117,6 @@ GUIRA_INLINE void put_nonzero_byte(std::uint64_t& low, std::uint64_t& high, std:
 
 // The instruction set of the probe in the calling source file, such as "AVX2", or "portable".
 // Not inline, because the linker would give every file the answer of one.
-[[maybe_unused]] static const char* simd_target() noexcept {
-#if GUIRA_VECTOR_PROBE
-  return hwy::TargetName(HWY_STATIC_TARGET);
-#else
-  return "portable";
-#endif
-}
+[[maybe_unused]] static const char* simd_target() noexcept { return detail::probe_target(); }
 
 }  // namespace guira

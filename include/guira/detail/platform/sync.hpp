@@ -4,25 +4,18 @@
 
 #include <algorithm>
 #include <atomic>
-#include <bit>
-#include <climits>
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
-#include <ctime>
-
-#include <unistd.h>
-#ifdef __linux__
-#include <linux/futex.h>
-#include <sys/syscall.h>
-#endif
 
 #include <guira/detail/platform/compiler.hpp>
-#include <guira/detail/platform/thread_record.hpp>
+#include <guira/detail/platform/module_object.hpp>
+#include <guira/detail/platform/sleep.hpp>
+#include <guira/detail/platform/thread_hints.hpp>
 
 namespace guira::detail {
 
-inline constexpr std::size_t cache_line = 64;
+GUIRA_PER_MODULE inline constexpr std::size_t cache_line = 64;
 
 inline constexpr auto relaxed = std::memory_order_relaxed;
 inline constexpr auto acquire = std::memory_order_acquire;
@@ -33,12 +26,19 @@ inline constexpr auto seq_cst = std::memory_order_seq_cst;
 template <std::unsigned_integral U>
 class uninitialised_atomic {
  public:
+#ifdef __GNUC__
   GUIRA_INLINE U load(std::memory_order order) const noexcept {
     return __atomic_load_n(&value_, static_cast<int>(order));
   }
   GUIRA_INLINE void store(U value, std::memory_order order) noexcept {
     __atomic_store_n(&value_, value, static_cast<int>(order));
   }
+#else
+  U load(std::memory_order order) const noexcept {
+    return std::atomic_ref(const_cast<U&>(value_)).load(order);
+  }
+  void store(U value, std::memory_order order) noexcept { std::atomic_ref(value_).store(value, order); }
+#endif
 
  private:
   U value_;
@@ -54,7 +54,7 @@ concept sync_policy = requires(typename Sync::template atomic<std::uint64_t>& wo
   { Sync::most_reader_lines } -> std::convertible_to<unsigned>;
   { Sync::processor_count() } -> std::convertible_to<unsigned>;
   { Sync::spin_limit } -> std::convertible_to<unsigned>;
-  { Sync::this_thread() } -> std::same_as<thread_record&>;
+  { Sync::this_thread() } -> std::same_as<thread_hints&>;
 };
 
 struct native_sync {
@@ -62,6 +62,8 @@ struct native_sync {
   using atomic = std::atomic<U>;
   template <class U>
   using slot_atomic = uninitialised_atomic<U>;
+  template <class U>
+  using one_for_the_module = module_object<U>;
 
   // Some tens of microseconds: about what it costs to sleep and be woken.
   static constexpr unsigned spin_limit = 1024;
@@ -69,76 +71,28 @@ struct native_sync {
   // 64 KiB of addresses, of which only the lines in use are ever touched.
   static constexpr unsigned most_reader_lines = 1024;
 
-  static unsigned processor_count() noexcept {
-    static const auto count = static_cast<unsigned>(std::max(1L, sysconf(_SC_NPROCESSORS_ONLN)));
-    return count;
-  }
-
-  GUIRA_SHARED static thread_record& this_thread() noexcept { return detail::this_thread(); }
-
-  template <class U>
-  GUIRA_SHARED static U& one_for_the_process() noexcept {
-    static constinit U object;
-    return object;
-  }
-
-  static void pause() noexcept {
-#if defined(__x86_64__)
-    __builtin_ia32_pause();
-#elif defined(__aarch64__)
-    __asm__ __volatile__("yield");
-#endif
-  }
+  static unsigned processor_count() noexcept { return online_processors(); }
+  GUIRA_INLINE static thread_hints& this_thread() noexcept { return detail::this_thread(); }
+  static void pause() noexcept { pause_processor(); }
 
   // For the rare wait that nobody will signal. Naps grow with the wait, from 25 microseconds to 3 ms.
-  static void nap(unsigned naps_so_far) noexcept {
-    const std::timespec moment{0, 25'000L << std::min(naps_so_far / 4, 7U)};
-#ifdef __linux__
-    // The C library's is a cancellation point, and callers cannot unwind.
-    syscall(SYS_nanosleep, &moment, nullptr);
-#else
-    nanosleep(&moment, nullptr);
-#endif
-  }
+  static void nap(unsigned naps_so_far) noexcept { sleep_for(25U << std::min(naps_so_far / 4, 7U)); }
 
-  // Sleeps while the low 32 bits of `word` are those of `old`; may return early. On Linux this is a bare
-  // futex: atomic::wait keeps a table of waiters, of which a shared library with hidden symbols can have its
-  // own copy.
+  // Sleeps while the low 32 bits of `word` are those of `old`; may return early.
   template <std::unsigned_integral U>
   static void wait(const atomic<U>& word, U old) noexcept {
-#ifdef __linux__
-    syscall(SYS_futex, low_half(word), FUTEX_WAIT_PRIVATE, static_cast<std::uint32_t>(old), nullptr);
-#else
-    word.wait(old, relaxed);
-#endif
+    sleep_on(word, old);
   }
 
   // The same, where the wake-up may be missed: it also ends after 1 ms, doubling up to 128 ms.
   template <std::unsigned_integral U>
-  static void doze([[maybe_unused]] const atomic<U>& word, [[maybe_unused]] U old,
-                   unsigned dozes_so_far) noexcept {
-#ifdef __linux__
-    const std::timespec limit{0, 1'000'000L << std::min(dozes_so_far, 7U)};
-    syscall(SYS_futex, low_half(word), FUTEX_WAIT_PRIVATE, static_cast<std::uint32_t>(old), &limit);
-#else
-    nap(dozes_so_far);
-#endif
+  static void doze(const atomic<U>& word, U old, unsigned dozes_so_far) noexcept {
+    sleep_on(word, old, 1000U << std::min(dozes_so_far, 7U));
   }
 
   template <std::unsigned_integral U>
   GUIRA_COLD static void wake_all(atomic<U>& word) noexcept {
-#ifdef __linux__
-    syscall(SYS_futex, low_half(word), FUTEX_WAKE_PRIVATE, INT_MAX);
-#else
-    word.notify_all();
-#endif
-  }
-
- private:
-  template <std::unsigned_integral U>
-  static const char* low_half(const atomic<U>& word) noexcept {
-    return reinterpret_cast<const char*>(&word) +
-           (std::endian::native == std::endian::big ? sizeof(U) - 4 : 0);
+    wake_sleepers_on(word);
   }
 };
 

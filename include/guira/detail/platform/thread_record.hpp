@@ -1,8 +1,11 @@
-// All that guira keeps for each thread. It has no destructor, so a thread may use a map while it exits.
+// What one thread is inside, by which a table refuses re-entry. Each call that runs the user's code has a
+// frame, and while that lives, a slot of the record names the table.
+//
+// Frames may end in any order, as they do on fibers. So the record points into no stack, and a frame's end
+// writes nothing but its own slot.
 #pragma once
 
 #include <array>
-#include <atomic>
 #include <cstddef>
 #include <cstdint>
 
@@ -10,85 +13,109 @@
 
 namespace guira::detail {
 
-// One link in the list of what a thread is inside. The list ends in a link with no subject.
-struct frame_link {
-  const void* subject = nullptr;
-  const frame_link* outer = nullptr;
+class thread_directory;
+
+// Free, or a subject's address with its lowest bit set.
+enum class frame_slot : std::uintptr_t { free = 0 };
+
+GUIRA_INLINE frame_slot slot_naming(const void* subject) noexcept {
+  return frame_slot{reinterpret_cast<std::uintptr_t>(subject) | 1};
+}
+
+struct slot_block {
+  static constexpr std::size_t size = 7;
+
+  std::array<frame_slot, size> frames{};
+  slot_block* next = nullptr;
 };
 
-// Where a thread announces the buckets that it reads: see storage/visible_readers.hpp.
-struct reader_lines {
-  static constexpr std::size_t most = 4;
+class thread_record {
+ public:
+  thread_record() = default;
+  constexpr explicit thread_record(const thread_directory* directory) noexcept : directory_(directory) {}
 
-  std::uintptr_t mark = 1;  // no line bears this one
-  std::array<std::uint32_t, most> numbers{};
-  std::uint32_t reads_to_skip = 0;
-};
+  GUIRA_INLINE bool belongs_to(const thread_directory& directory) const noexcept {
+    return directory_ == &directory;
+  }
 
-struct thread_record {
-  const frame_link* innermost;
-  std::atomic<std::uint64_t>* threads_seen;
-  std::uint64_t id = 0;       // zero until id_of() is called
-  std::uint32_t ordinal = 0;  // picks a shard of whatever is sharded; zero until ordinal_of() is called
-  reader_lines reading{};
+  // In one comparison: the record is of this directory, and has no frame. It may be false all the same until
+  // the next find_free_slot().
+  GUIRA_INLINE bool is_idle_in(const thread_directory& directory) const noexcept {
+    return (static_cast<std::uintptr_t>(first_) | idle_mark_) == reinterpret_cast<std::uintptr_t>(&directory);
+  }
+
+  // Free if the record is idle.
+  GUIRA_INLINE frame_slot& first_slot() noexcept { return first_; }
 
   bool is_inside(const void* subject) const noexcept {
-    const frame_link* link = innermost;
-    while (link->outer != nullptr && link->subject != subject) link = link->outer;
-    return link->outer != nullptr;
+    const frame_slot wanted = slot_naming(subject);
+    const slot_block* block = &others_;
+    for (std::size_t index = 0; index < others_in_use_; ++index) {
+      if (block->frames[index % slot_block::size] == wanted) return true;
+      if ((index + 1) % slot_block::size == 0) block = block->next;
+    }
+    return first_ == wanted;
   }
 
-  // The same for all threads, except that a shared library with records of its own has its own too.
-  const frame_link* outermost() const noexcept {
-    const frame_link* link = innermost;
-    while (link->outer != nullptr) link = link->outer;
-    return link;
+  // Null if another block is needed. The slot must be taken before the user's code next runs.
+  frame_slot* find_free_slot() noexcept {
+    frame_slot* found = first_ == frame_slot::free ? &first_ : nullptr;
+    std::size_t in_use = 0;
+    slot_block* block = &others_;
+    for (std::size_t index = 0; block != nullptr && (index < others_in_use_ || found == nullptr); ++index) {
+      frame_slot& each = block->frames[index % slot_block::size];
+      if (each == frame_slot::free && found == nullptr) found = &each;
+      if (each != frame_slot::free || found == &each) in_use = index + 1;
+      if ((index + 1) % slot_block::size == 0) block = block->next;
+    }
+    others_in_use_ = in_use;
+    idle_mark_ = in_use == 0 ? reinterpret_cast<std::uintptr_t>(directory_) : 0;
+    return found;
   }
+
+  void add_block(slot_block& empty) noexcept {
+    slot_block* last = &others_;
+    while (last->next != nullptr) last = last->next;
+    last->next = &empty;
+  }
+
+ private:
+  frame_slot first_ = frame_slot::free;
+  std::uintptr_t idle_mark_ = 0;   // the directory's address, or zero if any of the others may be in use
+  std::size_t others_in_use_ = 0;  // those after so many are free
+  const thread_directory* directory_ = nullptr;
+  slot_block others_;
 };
 
-GUIRA_SHARED inline thread_record& this_thread() noexcept {
-  static constexpr frame_link outermost;
-  static constinit std::atomic<std::uint64_t> threads_seen{0};
-  static thread_local constinit thread_record record{&outermost, &threads_seen};
-  return record;
-}
-
-// Not the record's address, which a later thread may get too.
-inline std::uint64_t id_of(thread_record& thread) noexcept {
-  if (thread.id == 0) thread.id = thread.threads_seen->fetch_add(1, std::memory_order_relaxed) + 1;
-  return thread.id;
-}
-
-// Threads get consecutive numbers, so that a few of them do not meet in one shard.
-GUIRA_INLINE std::uint32_t ordinal_of(thread_record& thread) noexcept {
-  if (thread.ordinal == 0) [[unlikely]] {
-    thread.ordinal = static_cast<std::uint32_t>(id_of(thread)) | 0x8000'0000;
-  }
-  return thread.ordinal;
-}
-
-// While this lives, the thread is inside `subject`.
-class call_frame {
+// While this lives, the thread is inside `subject`. The slot is free, or names that subject already.
+class frame {
  public:
-  GUIRA_INLINE call_frame(thread_record& thread, const void* subject) noexcept
-      : thread_(thread), link_{subject, thread.innermost} {
-// GCC cannot see that the destructor takes this address back.
-#pragma GCC diagnostic push
-#if !defined(__clang__) && __GNUC__ >= 12
-#pragma GCC diagnostic ignored "-Wdangling-pointer"
-#endif
-    thread.innermost = &link_;
-#pragma GCC diagnostic pop
+  GUIRA_INLINE frame(frame_slot& slot, const void* subject) noexcept : slot_(slot), before_(slot) {
+    slot = slot_naming(subject);
   }
-  call_frame(const call_frame&) = delete;
-  call_frame& operator=(const call_frame&) = delete;
-  GUIRA_INLINE ~call_frame() { thread_.innermost = link_.outer; }
+  frame(const frame&) = delete;
+  frame& operator=(const frame&) = delete;
+
+  // Restores and does not clear, so that the compiler can drop a frame in which it sees all that happens.
+  GUIRA_INLINE ~frame() { slot_ = before_; }
+
+  GUIRA_INLINE frame_slot& slot() const noexcept { return slot_; }
+
+ private:
+  frame_slot& slot_;
+  frame_slot before_;
+};
+
+// A frame round a whole call.
+class call_frame : public frame {
+ public:
+  GUIRA_INLINE call_frame(thread_record& thread, frame_slot& free, const void* subject) noexcept
+      : frame(free, subject), thread_(thread) {}
 
   GUIRA_INLINE thread_record& thread() const noexcept { return thread_; }
 
  private:
   thread_record& thread_;
-  frame_link link_;
 };
 
 }  // namespace guira::detail

@@ -9,6 +9,7 @@
 #include <utility>
 
 #include <guira/detail/placement/upkeep.hpp>
+#include <guira/detail/platform/exceptions.hpp>
 #include <guira/detail/resize/sizing.hpp>
 #include <guira/detail/resize/splitter.hpp>
 
@@ -89,7 +90,7 @@ class resizer {
   GUIRA_NOINLINE void reserve(std::size_t entries, const thread_record& thread) {
     gate_.wait_until_admitted(thread);
     if (entries <= rule().capacity(buckets_.count())) return;
-    if (sizes_.fixed) throw std::length_error("guira: a fixed map cannot reserve more than its capacity");
+    if (sizes_.fixed) fail<std::length_error>("guira: a fixed map cannot reserve more than its capacity");
     // No change of capacity, so a view's iterators must stay valid.
     if (entries <= capacity_or_size() && gate_.has_pass(thread)) return;
     const std::uint64_t wanted = std::max(sizes_.buckets_for(entries), goal_.load(relaxed));

@@ -7,6 +7,7 @@
 #include <stdexcept>
 
 #include <guira/detail/coordination/counter.hpp>
+#include <guira/detail/platform/exceptions.hpp>
 #include <guira/detail/storage/addressing.hpp>
 #include <guira/options.hpp>
 
@@ -19,7 +20,7 @@ struct sizing {
 
   static sizing from(const options& chosen, unsigned bucket_slots) {
     if (!(chosen.max_load_factor > 0 && chosen.max_load_factor <= 1)) {
-      throw std::invalid_argument("guira: max_load_factor must be above 0 and at most 1");
+      fail<std::invalid_argument>("guira: max_load_factor must be above 0 and at most 1");
     }
     return {chosen.max_load_factor, bucket_slots, chosen.fixed};
   }
@@ -51,7 +52,7 @@ struct sizing {
     };
     const std::size_t slack = fixed || entries == 0 ? 0 : counting_slack(entries + (entries - 1) / 63);
     if (too_many(entries) || too_many(entries + slack)) {
-      throw std::length_error(
+      fail<std::length_error>(
           "guira: that many entries, at this load factor, is more than a table can address");
     }
     auto buckets = std::max<std::uint64_t>(

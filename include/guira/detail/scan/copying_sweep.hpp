@@ -75,7 +75,7 @@ class copying_sweep {
   // Copies every slot, and then closes the gaps: that is cheaper than a loop whose end cannot be predicted.
   // What it reads from an empty slot is never used. Returns the number of entries.
   GUIRA_INLINE static unsigned copy_slots(bucket<Config> place, unsigned wanted, handle* copies) noexcept {
-#pragma GCC unroll 12
+    GUIRA_UNROLL(12)
     for (unsigned index = 0; index < Config::bucket_slots; ++index) copies[index].assign(place[index].load());
     unsigned count = lowest(~wanted);
     for (wanted &= wanted + 1; wanted != 0; wanted &= wanted - 1)

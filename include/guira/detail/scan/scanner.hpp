@@ -59,21 +59,20 @@ class scanner {
   // Under a shared lock.
   template <std::predicate<const entry&> F>
   void read_each_in_place(F& f) const {
-    scan<shared_bucket<Config>, 1>(on_this_thread{}, [&](site<Config> place, thread_record& /*thread*/) {
-      return f(std::as_const(*place.slot->load()));
-    });
+    scan<shared_bucket<Config>, 1>(on_this_thread{},
+                                   [&](site<Config> place) { return f(std::as_const(*place.slot->load())); });
   }
 
   // With each entry held against all other threads.
   template <std::size_t MostParts, class Run, std::predicate<cursor<Config>&> F>
   void modify_each(Run run, F& f) const {
     tidy_afterwards tidy{with_.tidying};
-    scan<held_bucket<Config>, MostParts>(run, [&](site<Config> place, thread_record& thread) {
+    scan<held_bucket<Config>, MostParts>(run, [&](site<Config> place) {
       bool erased = false;
       bool goes_on = false;
       {
         cursor<Config> at = cursor<Config>::on_entry(
-            {with_.allocator, with_.counts, with_.notes, with_.spill, thread}, place, erased);
+            {with_.allocator, with_.counts, with_.notes, with_.spill}, place, erased);
         goes_on = f(at);
       }
       if (erased && !tidy.erased.load(relaxed)) tidy.erased.store(true, relaxed);
@@ -101,21 +100,18 @@ class scanner {
     return {with_.keys, with_.buckets, with_.locks, with_.spill, with_.notes, parts, with_.allocator};
   }
 
-  template <bucket_guard<Config> Guard, std::size_t MostParts, class Run,
-            std::predicate<site<Config>, thread_record&> Show>
+  template <bucket_guard<Config> Guard, std::size_t MostParts, class Run, std::predicate<site<Config>> Show>
   void scan(Run run, Show show) const {
     if (!is_allocated(with_.entrance.refuse_reentry())) return;
     std::array<progress, MostParts> parts;
     sweep<Config> whole = sweep_of(parts);
     run(whole.part_count(), [&](std::size_t part) {
       const call_frame inside = with_.entrance.enter();
-      auto show_here = [&](site<Config> place) { return show(place, inside.thread()); };
-      whole.template sweep_part<Guard>(part, inside.thread(), show_here);
+      whole.template sweep_part<Guard>(part, inside.thread(), show);
     });
     run(1, [&](std::size_t /*part*/) {
       const call_frame inside = with_.entrance.enter();
-      auto show_here = [&](site<Config> place) { return show(place, inside.thread()); };
-      while (whole.show_next_owed(inside.thread(), show_here)) {
+      while (whole.show_next_owed(inside.thread(), show)) {
       }
     });
   }

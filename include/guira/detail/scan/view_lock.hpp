@@ -18,7 +18,7 @@ class view_lock {
   view_lock(gate_type& entrance, const bucket_array<Config>& buckets, locker<Config>& locks,
             resizer<Config>& sizes, upkeep<Config>& tidying)
       : gate_(&entrance), resizer_(&sizes), upkeep_(&tidying) {
-    entrance.queue_for_view(entrance.refuse_reentry());
+    entrance.queue_for_view();
     sizes.close();
     // Each twin comes after its parent, so one that is being split off just now is waited for too.
     const shape now = buckets.current();

@@ -8,6 +8,7 @@
 #include <span>
 #include <utility>
 
+#include <guira/detail/platform/exceptions.hpp>
 #include <guira/detail/spill/overflow.hpp>
 #include <guira/detail/spill/stash.hpp>
 #include <guira/errors.hpp>
@@ -22,7 +23,7 @@ class spill_area {
  public:
   using entry = spilled_entry<Config>;
 
-  static constexpr position_range all_homes{0, full_span};
+  GUIRA_PER_MODULE static constexpr position_range all_homes{0, full_span};
 
   explicit spill_area(const allocator_type& allocator) noexcept : allocator_(allocator) {}
   spill_area(const spill_area&) = delete;
@@ -57,7 +58,7 @@ class spill_area {
   void forbid_overflow() noexcept { may_overflow_ = false; }
   void refuse_unless_overflow_allowed() const {
     if (!may_overflow_)
-      throw table_full("guira: the fixed map has no slot and no stash entry left for this key");
+      fail<table_full>("guira: the fixed map has no slot and no stash entry left for this key");
   }
 
   // These two give an empty slot. The first gives null if the stash is full.

@@ -189,7 +189,7 @@ class address_space {
  private:
   // Fractions of the span: a random one from each sixteenth, so that in a small table they reach every
   // bucket.
-  static constexpr std::array<std::uint64_t, neighbour_count> strides = [] {
+  GUIRA_PER_MODULE static constexpr std::array<std::uint64_t, neighbour_count> strides = [] {
     std::array<std::uint64_t, neighbour_count> all{};
     for (std::uint64_t each = 0; each < neighbour_count; ++each) {
       all[each] = each << 60 | spread_seed(each).value >> 4;

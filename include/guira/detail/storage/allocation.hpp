@@ -5,6 +5,8 @@
 #include <memory>
 #include <utility>
 
+#include <guira/detail/platform/exceptions.hpp>
+
 namespace guira::detail {
 
 template <class Allocator>
@@ -33,12 +35,12 @@ void deallocate(const Allocator& allocator, U* memory, std::size_t count) noexce
 template <class U, allocator Allocator, class... Args>
 U* create(const Allocator& allocator, Args&&... args) {
   U* memory = allocate<U>(allocator, 1);
-  try {
+  GUIRA_TRY {
     rebound<Allocator, U> source(allocator);
     std::allocator_traits<decltype(source)>::construct(source, memory, std::forward<Args>(args)...);
-  } catch (...) {
+  } GUIRA_CATCH(...) {
     deallocate(allocator, memory, 1);
-    throw;
+    GUIRA_RETHROW;
   }
   return memory;
 }

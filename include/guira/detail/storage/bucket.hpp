@@ -26,7 +26,7 @@ struct bucket {
   using slot = typename Config::slot;
   using header_type = bucket_header<typename Config::format, typename Config::sync>;
 
-  static constexpr std::size_t slot_bytes = Config::bucket_slots * sizeof(slot);
+  GUIRA_PER_MODULE static constexpr std::size_t slot_bytes = Config::bucket_slots * sizeof(slot);
   static constexpr bool is_narrow = slot_bytes <= 4 * cache_line;
 
   position name;

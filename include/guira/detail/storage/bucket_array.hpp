@@ -20,6 +20,8 @@ class bucket_array {
  public:
   static constexpr std::size_t bucket_bytes = segments<Config>::bucket_bytes;
 
+  explicit bucket_array(readers_type& visible) noexcept : readers_(visible) {}
+
   GUIRA_INLINE shape_stamp stamp() const noexcept { return shape_.load(); }
   GUIRA_INLINE shape current() const noexcept { return stamp().buckets(); }
 
@@ -88,7 +90,7 @@ class bucket_array {
     return place.header->is_unwritten_since(seen.control) && stamp() == then;
   }
 
-  GUIRA_INLINE readers_type& readers() const noexcept { return *readers_; }
+  GUIRA_INLINE readers_type& readers() const noexcept { return readers_; }
 
   // Into a guard that is empty. See bucket_header::try_lock_at().
   GUIRA_INLINE bool try_lock_at(held_bucket<Config>& empty, bucket<Config> place,
@@ -137,8 +139,8 @@ class bucket_array {
     shape_.set_buckets(current().after_merge(space_.span()));
   }
 
-  void hand_back_idle_pages() const noexcept { memory_.hand_back_idle_pages(current(), space_.span()); }
-  std::size_t bytes_held() const noexcept { return memory_.bytes_held(current(), space_.span()); }
+  void hand_back_idle_pages() noexcept { memory_.hand_back_idle_pages(current(), space_.span()); }
+  std::size_t bytes_held() const noexcept { return memory_.bytes_held(space_.span()); }
 
   // The entries must have been destroyed.
   void free(const allocator_type& allocator) noexcept { memory_.free(allocator, space_); }
@@ -172,8 +174,7 @@ class bucket_array {
 
   shape_word<typename Config::sync> shape_;
   address_space space_;  // set before the first shape is published
-  // Those of the table's maker, since a shared library may have its own.
-  readers_type* readers_ = &Config::sync::template one_for_the_process<readers_type>();
+  readers_type& readers_;
   segments<Config> memory_;
 };
 

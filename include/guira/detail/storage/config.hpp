@@ -61,8 +61,14 @@ struct config {
   using tuning = Tuning;
   using sync = typename Tuning::sync;
 
-  static constexpr bool can_hash = std::is_invocable_r_v<std::size_t, const Hash&, const Key&>;
-  static constexpr bool can_compare = std::invocable<const KeyEqual&, const Key&, const Key&>;
+  // How a stored functor is called with these arguments: in place, or as a copy.
+  template <class Functor, class... Args>
+  using called_as =
+      std::conditional_t<Tuning::copy_functors && !std::invocable<const Functor&, const Args&...>, Functor,
+                         const Functor&>;
+
+  static constexpr bool can_hash = std::is_invocable_r_v<std::size_t, called_as<Hash, Key>, const Key&>;
+  static constexpr bool can_compare = std::invocable<called_as<KeyEqual, Key, Key>, const Key&, const Key&>;
 
   static constexpr bool is_set = std::is_void_v<T>;
   using entry = std::conditional_t<is_set, Key, std::pair<const Key, T>>;
@@ -96,20 +102,24 @@ struct config {
   // Whether the hash of a stored key can be had without a chance of an exception.
   static constexpr bool hashes_safely = keeps_hashes || std::is_nothrow_invocable_v<const Hash&, const Key&>;
 
-  using plain_slot = std::conditional_t<lock_free, word_slot<entry, sync>,
-                                        std::conditional_t<boxed, boxed_slot<entry>, object_slot<entry>>>;
-  using slot = std::conditional_t<keeps_hashes, hashed_slot<plain_slot, sync>, plain_slot>;
+  // Classes and not aliases, here and below: nothing may ask about Key or T while a map is only being
+  // declared, since they may still be incomplete.
+  struct plain_slot : std::conditional_t<lock_free, word_slot<entry, sync>,
+                                         std::conditional_t<boxed, boxed_slot<entry>, object_slot<entry>>> {};
+  struct slot : std::conditional_t<keeps_hashes, hashed_slot<plain_slot, sync>, plain_slot> {};
 
   // Where every reader takes the lock, the header needs room to count them, and has less for fingerprints.
   static constexpr unsigned bucket_slots = std::min(Tuning::bucket_slots, lock_free ? 12U : 10U);
-  using format = header_format<bucket_slots, !lock_free, Tuning::version_bits, Tuning::read_bits>;
+  struct format : header_format<bucket_slots, !lock_free, Tuning::version_bits, Tuning::read_bits> {};
 
   // An entry that is all numbers points to nothing, so a copy of it cannot dangle.
   static constexpr bool scans_copies = lock_free && number<Key> && (is_set || number<T>);
 
   // Whether comparing a stored key with a K is known to run none of the user's code.
   template <class K>
-  static constexpr bool compares_plainly = is_text<Key> && is_text<K> && has_standard_equal;
+  static constexpr bool compares_plainly =
+      ((is_text<Key> && is_text<K>) || (std::is_arithmetic_v<Key> && std::is_arithmetic_v<K>)) &&
+      has_standard_equal;
 
   // Whether making an entry of these has no effect, so that it may be made before the key is known to be
   // absent.
@@ -148,7 +158,8 @@ GUIRA_INLINE auto construct_entry(typename Config::plain_slot& empty,
   if constexpr (Config::is_set) {
     return empty.construct(allocator, std::forward<K>(key));
   } else {
-    return empty.construct(allocator, std::piecewise_construct, std::forward_as_tuple(std::forward<K>(key)),
+    return empty.construct(allocator, std::piecewise_construct_t{},
+                           std::forward_as_tuple(std::forward<K>(key)),
                            std::forward_as_tuple(std::forward<Args>(args)...));
   }
 }

@@ -9,23 +9,22 @@
 
 namespace guira::detail {
 
-// Elements are Stride bytes apart. With the full span added and its trailing zeros shifted out, the names of
-// one segment's buckets become consecutive odd numbers. So each segment keeps the address that zero would
-// have.
-template <std::size_t Stride>
-  requires(Stride % 2 == 0)
+// Elements are Array::stride bytes apart. With the full span added and its trailing zeros shifted out, the
+// names of one segment's buckets become consecutive odd numbers. So each segment keeps the address that zero
+// would have.
+template <class Array>
 class directory {
  public:
   GUIRA_INLINE void* operator[](position name) const noexcept {
     const position marked = name | full_span;
     const position segment = lowest(marked);
     // NOLINTNEXTLINE(performance-no-int-to-ptr): the origin lies outside the segment
-    return reinterpret_cast<void*>(origins_[segment] + (marked >> segment) * (Stride / 2));
+    return reinterpret_cast<void*>(origins_[segment] + (marked >> segment) * half_stride());
   }
 
   void place(unsigned segment, void* start) noexcept {
     const position first_odd = (full_span >> segment) | 1;
-    origins_[segment] = reinterpret_cast<std::uintptr_t>(start) - first_odd * (Stride / 2);
+    origins_[segment] = reinterpret_cast<std::uintptr_t>(start) - first_odd * half_stride();
   }
 
   char* start_of(unsigned segment) const noexcept {
@@ -33,6 +32,11 @@ class directory {
   }
 
  private:
+  GUIRA_INLINE static constexpr std::size_t half_stride() noexcept {
+    static_assert(Array::stride % 2 == 0);
+    return Array::stride / 2;
+  }
+
   // Not atomic: each is written once, before the shape that leads to it is published.
   std::array<std::uintptr_t, segment_count> origins_{};
 };

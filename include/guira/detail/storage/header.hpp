@@ -19,6 +19,7 @@
 #include <algorithm>
 #include <concepts>
 #include <cstdint>
+#include <type_traits>
 
 #include <guira/detail/platform/probe.hpp>
 #include <guira/detail/platform/sync.hpp>
@@ -60,7 +61,7 @@ struct header_format {
 };
 
 template <class Format>
-concept bucket_format = requires { Format::first_tag_byte; };
+concept bucket_format = std::is_class_v<Format>;  // no more, so that naming a bucket does not complete it
 
 // Calls f with the index of each set bit.
 template <std::invocable<unsigned> F>

@@ -34,7 +34,8 @@ class key_functions {
   template <class K>
   GUIRA_INLINE mixed_hash hash_of(const K& key) const {
     if constexpr (Config::can_hash) {
-      const std::uint64_t bits = hash_with_seed(hasher_, key, seed_);
+      using called = typename Config::template called_as<typename Config::hasher, K>;
+      const std::uint64_t bits = hash_with_seed(static_cast<called>(hasher_), key, seed_);
       return {avalanching<typename Config::hasher> ? reseed(bits, seed_) : mix(bits, seed_)};
     }
     return {};
@@ -42,7 +43,11 @@ class key_functions {
 
   template <class K>
   GUIRA_INLINE bool has_key(const typename Config::entry& entry, const K& key) const {
-    if constexpr (Config::can_compare) return static_cast<bool>(equal_(Config::key_of(entry), key));
+    if constexpr (Config::can_compare) {
+      using called =
+          typename Config::template called_as<typename Config::key_equal, typename Config::key_type, K>;
+      return static_cast<bool>(static_cast<called>(equal_)(Config::key_of(entry), key));
+    }
     return false;
   }
 
@@ -74,8 +79,8 @@ class key_functions {
 
  private:
   hash_seed seed_;
-  [[no_unique_address]] typename Config::hasher hasher_;
-  [[no_unique_address]] typename Config::key_equal equal_;
+  GUIRA_NO_UNIQUE_ADDRESS typename Config::hasher hasher_;
+  GUIRA_NO_UNIQUE_ADDRESS typename Config::key_equal equal_;
 };
 
 }  // namespace guira::detail

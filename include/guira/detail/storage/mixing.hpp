@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include <guira/detail/platform/compiler.hpp>
+#include <guira/detail/platform/uint128.hpp>
 
 namespace guira::detail {
 

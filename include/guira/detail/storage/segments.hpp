@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cstddef>
 #include <memory>
@@ -29,13 +30,21 @@ class segments {
   static constexpr std::size_t slot_count = Config::bucket_slots;
   static constexpr std::size_t slots_stride = round_up(slot_count * sizeof(slot), 2);
 
+  struct header_array {
+    static constexpr std::size_t stride = sizeof(header);
+  };
+  struct slot_array {
+    static constexpr std::size_t stride = slots_stride;
+  };
+
   // Advice about pages is for the system's memory; what a user's allocator gave may be anything.
   static constexpr bool owns_pages = std::same_as<allocator_type, std::allocator<typename Config::entry>>;
 
   // A huge page is resident as a whole from its first use. So an array that fills bit by bit gets them only
-  // where one is a small part of the table. Small entries are where each byte shows, so they wait longer.
-  static constexpr std::size_t huge_slots_from = (Config::lock_free ? 24 : 3) * page_range::huge_page;
-  static constexpr std::size_t huge_headers_from = (Config::lock_free ? 4 : 0) * page_range::huge_page;
+  // where one is a small part of the table: from so many on. Small entries are where each byte shows, so they
+  // wait longer.
+  static constexpr std::size_t huge_slots_from = Config::lock_free ? 24 : 3;
+  static constexpr std::size_t huge_headers_from = Config::lock_free ? 4 : 0;
 
  public:
   static constexpr std::size_t bucket_bytes = sizeof(header) + slots_stride;
@@ -59,11 +68,17 @@ class segments {
   // Makes sure that the twin has memory, without touching it.
   void allocate_for(const allocator_type& allocator, position twin, position span) {
     const unsigned segment = segment_of(twin);
-    if (!is_allocated(segment)) allocate(allocator, segment, segment + 1, span, false);
+    if (!is_allocated(segment)) {
+      allocate(allocator, segment, segment + 1, span, false);
+    } else if (owns_pages && (refusing_huge_pages_ >> segment & 1) != 0) {
+      refusing_huge_pages_ ^= std::uint64_t{1} << segment;
+      advise_for_growth(segment, span);
+    }
   }
 
   // Constructs the first `count` buckets. Each only once: later, a late reader may be looking.
   GUIRA_NOINLINE void build(std::uint64_t count, address_space space, state_of<Config> initial) noexcept {
+    resident_ = std::max(resident_, count);
     while (built_ < count) {
       // Those of one segment lie side by side.
       const shape from(next_to_build_);
@@ -78,13 +93,31 @@ class segments {
     }
   }
 
-  void hand_back_idle_pages(shape now, position span) const noexcept {
-    for_each_idle_range(now, span, [](page_range idle) { idle.hand_back(); });
+  void hand_back_idle_pages(shape now, position span) noexcept {
+    bool all_went = true;
+    for (block* each = blocks_; owns_pages && each != nullptr; each = each->next) {
+      const bool may_be_huge = fills_huge_pages(each->units * sizeof(block), 1);
+      for (unsigned segment = each->first_segment; segment < each->end_segment; ++segment) {
+        for (const page_range idle : idle_pages(segment, now, span)) {
+          // Or the kernel would soon fill them in again, to join them into huge ones.
+          if (may_be_huge && idle.refuse_huge_pages()) {
+            each->advised = true;
+            refusing_huge_pages_ |= std::uint64_t{1} << segment;
+          }
+          all_went = idle.hand_back() && all_went;
+        }
+      }
+    }
+    if (all_went) resident_ = now.bucket_count(span);
   }
 
-  std::size_t bytes_held(shape now, position span) const noexcept {
+  std::size_t bytes_held(position span) const noexcept {
     std::size_t bytes = bytes_;
-    for_each_idle_range(now, span, [&](page_range idle) { bytes -= idle.bytes(); });
+    for (unsigned segment = 0; owns_pages && segment < segment_count; ++segment) {
+      if (!is_allocated(segment)) continue;
+      for (const page_range idle : idle_pages(segment, shape::with_count(resident_, span), span))
+        bytes -= idle.bytes();
+    }
     return bytes;
   }
 
@@ -99,6 +132,8 @@ class segments {
     }
     while (block* doomed = blocks_) {
       blocks_ = doomed->next;
+      // The heap would pass our advice on to whoever gets these addresses next.
+      if (doomed->advised) page_range(doomed + 1, doomed + doomed->units).forget_advice();
       deallocate(allocator, doomed, doomed->units);
     }
   }
@@ -109,9 +144,18 @@ class segments {
   struct block {
     block* next;
     std::size_t units;
+    unsigned char first_segment;
+    unsigned char end_segment;
+    bool advised = false;
   };
 
   bool is_allocated(unsigned segment) const noexcept { return (allocated_ >> segment & 1) != 0; }
+
+  static bool fills_huge_pages(std::size_t bytes, std::size_t count) noexcept {
+    // Small tables are spared the question to the system.
+    constexpr std::size_t smallest_huge_page = 1 << 20;
+    return bytes >= count * smallest_huge_page && huge_page_size() != 0 && bytes >= count * huge_page_size();
+  }
 
   GUIRA_COLD void allocate(const allocator_type& allocator, unsigned first, unsigned last, position span,
                            bool used_at_once) {
@@ -122,20 +166,20 @@ class segments {
         std::max(count > 1 ? cache_line : std::bit_ceil(sizeof(header)), alignof(slot));
     const std::size_t headers_bytes = round_up(count * sizeof(header), alignment);
     const std::size_t bytes = headers_bytes + count * slots_stride;
-    const bool huge = owns_pages && (used_at_once ? bytes >= page_range::huge_page
-                                                  : count * slots_stride >= huge_slots_from);
+    const bool huge = owns_pages && (used_at_once ? fills_huge_pages(bytes, 1)
+                                                  : fills_huge_pages(count * slots_stride, huge_slots_from));
     // The pages that are skipped to reach a huge one are never touched.
-    const std::size_t boundary = huge ? std::max(alignment, page_range::huge_page) : alignment;
+    const std::size_t boundary = huge ? std::max(alignment, huge_page_size()) : alignment;
     const std::size_t units = round_up(bytes + boundary, sizeof(block)) / sizeof(block) + 1;
-    blocks_ = ::new (detail::allocate<block>(allocator, units)) block{blocks_, units};
+    blocks_ = ::new (detail::allocate<block>(allocator, units))
+        block{blocks_, units, static_cast<unsigned char>(first), static_cast<unsigned char>(last)};
     bytes_ += huge ? bytes : units * sizeof(block);
 
     void* start = blocks_ + 1;
     std::size_t space = bytes + boundary;
     char* headers = static_cast<char*>(std::align(boundary, bytes, start, space));
     char* entries = headers + headers_bytes;
-    const bool headers_too = used_at_once || headers_bytes >= huge_headers_from;
-    if (huge) page_range(headers_too ? headers : entries, headers + bytes).prefer_huge_pages();
+    const page_range whole(headers, headers + bytes);
     for (unsigned segment = last; segment-- > first;) {
       allocated_ |= std::uint64_t{1} << segment;
       headers_.place(segment, headers);
@@ -143,28 +187,40 @@ class segments {
       slots_.place(segment, entries);
       entries += buckets_below(segment, span) * slots_stride;
     }
+    if (huge) blocks_->advised = used_at_once ? whole.prefer_huge_pages() : advise_for_growth(first, span);
   }
 
-  template <std::invocable<page_range> F>
-  void for_each_idle_range(shape now, position span, F f) const noexcept {
-    for (unsigned segment = 0; owns_pages && segment < segment_count; ++segment) {
-      if (!is_allocated(segment)) continue;
-      const auto idle_part = [&](char* start, std::size_t stride) {
-        f(page_range(start + buckets_in_use(segment, now, span) * stride,
-                     start + buckets_below(segment, span) * stride));
-      };
-      idle_part(headers_.start_of(segment), sizeof(header));
-      idle_part(slots_.start_of(segment), slots_stride);
-    }
+  // For a segment that is about to fill bit by bit. Returns whether any advice was taken.
+  bool advise_for_growth(unsigned segment, position span) const noexcept {
+    const std::uint64_t count = buckets_below(segment, span);
+    if (!fills_huge_pages(count * slots_stride, huge_slots_from)) return false;
+    const auto [headers, entries] = pages_from(0, segment, span);
+    const bool for_headers =
+        fills_huge_pages(count * sizeof(header), huge_headers_from) && headers.prefer_huge_pages();
+    return entries.prefer_huge_pages() || for_headers;
+  }
+
+  std::array<page_range, 2> idle_pages(unsigned segment, shape now, position span) const noexcept {
+    return pages_from(buckets_in_use(segment, now, span), segment, span);
+  }
+
+  // Of a segment's headers and of its slots, from one of its buckets on.
+  std::array<page_range, 2> pages_from(std::uint64_t index, unsigned segment, position span) const noexcept {
+    const auto part = [&](char* start, std::size_t stride) {
+      return page_range(start + index * stride, start + buckets_below(segment, span) * stride);
+    };
+    return {part(headers_.start_of(segment), sizeof(header)), part(slots_.start_of(segment), slots_stride)};
   }
 
   block* blocks_ = nullptr;
   std::size_t bytes_ = 0;
-  std::uint64_t allocated_ = 0;  // a bit for each segment
-  std::uint64_t built_ = 0;      // buckets ever constructed: they are added in one order
+  std::uint64_t allocated_ = 0;            // a bit for each segment
+  std::uint64_t built_ = 0;                // buckets ever constructed: they are added in one order
+  std::uint64_t resident_ = 0;             // buckets whose pages have been used and not handed back
+  std::uint64_t refusing_huge_pages_ = 0;  // a bit for each segment
   position next_to_build_ = 0;
-  directory<sizeof(header)> headers_;
-  directory<slots_stride> slots_;
+  directory<header_array> headers_;
+  directory<slot_array> slots_;
 };
 
 }  // namespace guira::detail

@@ -40,7 +40,7 @@ class word_slot {
 
     // Word by word: after a copy of the whole, the compiler would keep both in memory.
     GUIRA_INLINE void assign(const handle& other) noexcept {
-#pragma GCC unroll 8
+      GUIRA_UNROLL(8)
       for (std::size_t i = 0; i < sizeof bytes; i += sizeof(word)) {
         word value = 0;
         std::memcpy(&value, other.bytes + i, sizeof(word));
@@ -60,7 +60,7 @@ class word_slot {
 
   GUIRA_INLINE handle load() const noexcept {
     handle copy;
-#pragma GCC unroll 8
+    GUIRA_UNROLL(8)
     for (std::size_t i = 0; i < word_count; ++i) {
       // Pairs with store(): who sees a new word sees the lock too.
       const word value = words_[i].load(acquire);
@@ -70,7 +70,7 @@ class word_slot {
   }
 
   GUIRA_INLINE void store(const handle& copy) noexcept {
-#pragma GCC unroll 8
+    GUIRA_UNROLL(8)
     for (std::size_t i = 0; i < word_count; ++i) {
       word value = 0;
       std::memcpy(&value, copy.bytes + i * sizeof(word), sizeof(word));

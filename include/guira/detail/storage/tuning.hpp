@@ -23,6 +23,8 @@ struct default_tuning {
   static constexpr bool lock_free_reads = true;
   // True: a stored key is never hashed again.
   static constexpr bool keep_hashes = false;
+  // True: a hasher or a comparison whose call operator is not const is copied for each call.
+  static constexpr bool copy_functors = false;
 };
 
 template <class Tuning>

@@ -46,7 +46,8 @@ class visible_readers {
 
   // Only a hint, unless the caller has closed the bucket.
   GUIRA_NOINLINE bool has(const void* header) const noexcept {
-    return std::ranges::any_of(in_use(), [&](const line& each) { return names(each, header); });
+    const std::span<const line> lines = in_use();
+    return std::any_of(lines.begin(), lines.end(), [&](const line& each) { return names(each, header); });
   }
 
   // These two are for a writer that has closed the bucket. This one is false if a reader outlasts the spins.

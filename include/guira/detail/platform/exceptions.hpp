@@ -1,0 +1,37 @@
+// Throwing and catching, in a form that also compiles where exceptions are turned off.
+#pragma once
+
+#include <concepts>
+#include <cstdio>
+#include <cstdlib>
+#include <exception>
+#include <utility>
+
+#include <guira/detail/platform/compiler.hpp>
+
+#if defined(__cpp_exceptions) || defined(_CPPUNWIND)
+#define GUIRA_HAS_EXCEPTIONS 1
+#define GUIRA_TRY try
+#define GUIRA_CATCH(caught) catch (caught)
+#define GUIRA_RETHROW throw
+#else
+#define GUIRA_HAS_EXCEPTIONS 0
+#define GUIRA_TRY if constexpr (true)
+#define GUIRA_CATCH(caught) else
+#define GUIRA_RETHROW std::abort()
+#endif
+
+namespace guira::detail {
+
+// Throws an Error. Without exceptions, ends the program with its message.
+template <std::derived_from<std::exception> Error, class... Args>
+[[noreturn]] GUIRA_COLD void fail(Args... args) {
+#if GUIRA_HAS_EXCEPTIONS
+  throw Error(std::move(args)...);
+#else
+  std::fprintf(stderr, "%s\n", Error(std::move(args)...).what());
+  std::abort();
+#endif
+}
+
+}  // namespace guira::detail

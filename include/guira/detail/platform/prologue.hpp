@@ -1,0 +1,26 @@
+// Each public header begins with this file and ends with epilogue.hpp. Neither has an include guard.
+
+// These two name a file that does not exist, since after #error the compiler would go on to report hundreds
+// of errors more.
+#if __cplusplus < 202002L && !(defined(_MSVC_LANG) && _MSVC_LANG >= 202002L)
+#include "guira: needs C++20 or later. Compile with -std=c++20"
+#endif
+
+#if (defined(__SIZEOF_POINTER__) && __SIZEOF_POINTER__ < 8) || (defined(_WIN32) && !defined(_WIN64))
+#include "guira: needs a 64-bit target, and this build is 32-bit"
+#endif
+
+// Macros of <windows.h>, X11 and Qt whose names guira or its dependencies use.
+#pragma push_macro("min")
+#pragma push_macro("max")
+#pragma push_macro("index")
+#pragma push_macro("slots")
+#undef min
+#undef max
+#undef index
+#undef slots
+
+#ifdef _MSC_VER
+#pragma warning(push)
+#pragma warning(disable : 4146 4324)  // negating an unsigned number; padding for alignas
+#endif

@@ -1,0 +1,58 @@
+// All that guira keeps in thread-local storage. Each module has its own copy, so it holds only what makes
+// calls faster. It has no destructor, so a thread may use a map while it exits.
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+
+#include <guira/detail/platform/thread_record.hpp>
+#include <guira/detail/platform/threads.hpp>
+
+namespace guira::detail {
+
+// Where a thread announces the buckets that it reads: see storage/visible_readers.hpp.
+struct reader_lines {
+  static constexpr std::size_t most = 4;
+
+  std::uintptr_t mark = 1;  // no line bears this one
+  std::array<std::uint32_t, most> numbers{};
+  std::uint32_t reads_to_skip = 0;
+};
+
+struct thread_hints {
+  // The thread's records in the directories that it has used last: see thread_directory.hpp.
+  thread_record* latest;
+  std::array<thread_record*, 7> earlier{};
+
+  std::uint64_t id = 0;       // zero until id_of() is called
+  std::uint32_t ordinal = 0;  // picks a shard of whatever is sharded; zero until ordinal_of() is called
+  reader_lines reading{};
+};
+
+GUIRA_PER_MODULE inline thread_hints& this_thread() noexcept {
+  static constinit thread_record of_no_directory;
+  static thread_local constinit thread_hints hints{&of_no_directory};
+  return hints;
+}
+
+inline std::uint64_t id_of(thread_hints& thread) noexcept {
+  if (thread.id == 0) thread.id = lasting_thread_id();
+  return thread.id;
+}
+
+// Threads get consecutive numbers, so that a few of them do not meet in one shard.
+GUIRA_PER_MODULE inline std::uint32_t next_ordinal() noexcept {
+  static constinit std::atomic<std::uint32_t> threads_seen{0};
+  return (threads_seen.fetch_add(1, std::memory_order_relaxed) + 1) | 0x8000'0000;
+}
+
+GUIRA_INLINE std::uint32_t ordinal_of(thread_hints& thread) noexcept {
+  if (thread.ordinal == 0) [[unlikely]] {
+    thread.ordinal = next_ordinal();
+  }
+  return thread.ordinal;
+}
+
+}  // namespace guira::detail
