@@ -6,6 +6,13 @@ option(GUIRA_BUILD_PROGRAMS "Build the programs, the benchmarks and the examples
 option(GUIRA_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(GUIRA_INSTALL "Add guira to what `cmake --install` installs" ${PROJECT_IS_TOP_LEVEL})
 
+if(PROJECT_IS_TOP_LEVEL)
+  set(is_embedded OFF)
+else()
+  set(is_embedded ON)
+endif()
+option(GUIRA_FETCH_DEPENDENCIES "Fetch Highway and xxHash where they are missing" ${is_embedded})
+
 include(cmake/library.cmake)
 
 if(GUIRA_INSTALL)
@@ -18,10 +25,10 @@ endif()
 
 if(GUIRA_BUILD_PROGRAMS OR GUIRA_BUILD_TESTS)
   include(cmake/development.cmake)
+  include(cmake/needs.cmake)
 endif()
 
 if(GUIRA_BUILD_PROGRAMS)
-  # A cross build names the parts whose libraries it has.
   if(NOT DEFINED GUIRA_PARTS AND GUIRA_SANITIZE)
     # The others only drive library code that the sanitized tests run themselves.
     set(GUIRA_PARTS src/wordcount src/server stress)

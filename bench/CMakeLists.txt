@@ -1,8 +1,10 @@
 set(GUIRA_BENCH_ADAPTERS "" CACHE STRING
   "Headers, by absolute path and separated by semicolons, that each add a map to guira-bench")
 
-find_package(benchmark REQUIRED)
-find_package(CLI11 REQUIRED)
+guira_needs("the benchmarks" benchmark CLI11 glibc)
+
+# What one map's code is compiled beside must not decide how it is inlined.
+set(CMAKE_UNITY_BUILD OFF)
 
 # The workloads, which know no map.
 add_library(guira_bench_harness STATIC
@@ -13,38 +15,46 @@ target_link_libraries(guira_bench_harness PUBLIC guira::guira)
 
 set(peers maps/boost.cpp maps/libcuckoo.cpp maps/tbb.cpp maps/flat.cpp)
 add_executable(guira-bench main.cpp suite.cpp maps/guira.cpp ${peers})
-target_link_libraries(guira-bench PRIVATE guira_bench_harness benchmark::benchmark CLI11::CLI11)
+target_link_libraries(guira-bench PRIVATE guira_bench_harness benchmark::benchmark guira_CLI11)
 
 string(TOUPPER "${CMAKE_BUILD_TYPE}" build_type)
 string(JOIN " " compiler ${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION} ${CMAKE_CXX_FLAGS}
   ${CMAKE_CXX_FLAGS_${build_type}})
 set_property(SOURCE suite.cpp PROPERTY COMPILE_DEFINITIONS "GUIRA_BENCH_COMPILER=\"${compiler}\"")
+set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)  # optimising CLI11 takes long
 
 # A peer that is not found is still listed, with a note that names its package.
-find_package(libcuckoo CONFIG QUIET)
-find_package(TBB CONFIG QUIET)
-target_link_libraries(guira-bench PRIVATE
-  $<TARGET_NAME_IF_EXISTS:libcuckoo::libcuckoo> $<TARGET_NAME_IF_EXISTS:TBB::tbb>
-  $<TARGET_NAME_IF_EXISTS:TBB::tbbmalloc>)
+guira_find_package(libcuckoo libcuckoo::libcuckoo libcuckoo/cuckoohash_map.hh libcuckoo-dev)
+if(GUIRA_CAN_USE_libcuckoo)
+  target_link_libraries(guira-bench PRIVATE libcuckoo::libcuckoo)
+endif()
+if(GUIRA_CAN_USE_TBB)
+  target_link_libraries(guira-bench PRIVATE TBB::tbb $<TARGET_NAME_IF_EXISTS:TBB::tbbmalloc>)
+endif()
 
 # By its header, since conda-forge's libboost-headers has no CMake files. All peers get the same Boost.
 set(named_boost ${BOOST_ROOT} ${Boost_ROOT} $ENV{BOOST_ROOT})
 find_path(boost_folder boost/unordered/concurrent_flat_map.hpp NO_CACHE
   HINTS ${named_boost} ENV CONDA_PREFIX PATH_SUFFIXES include)
 if(boost_folder)
-  target_include_directories(guira-bench SYSTEM PRIVATE ${boost_folder})
-  set(Boost_FOUND TRUE)
+  guira_reach_headers(reachable "${boost_folder}" boost/unordered/concurrent_flat_map.hpp)
+  target_include_directories(guira-bench SYSTEM PRIVATE ${reachable})
+  set(has_boost ON)
 else()
   if(named_boost)
     message(WARNING "BOOST_ROOT: no concurrent_flat_map.hpp in ${named_boost}; it needs Boost 1.83 or later")
   endif()
   find_package(Boost 1.81 CONFIG QUIET)
-  target_link_libraries(guira-bench PRIVATE $<TARGET_NAME_IF_EXISTS:Boost::headers>)
+  if(TARGET Boost::headers)
+    guira_try_library(Boost Boost::headers boost/unordered/unordered_flat_map.hpp)
+    set(has_boost ${GUIRA_CAN_USE_Boost})
+    target_link_libraries(guira-bench PRIVATE $<$<BOOL:${has_boost}>:Boost::headers>)
+  endif()
 endif()
 
 set_property(SOURCE ${peers} PROPERTY COMPILE_DEFINITIONS
-  GUIRA_BENCH_HAS_LIBCUCKOO=$<BOOL:${libcuckoo_FOUND}> GUIRA_BENCH_HAS_TBB=$<BOOL:${TBB_FOUND}>
-  GUIRA_BENCH_HAS_BOOST=$<BOOL:${Boost_FOUND}> GUIRA_BENCH_HAS_BOOST_CONCURRENT=$<BOOL:${boost_folder}>)
+  GUIRA_BENCH_HAS_LIBCUCKOO=$<BOOL:${GUIRA_CAN_USE_libcuckoo}> GUIRA_BENCH_HAS_TBB=$<BOOL:${GUIRA_CAN_USE_TBB}>
+  GUIRA_BENCH_HAS_BOOST=$<BOOL:${has_boost}> GUIRA_BENCH_HAS_BOOST_CONCURRENT=$<BOOL:${boost_folder}>)
 
 # Each outside adapter is a translation unit of its own, with its folder on the include path. It is not
 # held to this project's warnings.
@@ -60,5 +70,7 @@ foreach(adapter IN LISTS GUIRA_BENCH_ADAPTERS)
   target_sources(guira-bench PRIVATE "${source}")
 endforeach()
 
-add_subdirectory(cache)
+if(TARGET guira_trace)
+  add_subdirectory(cache)
+endif()
 add_subdirectory(hashing)

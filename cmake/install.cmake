@@ -1,8 +1,9 @@
-# The headers, the CMake package and the pkg-config file. All paths are relative, so an installed tree can
-# be moved.
+# The headers, gdb's pretty-printers, the CMake package and the pkg-config file. All paths are relative, so an
+# installed tree can be moved.
 include(CMakePackageConfigHelpers)
 
 install(DIRECTORY include/guira TYPE INCLUDE)
+install(FILES gdb/guira_printers.py DESTINATION "${CMAKE_INSTALL_DATADIR}/guira")
 install(FILES LICENSE TYPE DOC)
 install(FILES README.md TYPE DOC OPTIONAL)
 install(DIRECTORY docs TYPE DOC OPTIONAL)

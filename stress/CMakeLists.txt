@@ -1,4 +1,7 @@
-add_library(guira_stress STATIC harness.cpp history.cpp memory.cpp recorder.cpp stalls.cpp subject.cpp workload.cpp)
+guira_needs(guira-stress CLI11)
+
+add_library(guira_stress STATIC
+  harness.cpp history.cpp memory.cpp process.cpp recorder.cpp stalls.cpp subject.cpp workload.cpp)
 target_include_directories(guira_stress PUBLIC .)
 target_link_libraries(guira_stress PUBLIC guira::guira)
 if(GUIRA_SANITIZE MATCHES "thread|address" AND CMAKE_CXX_COMPILER_ID MATCHES Clang)
@@ -8,7 +11,7 @@ endif()
 # Each file in scenarios/ registers its own scenarios.
 file(GLOB scenarios CONFIGURE_DEPENDS scenarios/*.cpp)
 add_executable(guira-stress main.cpp ${scenarios})
-target_link_libraries(guira-stress PRIVATE guira_stress)
+target_link_libraries(guira-stress PRIVATE guira_stress guira_CLI11)
 
 # Parsing flags takes no time, and optimising CLI11 takes a lot.
 set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)

@@ -1,26 +1,18 @@
 #include "harness.hpp"
 
-#include <sys/prctl.h>
-#include <sys/wait.h>
-#include <unistd.h>
-
 #include <algorithm>
-#include <cerrno>
 #include <condition_variable>
-#include <csignal>
-#include <cstdio>
 #include <cstdlib>
-#include <cstring>
 #include <ctime>
 #include <iomanip>
 #include <iostream>
 #include <mutex>
 #include <optional>
 #include <shared_mutex>
-#include <system_error>
 #include <thread>
 
 #include "memory.hpp"
+#include "process.hpp"
 #include "stalls.hpp"
 
 namespace stress {
@@ -36,7 +28,7 @@ constexpr double mebibyte = 1 << 20;
 
 double cpu_seconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
 
-const char* erase_progress_line() { return isatty(STDERR_FILENO) ? "\r\033[K" : ""; }
+const char* erase_progress_line() { return errors_go_to_a_terminal() ? "\r\033[K" : ""; }
 
 std::string repeating_command(const scenario& what, const settings& how, std::string_view program) {
   const settings usual;
@@ -189,7 +181,7 @@ void run::watch(const std::function<bool()>& sleep_one_tick) const {
 }
 
 void run::show_progress(std::uint64_t tick) const {
-  const bool terminal = isatty(STDERR_FILENO) != 0;
+  const bool terminal = errors_go_to_a_terminal();
   if (tick % (terminal ? 2 : 10 * ticks_a_second) != 0) return;
   std::ostringstream line;
   line << erase_progress_line() << scenario_.name << ": " << std::fixed << std::setprecision(1) << elapsed()
@@ -225,19 +217,7 @@ void run::report() const {
 }
 
 bool run_isolated(const scenario& what, const settings& how, std::string_view program) {
-  std::fflush(nullptr);
-  const pid_t child = fork();
-  if (child < 0) throw std::system_error(errno, std::generic_category(), "fork");
-  if (child == 0) {
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
-    // An exception must end this process, and not unwind into its copy of the caller.
-    [&]() noexcept { run(what, how).execute(); }();
-    std::exit(EXIT_SUCCESS);  // not _Exit: the sanitizers give their verdict at exit
-  }
-  int status = 0;
-  if (waitpid(child, &status, 0) < 0) throw std::system_error(errno, std::generic_category(), "waitpid");
-  if (WIFEXITED(status) && WEXITSTATUS(status) == EXIT_SUCCESS) return true;
-  if (WIFSIGNALED(status)) std::cerr << "error: " << strsignal(WTERMSIG(status)) << '\n';
+  if (succeeds_in_a_child([&] { run(what, how).execute(); })) return true;
   std::cerr << what.name << " FAILED. Repeat with: " << repeating_command(what, how, program) << '\n';
   return false;
 }

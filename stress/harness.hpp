@@ -11,7 +11,7 @@
 //       ...  // no worker is running: check the totals
 //     }
 //   }
-//   const stress::registration registered({"example", "What it checks", example});
+//   const stress::registration example_scenario({"example", "What it checks", example});
 //
 // During a round the harness uses relaxed atomics only, so ThreadSanitizer sees no ordering between
 // workers but what the code under test provides.

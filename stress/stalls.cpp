@@ -1,11 +1,17 @@
 #include "stalls.hpp"
 
+#ifdef __linux__
+
 #include <unistd.h>
 
 #include <cerrno>
 #include <csignal>
 #include <ctime>
 #include <system_error>
+
+#ifndef sigev_notify_thread_id
+#define sigev_notify_thread_id _sigev_un._tid  // glibc 2.36 has no public name for this field
+#endif
 
 namespace stress {
 namespace {
@@ -35,7 +41,7 @@ stalls::stalls() {
   sigevent expiry = {};
   expiry.sigev_notify = SIGEV_THREAD_ID;
   expiry.sigev_signo = stall_signal;
-  expiry._sigev_un._tid = gettid();  // glibc 2.36 has no public name for this field
+  expiry.sigev_notify_thread_id = gettid();
   if (timer_create(CLOCK_MONOTONIC, &expiry, &timer) != 0) {
     throw std::system_error(errno, std::generic_category(), "timer_create");
   }
@@ -52,3 +58,11 @@ void install_stall_handler() {
 }
 
 }  // namespace stress
+
+#else
+
+stress::stalls::stalls() {}
+stress::stalls::~stalls() {}
+void stress::install_stall_handler() {}
+
+#endif

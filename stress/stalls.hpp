@@ -4,7 +4,8 @@
 
 namespace stress {
 
-// While it lives, the thread that made it is put to sleep for a moment every 100 microseconds.
+// While it lives, the thread that made it is put to sleep for a moment every 100 microseconds. Only Linux has
+// such a timer; elsewhere this does nothing.
 class stalls {
  public:
   stalls();

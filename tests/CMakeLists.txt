@@ -1,19 +1,26 @@
-find_package(GTest REQUIRED)
+guira_needs("the tests" GTest Python)
 include(GoogleTest)
 
-# guira_add_test(<name> SOURCES <file>... [LIBRARIES <target>...])
+# guira_add_test(<name> [OPTIMISED] SOURCES <file>... [LIBRARIES <target>...])
 # One GoogleTest program. Each of its cases is a CTest test, whose time limit turns a hang into a failure.
+# Optimising a test takes far longer than running it, so that is kept for those that race or measure.
 function(guira_add_test name)
-  cmake_parse_arguments(PARSE_ARGV 1 test "" "" "SOURCES;LIBRARIES")
+  cmake_parse_arguments(PARSE_ARGV 1 test OPTIMISED "" "SOURCES;LIBRARIES")
   add_executable(${name} ${test_SOURCES})
   target_include_directories(${name} PRIVATE "${PROJECT_SOURCE_DIR}/tests")
   target_link_libraries(${name} PRIVATE guira::guira GTest::gtest_main ${test_LIBRARIES})
+  if(NOT test_OPTIMISED)
+    target_compile_options(${name} PRIVATE -O0)
+  endif()
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/tests/bin")
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 120)
 endfunction()
 
-file(GLOB suites CONFIGURE_DEPENDS "*/CMakeLists.txt")
-foreach(suite IN LISTS suites)
-  cmake_path(GET suite PARENT_PATH directory)
-  add_subdirectory("${directory}")
+# A build for another platform names the folders that it can run.
+if(NOT DEFINED GUIRA_SUITES)
+  file(GLOB GUIRA_SUITES CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" "*/CMakeLists.txt")
+  list(TRANSFORM GUIRA_SUITES REPLACE "/.*" "")
+endif()
+foreach(suite IN LISTS GUIRA_SUITES)
+  add_subdirectory(${suite})
 endforeach()

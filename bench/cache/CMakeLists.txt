@@ -1,7 +1,7 @@
 add_executable(guira-bench-cache main.cpp measure.cpp)
-target_link_libraries(guira-bench-cache PRIVATE guira_bench_harness guira_trace CLI11::CLI11
-  $<TARGET_NAME_IF_EXISTS:TBB::tbb>)
-target_compile_definitions(guira-bench-cache PRIVATE GUIRA_BENCH_HAS_TBB=$<BOOL:${TBB_FOUND}>)
+target_link_libraries(guira-bench-cache PRIVATE guira_bench_harness guira_trace guira_CLI11
+  $<$<BOOL:${GUIRA_CAN_USE_TBB}>:TBB::tbb>)
+target_compile_definitions(guira-bench-cache PRIVATE GUIRA_BENCH_HAS_TBB=$<BOOL:${GUIRA_CAN_USE_TBB}>)
 set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)
 
 if(GUIRA_BUILD_TESTS)

@@ -23,8 +23,11 @@ need_packages() {
   fi
   echo "Installing ${missing[*]}" >&2
   "${as_root[@]}" apt-get update -qq >&2
-  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
-    apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+  if ! "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+    apt-get install -y -qq --no-remove --no-install-recommends "${missing[@]}" >&2; then
+    echo "Could not install ${missing[*]}. No script here lets apt remove a package to make room." >&2
+    return 1
+  fi
 }
 
 # from_conda NAME PACKAGE...: installs what Debian 12 lacks from conda-forge, once, into build/conda/NAME, and prints
@@ -61,6 +64,6 @@ build_packages=(
 
 # What the tests need besides.
 test_packages=(
-  clang-19 libclang-rt-19-dev llvm-19 libgtest-dev librapidcheck-dev relacy-dev python3 valgrind
-  memcached libmemcached-tools python3-pymemcache nutcracker
+  clang-19 libclang-rt-19-dev llvm-19 libgtest-dev librapidcheck-dev relacy-dev python3 valgrind gdb
+  libx11-dev memcached libmemcached-tools python3-pymemcache nutcracker
 )

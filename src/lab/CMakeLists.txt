@@ -1,8 +1,7 @@
-find_package(TBB REQUIRED)
-find_package(CLI11 REQUIRED)
+guira_needs(guira-lab TBB CLI11)
 
 add_executable(guira-lab main.cpp report.cpp trials.cpp stash.cpp slope.cpp load.cpp graphs.cpp concurrent_map.cpp)
-target_link_libraries(guira-lab PRIVATE guira::guira TBB::tbb CLI11::CLI11)
+target_link_libraries(guira-lab PRIVATE guira::guira TBB::tbb guira_CLI11)
 
 # Parsing flags needs no speed, and optimising CLI11 takes longer than building all the rest.
 set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)

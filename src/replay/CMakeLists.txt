@@ -1,4 +1,4 @@
-find_package(CLI11 REQUIRED)
+guira_needs(guira-replay CLI11)
 
 # Also used by the cache's benchmark.
 add_library(guira_trace STATIC trace.cpp playback.cpp)
@@ -6,7 +6,7 @@ target_include_directories(guira_trace PUBLIC .)
 target_link_libraries(guira_trace PUBLIC guira::guira)
 
 add_executable(guira-replay main.cpp report.cpp)
-target_link_libraries(guira-replay PRIVATE guira_trace CLI11::CLI11)
+target_link_libraries(guira-replay PRIVATE guira_trace guira_CLI11)
 install(TARGETS guira-replay)
 
 # Parsing flags needs no speed, and optimising CLI11 takes longer than building all the rest.

@@ -1,5 +1,7 @@
-find_package(CLI11 REQUIRED)
-find_path(GUIRA_ASIO_INCLUDE_DIR asio/io_context.hpp DOC "The directory that holds asio.hpp (libasio-dev)" REQUIRED)
+guira_needs(guira-server CLI11 asio glibc)
+
+# Its speed is measured, so it is compiled as a user would compile it.
+set(CMAKE_UNITY_BUILD OFF)
 
 # All but the sockets and the command line, so that tests can drive it directly.
 add_library(guira_server_core STATIC parser.cpp session.cpp statistics.cpp store.cpp)
@@ -8,8 +10,7 @@ target_include_directories(guira_server_core PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}
 target_link_libraries(guira_server_core PUBLIC guira::guira)
 
 add_executable(guira-server heap_keeper.cpp main.cpp network.cpp)
-target_include_directories(guira-server SYSTEM PRIVATE "${GUIRA_ASIO_INCLUDE_DIR}")
-target_link_libraries(guira-server PRIVATE guira_server_core CLI11::CLI11)
+target_link_libraries(guira-server PRIVATE guira_server_core guira_CLI11 guira_asio)
 # The command line is read once, and optimising CLI11 takes longer than compiling the rest.
 set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)
 

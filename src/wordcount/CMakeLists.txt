@@ -1,8 +1,5 @@
-find_package(TBB CONFIG QUIET)
-if(NOT TBB_FOUND)
-  message(WARNING "guira-wordcount is left out; it needs libtbb-dev")
-  return()
-endif()
+guira_needs(guira-wordcount TBB CLI11 glibc)
+
 # The packaged oneTBB is not instrumented, so ThreadSanitizer cannot see how it hands work between threads.
 if(GUIRA_SANITIZE MATCHES thread)
   return()
@@ -13,7 +10,7 @@ target_include_directories(guira_wordcount PUBLIC .)
 target_link_libraries(guira_wordcount PRIVATE guira::guira TBB::tbb)
 
 if(NOT GUIRA_SANITIZE)
-  find_package(CLI11 REQUIRED)
   add_executable(guira-wordcount main.cpp)
-  target_link_libraries(guira-wordcount PRIVATE guira_wordcount CLI11::CLI11)
+  target_link_libraries(guira-wordcount PRIVATE guira_wordcount guira_CLI11)
+  set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)  # optimising CLI11 takes long
 endif()

@@ -1,7 +1,6 @@
 // One map grows from nothing to --entries entries, and every one is read back.
-#include <sys/resource.h>
-
 #include "harness.hpp"
+#include "process.hpp"
 #include "subject.hpp"
 
 namespace stress {
@@ -53,18 +52,17 @@ void giant(run& run) {
     require(count == entries, "for_each showed ", count, " of ", entries, " entries");
   });
 
-  rusage usage{};
-  getrusage(RUSAGE_SELF, &usage);
   const guira::statistics stats = map->stats();
   run.tally("entries").add(map->size());
   run.tally("displacements").add(stats.displacements);
   run.tally("stash inserts").add(stats.stash_inserts);
   run.tally("splits", 1).add(stats.splits);
-  run.tally("peak resident MiB").add(static_cast<std::uint64_t>(usage.ru_maxrss) / 1024);
+  run.tally("peak resident MiB").add(peak_resident_bytes() >> 20);
 }
 
-const registration registered({"giant", "One map grows to --entries and is read back (runs only when named)",
-                               giant, true});
+const registration giant_scenario({"giant",
+                                   "One map grows to --entries and is read back (runs only when named)",
+                                   giant, true});
 
 }  // namespace
 }  // namespace stress

@@ -97,8 +97,9 @@ void readers(run& run) {
   }
 }
 
-const registration registered({"readers", "Writers meet the announced readers of maps that are mostly read",
-                               readers});
+const registration readers_scenario({"readers",
+                                     "Writers meet the announced readers of maps that are mostly read",
+                                     readers});
 
 }  // namespace
 }  // namespace stress

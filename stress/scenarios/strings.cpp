@@ -58,9 +58,9 @@ void strings(run& run) {
   }
 }
 
-const registration registered({"strings",
-                               "String keys and immovable values are read, written, erased and cleared",
-                               strings});
+const registration strings_scenario({"strings",
+                                     "String keys and immovable values are read, written, erased and cleared",
+                                     strings});
 
 }  // namespace
 }  // namespace stress

@@ -1,19 +1,18 @@
 # ThreadSanitizer has nothing to find on one thread, and -fno-inline spares it most of the compile time.
 if(GUIRA_SANITIZE STREQUAL "thread")
-  guira_add_test(cache_test SOURCES threads_test.cpp)
+  guira_add_test(cache_test OPTIMISED SOURCES threads_test.cpp)
   target_compile_options(cache_test PRIVATE -fno-inline)
 else()
   guira_add_test(cache_test SOURCES calls_test.cpp threads_test.cpp)
 endif()
 
-# One thread and long traces: the sanitizers would add only time.
-if(NOT GUIRA_SANITIZE)
-  guira_add_test(cache_policy_test SOURCES policy_test.cpp)
+# One thread and long traces: a sanitizer or an emulator would add only time. It asks glibc about the heap.
+if(GUIRA_HAS_GLIBC AND NOT GUIRA_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
+  guira_add_test(cache_policy_test OPTIMISED SOURCES policy_test.cpp)
   target_include_directories(cache_policy_test PRIVATE "${PROJECT_SOURCE_DIR}/bench")
 endif()
 
 if(TARGET guira-replay AND NOT CMAKE_CROSSCOMPILING)
-  find_package(Python3 REQUIRED COMPONENTS Interpreter)
   add_test(NAME replay COMMAND Python3::Interpreter "${CMAKE_CURRENT_SOURCE_DIR}/replay_test.py"
     $<TARGET_FILE:guira-replay>)
 endif()

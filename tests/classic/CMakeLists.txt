@@ -6,6 +6,6 @@ endif()
 guira_add_test(classic_test SOURCES map_test.cpp families_test.cpp)
 
 if(NOT CMAKE_CROSSCOMPILING)
-  find_package(rapidcheck REQUIRED)
+  guira_needs("the classic tables' property tests" rapidcheck)
   guira_add_test(classic_property_test SOURCES property_test.cpp LIBRARIES rapidcheck)
 endif()

@@ -32,7 +32,7 @@ function(add_example name expected)
   target_include_directories(${target} BEFORE PRIVATE "${CMAKE_CURRENT_BINARY_DIR}")
   # Their warnings are not ours to mend.
   target_compile_options(${target} PRIVATE -w -O0)
-  set_target_properties(${target} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/tests/bin")
+  set_target_properties(${target} PROPERTIES UNITY_BUILD OFF RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/tests/bin")
   add_test(NAME libcuckoo_example.${name} COMMAND ${target})
   set_tests_properties(libcuckoo_example.${name} PROPERTIES PASS_REGULAR_EXPRESSION "${expected}" TIMEOUT 120)
 endfunction()

@@ -4,8 +4,7 @@ if(GUIRA_SANITIZE OR CMAKE_CROSSCOMPILING)
   return()
 endif()
 
-find_package(Python3 REQUIRED COMPONENTS Interpreter)
-find_package(TBB REQUIRED)
+guira_needs("the tests of the docs" TBB)
 
 file(GLOB pages CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/README.md" "${PROJECT_SOURCE_DIR}/docs/*.md")
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS extract.py ${pages})

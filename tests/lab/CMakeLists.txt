@@ -2,8 +2,6 @@ if(NOT TARGET guira-lab)
   return()
 endif()
 
-find_package(Python3 REQUIRED COMPONENTS Interpreter)
-
 foreach(suite IN ITEMS CommandLine Results)
   add_test(NAME lab.${suite} COMMAND Python3::Interpreter "${CMAKE_CURRENT_SOURCE_DIR}/lab_test.py" ${suite})
   set_tests_properties(lab.${suite} PROPERTIES ENVIRONMENT "GUIRA_LAB=$<TARGET_FILE:guira-lab>" TIMEOUT 240)

@@ -3,8 +3,6 @@ if(GUIRA_SANITIZE STREQUAL "thread" OR CMAKE_CROSSCOMPILING)
   return()
 endif()
 
-find_package(Python3 REQUIRED COMPONENTS Interpreter)
-
 add_test(NAME Misuse.GivesOneReadableError
   COMMAND Python3::Interpreter "${CMAKE_CURRENT_SOURCE_DIR}/check.py" "${CMAKE_CURRENT_SOURCE_DIR}/cases.cpp"
     "${CMAKE_CXX_COMPILER}" "-I$<JOIN:$<TARGET_PROPERTY:guira,INTERFACE_INCLUDE_DIRECTORIES>,;-I>"

@@ -3,11 +3,10 @@ if(NOT TARGET explore_scenarios)
   return()
 endif()
 
-find_path(GUIRA_RELACY_INCLUDE_DIR relacy/relacy.hpp REQUIRED)
+guira_needs("the weak-memory check" relacy)
 
 add_executable(guira-relacy engine.cpp)
-target_include_directories(guira-relacy SYSTEM PRIVATE "${GUIRA_RELACY_INCLUDE_DIR}")
-target_link_libraries(guira-relacy PRIVATE explore_scenarios)
+target_link_libraries(guira-relacy PRIVATE explore_scenarios guira_relacy)
 
 add_test(NAME relacy.quick COMMAND guira-relacy --random 300)
 set_tests_properties(relacy.quick PROPERTIES TIMEOUT 300)

@@ -8,7 +8,7 @@ if(NOT GUIRA_SANITIZE MATCHES thread)
 endif()
 
 # Debian's pymemcache serves the system's Python, which need not be the first on the path.
-find_program(GUIRA_CLIENT_PYTHON python3 HINTS /usr/bin DOC "A Python that can import pymemcache" REQUIRED)
+find_program(GUIRA_CLIENT_PYTHON python3 HINTS /usr/bin DOC "A Python that can import pymemcache")
 set(suites
   test_clients.Memccapable test_clients.Pymemcache test_clients.Concurrency test_clients.SameAsMemcached
   test_clients.BehindTwemproxy test_process.CommandLine test_process.Connections)

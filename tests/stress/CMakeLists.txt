@@ -21,5 +21,4 @@ if(NOT GUIRA_SANITIZE)
   set_tests_properties(stress.unknown_scenario PROPERTIES PASS_REGULAR_EXPRESSION "no scenario 'growht'")
 
   guira_add_test(stress_test SOURCES history_test.cpp harness_test.cpp LIBRARIES guira_stress)
-  target_compile_options(stress_test PRIVATE -O0)
 endif()

@@ -1,4 +1,4 @@
-// What Linux reports about this process.
+// What the system reports about this process.
 #pragma once
 
 #include <chrono>
@@ -8,8 +8,37 @@
 #include <stdexcept>
 #include <string>
 
+#ifdef _WIN32
+#include <windows.h>
+// After <windows.h>, which they need.
+#include <psapi.h>
+#include <tlhelp32.h>
+#endif
+
 namespace guira::test {
 
+#ifdef _WIN32
+inline std::size_t resident_bytes() {
+  PROCESS_MEMORY_COUNTERS counters{};
+  if (!K32GetProcessMemoryInfo(GetCurrentProcess(), &counters, sizeof counters)) {
+    throw std::runtime_error("cannot read the working set");
+  }
+  return counters.WorkingSetSize;
+}
+
+inline std::size_t thread_count() {
+  const HANDLE snapshot = CreateToolhelp32Snapshot(TH32CS_SNAPTHREAD, 0);
+  THREADENTRY32 thread{};
+  thread.dwSize = sizeof thread;
+  std::size_t count = 0;
+  for (bool more = Thread32First(snapshot, &thread); more; more = Thread32Next(snapshot, &thread)) {
+    count += thread.th32OwnerProcessID == GetCurrentProcessId() ? 1U : 0U;
+  }
+  CloseHandle(snapshot);
+  if (count == 0) throw std::runtime_error("cannot list the threads");
+  return count;
+}
+#else
 // The number after `label` in a file of "Label: number" lines.
 inline std::size_t read_labelled_number(const std::string& path, const std::string& label) {
   std::ifstream file(path);
@@ -25,6 +54,7 @@ inline std::size_t resident_bytes() {
 }
 
 inline std::size_t thread_count() { return read_labelled_number("/proc/self/status", "Threads:"); }
+#endif
 
 // The CPU time of the calling thread, which other work on the machine does not add to.
 inline std::chrono::nanoseconds thread_cpu_time() {

@@ -3,5 +3,5 @@ if(GUIRA_SANITIZE MATCHES "thread" OR CMAKE_CROSSCOMPILING)
   return()
 endif()
 
-find_package(TBB REQUIRED)
+guira_needs("the oneTBB tests" TBB)
 guira_add_test(tbb_test SOURCES tbb_test.cpp LIBRARIES TBB::tbb)

@@ -3,7 +3,6 @@ if(TARGET guira_wordcount)
 endif()
 
 if(TARGET guira-wordcount)
-  find_package(Python3 REQUIRED COMPONENTS Interpreter)
   add_test(NAME wordcount.program
     COMMAND Python3::Interpreter "${CMAKE_CURRENT_SOURCE_DIR}/program_test.py" $<TARGET_FILE:guira-wordcount>)
 endif()

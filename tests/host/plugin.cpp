@@ -1,0 +1,35 @@
+#include "host/plugin.hpp"
+
+#include "host/tour.hpp"
+
+namespace guira::test {
+namespace {
+
+plugin_tables* make() {
+  auto* const made = new plugin_tables;
+  made->numbers.insert(1, 1);
+  made->texts.insert("1", "one");
+  made->recent.put("1", 1);
+  // From now on this bucket's readers announce themselves outside the table.
+  for (int read = 0; read < 100; ++read) made->texts.visit("1", [](const std::string&) {});
+  return made;
+}
+
+void inside_visit(const map<int, int>& table, void (*callback)(const map<int, int>&)) {
+  table.visit(1, [&](int) { callback(table); });
+}
+
+}  // namespace
+
+#ifdef _WIN32
+#define EXPORTED __declspec(dllexport)
+#else
+#define EXPORTED
+#endif
+
+extern "C" EXPORTED plugin_calls* guira_test_plugin() {
+  static plugin_calls calls{tour_of_concurrent_headers, make, inside_visit, is_refused};
+  return &calls;
+}
+
+}  // namespace guira::test

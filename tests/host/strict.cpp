@@ -1,0 +1,41 @@
+// Built with many warnings and with no exceptions, after the macros of <windows.h>, X11 and Qt.
+// With an argument it meets an error, which must end it with the message.
+#ifdef _WIN32
+#include <windows.h>
+#elif __has_include(<X11/Xlib.h>)
+#include <X11/Xlib.h>
+#include <X11/Xos.h>
+#include <X11/Xutil.h>
+#endif
+
+// The standard headers that the macros below would break are none of guira's business.
+#include <string>
+
+#undef min
+#undef max
+#define min(a, b) (((a) < (b)) ? (a) : (b))
+#define max(a, b) (((a) > (b)) ? (a) : (b))
+#ifndef _WIN32
+#define near
+#define far
+#define small char
+#define interface struct
+#endif
+#define slots
+#define signals public
+#define emit
+#define forever for (;;)
+#define foreach(variable, container) for (variable : container)
+
+#include "host/tour.hpp"
+
+struct widget {
+ public slots:
+  static int larger(int a, int b) { return max(a, b); }
+};
+
+int main(int count, char** /*arguments*/) {
+  guira::map<int, int> table{{1, 1}};
+  if (count > 1) table.visit(1, [&](int) { table.erase(1); });
+  return guira::test::tour() && widget::larger(1, 2) == 2 ? 0 : 1;
+}

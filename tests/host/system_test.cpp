@@ -1,0 +1,77 @@
+// The calls to the system, each of which has a version for every platform.
+#include <guira/map.hpp>
+
+#include <gtest/gtest.h>
+
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <set>
+#include <thread>
+
+#include "support/process.hpp"
+#include "support/watch_every_test.hpp"
+
+namespace guira::test {
+namespace {
+
+using namespace std::chrono_literals;
+
+TEST(System, GivesEntropy) {
+  // Without it, calls from one place within one second would agree.
+  std::set<std::uint64_t> seen;
+  for (int call = 0; call < 100; ++call) seen.insert(detail::system_entropy());
+  EXPECT_EQ(seen.size(), 100U);
+}
+
+TEST(System, PutsAThreadToSleepUntilItIsWoken) {
+  std::atomic<std::uint64_t> word = 0x7'0000'0005;
+  int sleeps = 0;
+  std::thread sleeper([&] {
+    for (std::uint64_t seen = word; seen % 2 == 1; seen = word, ++sleeps) detail::sleep_on(word, seen);
+  });
+  std::this_thread::sleep_for(50ms);
+  ++word;
+  detail::wake_sleepers_on(word);
+  sleeper.join();
+  EXPECT_LT(sleeps, 10) << "it spun";
+}
+
+TEST(System, EndsASleepThatHasALimit) {
+  const std::atomic<std::uint64_t> word = 5;
+  const auto start = std::chrono::steady_clock::now();
+  for (int sleep = 0; sleep < 5; ++sleep) detail::sleep_on(word, std::uint64_t{5}, 20'000);
+  EXPECT_GT(std::chrono::steady_clock::now() - start, 20ms) << "it did not sleep";
+}
+
+TEST(System, TellsAThreadFromThoseThatHaveEnded) {
+  std::set<std::uint64_t> ids;
+  std::set<std::uintptr_t> keys;
+  for (int count = 0; count < 200; ++count) {
+    std::thread([&] {
+      ids.insert(detail::lasting_thread_id());
+      keys.insert(detail::reusable_thread_key());
+    }).join();
+  }
+  EXPECT_EQ(ids.size(), 200U);
+  EXPECT_LT(keys.size(), 100U) << "each new key costs a record that is never freed";
+}
+
+#ifdef GUIRA_MEASURES_MEMORY
+TEST(System, TakesPagesBack) {
+  constexpr std::uint64_t count = 400'000;
+  map<std::uint64_t, std::uint64_t> table(count);
+  for (std::uint64_t key = 0; key < count; ++key) table.insert(key, key);
+  table.erase_if([](std::uint64_t key, std::uint64_t) { return key > 10; });
+  const std::size_t full = resident_bytes();
+  const std::size_t held = table.memory_usage();
+  table.shrink_to_fit();
+  EXPECT_LT(table.memory_usage(), held / 10);
+  EXPECT_LT(resident_bytes(), full - held / 2);
+
+  for (std::uint64_t key = 0; key < count; ++key) ASSERT_EQ(table.insert(key, key), key > 10);
+}
+#endif
+
+}  // namespace
+}  // namespace guira::test
