@@ -30,7 +30,7 @@ class map : public detail::basic_map<Key, T, Hash, KeyEqual, Allocator> {
  public:
   using base::base;
 
-  map() = default;
+  map() : base() {}  // not defaulted, or GCC would not name the user's line in an error
   map(std::initializer_list<std::pair<const Key, T>> pairs, const options& chosen = {}, const Hash& hash = {},
       const KeyEqual& equal = {}, const Allocator& allocator = {})
       : base(pairs.begin(), pairs.end(), chosen, hash, equal, allocator) {}

@@ -27,7 +27,7 @@ class set : public detail::basic_set<Key, Hash, KeyEqual, Allocator> {
  public:
   using base::base;
 
-  set() = default;
+  set() : base() {}  // not defaulted, or GCC would not name the user's line in an error
   set(std::initializer_list<Key> keys, const options& chosen = {}, const Hash& hash = {},
       const KeyEqual& equal = {}, const Allocator& allocator = {})
       : base(keys.begin(), keys.end(), chosen, hash, equal, allocator) {}

@@ -126,9 +126,11 @@ std::size_t parallel_insert(Map& map, Range&& elements) {
   static_cast<void>(map.slot_count());
 
   std::vector<slice> slices;
-  const auto last = std::ranges::end(elements);
-  for (auto first = std::ranges::begin(elements); first != last; first = slices.back().last) {
-    slices.push_back({first, std::ranges::next(first, slice_length, last)});
+  const auto last = detail::range_end(elements);
+  for (auto first = detail::range_begin(elements); first != last; first = slices.back().last) {
+    auto end = first;
+    for (int length = 0; length < slice_length && end != last; ++length) ++end;
+    slices.push_back({first, end});
   }
 
   std::atomic<std::size_t> inserted = 0;

@@ -340,11 +340,12 @@ TEST(compat_map, find_fn_lets_its_callback_write_under_an_exclusive_lock) {
     for (int round = 0; round < rounds; ++round) {
       map.find_fn(1, [](int& value) { ++value; });
       map.find_fn(1, [](auto& value) { ++value; });
-      map.find_fn(1, [](auto&& value) { ++value; });
+      map.find_fn(1, [](auto&& value) { add_ten(std::forward<decltype(value)>(value)); });
       map.find_fn(1, add_ten);
+      map.find_fn(1, [](auto& value) mutable { ++value; });
     }
   });
-  EXPECT_EQ(map.find(1), 4 * 13 * rounds);
+  EXPECT_EQ(map.find(1), 4 * 23 * rounds);
   EXPECT_FALSE(map.find_fn(2, add_ten));
 }
 

@@ -12,7 +12,16 @@ if(WIN32 OR GUIRA_HAS_GLIBC)  # musl unloads no library
   target_sources(host_test PRIVATE plugin_test.cpp)
 endif()
 
-# Sanitizers distort the memory, and do not follow a switch of stacks.
+# ThreadSanitizer does not follow a switch of stacks.
+if(GUIRA_HAS_GLIBC AND NOT CMAKE_CROSSCOMPILING AND NOT GUIRA_SANITIZE STREQUAL "thread")
+  add_library(host_visit_twice SHARED visit_twice.cpp)
+  target_compile_options(host_visit_twice PRIVATE -O1)
+  target_link_libraries(host_visit_twice PRIVATE guira::guira)
+  target_sources(host_test PRIVATE fibers_test.cpp)
+  target_link_libraries(host_test PRIVATE host_visit_twice)
+endif()
+
+# Sanitizers distort the memory, and add nothing to the rest.
 if(GUIRA_SANITIZE)
   return()
 endif()
@@ -36,7 +45,7 @@ if(CMAKE_CROSSCOMPILING OR NOT GUIRA_HAS_GLIBC)
   return()
 endif()
 
-target_sources(host_test PRIVATE fibers_test.cpp pages_test.cpp)
+target_sources(host_test PRIVATE pages_test.cpp)
 
 add_executable(host_standard_only standard_only.cpp)
 target_include_directories(host_standard_only PRIVATE "${PROJECT_SOURCE_DIR}/tests")

@@ -15,6 +15,8 @@
 #include <thread>
 #include <utility>
 
+#include "host/visit_twice.hpp"
+#include "support/threads.hpp"
 #include "support/watch_every_test.hpp"
 
 namespace guira::test {
@@ -124,6 +126,35 @@ TEST(Fibers, ACallbackMayOutliveItsThread) {
   moved->finish();
   EXPECT_EQ(table.find(1), 2);
   std::thread([&] { EXPECT_EQ(table.find(1), 2); }).join();
+}
+
+// Clang keeps the address of a thread-local variable across the yield, if it optimises a shared library.
+TEST(Fibers, MayMoveBetweenCalls) {
+  const numbers table{{1, 1}};
+  event entered;
+  event checked;
+  fiber moved([&](const auto& yield) {
+    visit_twice(table, yield, [&] {
+      entered.set();
+      checked.wait();
+    });
+  });
+  const std::jthread finisher([&] { moved.finish(); });
+  entered.wait();
+  EXPECT_FALSE(refuses(table));
+  checked.set();
+}
+
+TEST(Fibers, ACallbackMayEndOnAnotherThreadWhileItsOwnGoesOn) {
+  numbers table{{1, 1}};
+  const numbers other{{1, 1}};
+  for (int round = 0; round < 200; ++round) {
+    fiber moved([&](const auto& yield) { table.update(1, [&](int&) { yield(); }); });
+    std::thread finisher([&] { moved.finish(); });
+    while (refuses(table)) EXPECT_TRUE(other.visit(1, [](int) {}));
+    finisher.join();
+    other.visit(1, [&](int) { EXPECT_TRUE(refuses(other)); });
+  }
 }
 
 TEST(Fibers, ALoaderThatYieldsKeepsOnlyItsKeyFromItsThread) {

@@ -81,12 +81,23 @@ TEST_F(HugePages, LeaveNoAdviceOnTheHeap) {
     {
       wide_numbers reserved(million);
       wide_numbers grown;
-      fill(grown, million / 2);
-      grown.clear();
+      grown.reserve(1000);
+      grown.reserve(million / 2);
       if (shrinks) reserved.shrink_to_fit(), grown.shrink_to_fit();
     }
     EXPECT_EQ(bytes_flagged("hg"), 0U);
     EXPECT_EQ(bytes_flagged("nh"), refused_before);
+  }
+}
+
+// As a replaced operator new may give it.
+TEST(Pages, ThatAreSharedTakeNoAdvice) {
+  constexpr std::size_t bytes = 1 << 20;
+  for (const int kind : {MAP_PRIVATE, MAP_SHARED}) {
+    auto* const pages =
+        static_cast<char*>(mmap(nullptr, bytes, PROT_READ | PROT_WRITE, kind | MAP_ANONYMOUS, -1, 0));
+    EXPECT_EQ(detail::page_range(pages, pages + bytes).is_ordinary_memory(), kind == MAP_PRIVATE);
+    munmap(pages, bytes);
   }
 }
 

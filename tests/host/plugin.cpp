@@ -28,7 +28,7 @@ void inside_visit(const map<int, int>& table, void (*callback)(const map<int, in
 #endif
 
 extern "C" EXPORTED plugin_calls* guira_test_plugin() {
-  static plugin_calls calls{tour_of_concurrent_headers, make, inside_visit, is_refused};
+  static plugin_calls calls{tour, make, inside_visit, is_refused};
   return &calls;
 }
 

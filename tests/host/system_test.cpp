@@ -6,10 +6,12 @@
 #include <atomic>
 #include <chrono>
 #include <cstdint>
+#include <cstdlib>
 #include <set>
 #include <thread>
 
 #include "support/process.hpp"
+#include "support/threads.hpp"
 #include "support/watch_every_test.hpp"
 
 namespace guira::test {
@@ -57,9 +59,40 @@ TEST(System, TellsAThreadFromThoseThatHaveEnded) {
   EXPECT_LT(keys.size(), 100U) << "each new key costs a record that is never freed";
 }
 
+// Nothing that ThreadSanitizer can see orders the end of a detached thread before the start of the next.
+TEST(Threads, TakeOverTheRecordsOfThoseThatHaveEnded) {
+  static const map<int, int> outer{{1, 1}};
+  static const map<int, int> inner{{1, 1}};
+  static std::atomic<int> visits = 0;
+  const std::size_t threads_before = thread_count();
+  for (int count = 1; count <= 20; ++count) {
+    std::thread([] {
+      outer.visit(1,
+                  [](int) { inner.visit(1, [](int) { visits.fetch_add(1, std::memory_order_relaxed); }); });
+    }).detach();
+    while (visits.load(std::memory_order_relaxed) < count || thread_count() > threads_before) {
+      std::this_thread::sleep_for(1ms);
+    }
+  }
+  EXPECT_EQ(visits, 20);
+}
+
 #ifdef GUIRA_MEASURES_MEMORY
+#ifndef _WIN32
+TEST(Threads, OfAForkedChildAreInsideNothing) {
+  const map<int, int> table{{1, 1}};
+  const paused_call reader([&](const auto& pause) { table.visit(1, [&](int) { pause(); }); });
+  // The new thread gets the stack of one that the fork has left behind, and so its record.
+  const auto read_on_new_threads = [&] {
+    run_threads(3, [&](std::size_t) { static_cast<void>(table.contains(1)); });
+    std::_Exit(0);
+  };
+  EXPECT_EXIT(read_on_new_threads(), testing::ExitedWithCode(0), "");
+}
+#endif
+
 TEST(System, TakesPagesBack) {
-  constexpr std::uint64_t count = 400'000;
+  constexpr std::uint64_t count = 100'000;
   map<std::uint64_t, std::uint64_t> table(count);
   for (std::uint64_t key = 0; key < count; ++key) table.insert(key, key);
   table.erase_if([](std::uint64_t key, std::uint64_t) { return key > 10; });

@@ -61,16 +61,14 @@ inline bool tour_of_compat() {
   return table.find(1) == 3 && table.erase(1);
 }
 
-inline bool tour_of_concurrent_headers() {
-  return tour_of_map(1, 2, 3) && tour_of_map<std::string, std::string>("a", "b", "c") && tour_of_set() &&
-         tour_of_cache() && tour_of_compat();
-}
-
 inline bool tour_of_classic() {
   classic::map<int, int> table(classic::two_table{16});
   return table.insert(1, 2) && *table.find(1) == 2 && table.erase(1);
 }
 
-inline bool tour() { return tour_of_concurrent_headers() && tour_of_classic(); }
+inline bool tour() {
+  return tour_of_map(1, 2, 3) && tour_of_map<std::string, std::string>("a", "b", "c") && tour_of_set() &&
+         tour_of_cache() && tour_of_compat() && tour_of_classic();
+}
 
 }  // namespace guira::test

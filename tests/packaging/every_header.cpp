@@ -1,4 +1,5 @@
 // Instantiates the main templates of every public header.
+#define emit  // as Qt does; oneTBB has a function of that name
 #include <guira/tbb.hpp>
 
 #include <array>

@@ -199,7 +199,7 @@ class map {
     tables_.layout.reserve(size() + 1);
     GUIRA_TRY {
       if (!place(tables_, size(), words)) rebuild(tables_.scheme, &key, options_.max_rehashes);
-      entries_.emplace_back(std::piecewise_construct, std::forward_as_tuple(std::forward<K>(key)),
+      entries_.emplace_back(std::piecewise_construct_t{}, std::forward_as_tuple(std::forward<K>(key)),
                             std::forward_as_tuple(std::forward<Args>(args)...));
     } GUIRA_CATCH(...) {
       detail::withdraw(tables_.layout, static_cast<detail::index>(size()), options_.stash_size);
@@ -213,9 +213,9 @@ class map {
     const std::size_t keys = size() + (newcomer == nullptr ? 0 : 1);
     const std::size_t slots = detail::checked_geometry(scheme).slots();
     const auto refuse = [&](const std::string& cause) {
-      guira::detail::fail<rehash_error>("guira::classic: " + std::to_string(keys) + " keys do not fit " +
-                                        std::to_string(slots) + " slots and a stash of " +
-                                        std::to_string(options_.stash_size) + cause);
+      guira::detail::fail<rehash_error>("guira::classic: " + detail::decimal(keys) + " keys do not fit " +
+                                        detail::decimal(slots) + " slots and a stash of " +
+                                        detail::decimal(options_.stash_size) + cause);
     };
     if (keys > slots && keys - slots > options_.stash_size) refuse("");
 
@@ -229,7 +229,7 @@ class map {
       tables_ = std::move(fresh);
       return;
     }
-    refuse(" after " + std::to_string(attempts) +
+    refuse(" after " + detail::decimal(attempts) +
            " rehashes: the load is too high for the scheme, or the hash is too weak for the keys");
   }
 

@@ -20,7 +20,7 @@
 namespace guira::classic::detail {
 
 using index = std::uint32_t;
-inline constexpr index none = ~index{0};
+GUIRA_PER_MODULE inline constexpr index none = ~index{0};
 inline constexpr std::size_t max_slots = std::size_t{1} << 31;
 
 struct geometry {

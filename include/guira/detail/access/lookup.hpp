@@ -19,6 +19,17 @@ concept reader_maker = table_config<typename std::invoke_result_t<Make>::config>
 template <reader_maker Make>
 using config_of = typename std::invoke_result_t<Make>::config;
 
+// A callback that runs none of the user's code, and so needs no frame.
+template <class F>
+struct own_callback : F {};
+template <class F>
+own_callback(F) -> own_callback<F>;
+
+template <class F>
+inline constexpr bool is_own_callback = false;
+template <class F>
+inline constexpr bool is_own_callback<own_callback<F>> = true;
+
 // A key as it is handed to code out of line: by value where that lets it stay in a register meanwhile.
 template <class K>
 using key_parameter = std::conditional_t<std::is_scalar_v<K>, K, const K&>;
@@ -58,7 +69,7 @@ GUIRA_INLINE answer read_quickly(Make table, frame_slot* slot, shape_stamp stamp
   reading<Config> found(slot);
   const answer result = look_quickly<Prefetch>(table, home, key, hash, found);
   if (result == answer::hit) {
-    [[maybe_unused]] const frame inside = table().entrance().occupy(slot);
+    [[maybe_unused]] const auto inside = table().entrance().template occupy<!is_own_callback<F>>(slot);
     Config::show(*found.item(), f);
   }
   return result;
@@ -67,7 +78,8 @@ GUIRA_INLINE answer read_quickly(Make table, frame_slot* slot, shape_stamp stamp
 template <reader_maker Make, class K, class F>
 GUIRA_INLINE bool read_slowly(Make table, const K& key, mixed_hash hash, F& f) {
   const call_frame inside = table().entrance().enter();
-  reading<config_of<Make>> found(&inside.slot());
+  frame_slot unseen;  // the call has a frame already
+  reading<config_of<Make>> found(&unseen);
   if (!look_anywhere<K>(table, key, hash, inside.thread(), found)) return false;
   config_of<Make>::show(*found.item(), f);
   return true;

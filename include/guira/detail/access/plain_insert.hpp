@@ -42,8 +42,7 @@ class plain_insert {
     for (unsigned matches = home.state.matching_bytes(hash_); matches != 0; matches &= matches - 1) {
       const handle copy = home.place.at_byte(lowest(matches)).load();
       if (!home.state.is_open() || !buckets_.still_holds(home.place, home.state, stamp)) return std::nullopt;
-      [[maybe_unused]] const frame inside = gate_.occupy(slot);
-      if (keys_.has_key(*copy, Config::key_of(*entry_))) return false;
+      if (has_key_in_frame(keys_, gate_, slot, *copy, Config::key_of(*entry_))) return false;
     }
     if (home.state.free_slots() != 0 ? into_home(home) : into_second_bucket(home)) return true;
     return std::nullopt;

@@ -96,12 +96,11 @@ class quick_write {
            has_key_in_frame(keys_, gate_, frames_, *candidate.load(), key);
   }
 
-  // A cursor's end runs the user's destructors, or for a lock-free type takes atomic steps.
+  // The frame includes the cursor's end, which runs the user's destructors.
   template <std::invocable<cursor_type&> F, std::invocable MakeCursor>
   GUIRA_INLINE auto call(F& f, MakeCursor make_cursor) {
-    [[maybe_unused]] const auto outer = gate_.template occupy<!Config::lock_free>(frames_);
+    const frame inside = gate_.occupy(frames_);
     cursor_type at = make_cursor();
-    [[maybe_unused]] const auto inner = gate_.template occupy<Config::lock_free>(frames_);
     return f(at);
   }
 

@@ -37,8 +37,13 @@ class map_calls : public table_calls<Access> {
     static_assert(std::is_copy_constructible_v<T>, "guira: find returns a copy, and T has none. Use visit");
     std::optional<T> result;
     if constexpr (std::is_copy_constructible_v<T>) {
-      table_->lookup(as_key<config>(key),
-                     [&](const Key& /*key*/, const T& value) GUIRA_INLINE_LAMBDA { result.emplace(value); });
+      const auto copy = [&](const Key& /*key*/, const T& value)
+                            GUIRA_INLINE_LAMBDA { result.emplace(value); };
+      if constexpr (std::is_trivially_copy_constructible_v<T>) {
+        table_->lookup(as_key<config>(key), own_callback{copy});
+      } else {
+        table_->lookup(as_key<config>(key), copy);
+      }
     }
     return result;
   }

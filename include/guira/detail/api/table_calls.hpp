@@ -62,7 +62,7 @@ class table_calls {
 
   template <class K = key_type>
   [[nodiscard]] GUIRA_INLINE bool contains(const K& key) const {
-    return table_->lookup(as_key<config>(key), [](const auto&... /*entry*/) {});
+    return table_->lookup(as_key<config>(key), own_callback{[](const auto&... /*entry*/) {}});
   }
 
   // Returns whether the key was there.

@@ -249,7 +249,7 @@ class cache_store {
       bool stale = false;
       reader.begin_lookup();
       parts_.index.lookup(guarded_query<K, guard>{{query.hash, query.key}, reader, stale},
-                          [&](key_node* stored) { found = stored; });
+                          own_callback{[&](key_node* stored) { found = stored; }});
       if (stale) continue;
       if (found == nullptr || found->is_placeholder()) return nullptr;
       if (const cache_time deadline = found->deadline(); deadline != never) {

@@ -1,4 +1,7 @@
-// Tells what a callback of find_fn may do to the value. libcuckoo gives it a T& under an exclusive lock.
+// Tells whether a callback of find_fn only reads the value. libcuckoo gives it a T& under an exclusive lock.
+//
+// A trial call with a const T& would be an error in a generic lambda that writes. So the callback is set
+// against a rival that takes a const T&, and both are offered a T&. It wins only if it takes that as it is.
 #pragma once
 
 #include <concepts>
@@ -6,25 +9,36 @@
 
 namespace guira::detail {
 
-// Declared only, for their result types.
-template <class Result, class Parameter>
-std::type_identity<Parameter> parameter_of(Result (*)(Parameter));
-template <class Result, class Class, class Parameter>
-std::type_identity<Parameter> parameter_of(Result (Class::*)(Parameter));
-template <class Result, class Class, class Parameter>
-std::type_identity<Parameter> parameter_of(Result (Class::*)(Parameter) const);
+struct rival_won {};
 
-template <class Found, class Parameter = typename Found::type>
-concept copy_or_const =
-    !std::is_reference_v<Parameter> || std::is_const_v<std::remove_reference_t<Parameter>>;
-
-// By its declaration, and not by a trial call with a const T&: for a generic lambda that writes, such a trial
-// is an error. A callback with several overloads may write.
+// The rival is as const as the callback, so that the argument alone decides.
+template <class F, class T, bool IsConst = std::invocable<const F&, T&>>
+struct with_rival : F {
+  using F::operator();
+  rival_won operator()(const T&) const;
+};
 template <class F, class T>
-concept only_reads = std::invocable<F&, T&> &&
-                     (copy_or_const<decltype(detail::parameter_of(std::declval<F>()))> ||
-                      copy_or_const<decltype(detail::parameter_of(&F::operator()))> ||
-                      copy_or_const<decltype(detail::parameter_of(&F::template operator()<T>))>) &&
-                     std::invocable<F&, const T&>;
+struct with_rival<F, T, false> : F {
+  using F::operator();
+  rival_won operator()(const T&);
+};
+
+template <class F, class T>
+concept beats_rival = std::invocable<with_rival<F, T>&, T&> &&
+                      !std::same_as<std::invoke_result_t<with_rival<F, T>&, T&>, rival_won>;
+
+// Where it has one, the name is ambiguous beside another base's.
+struct any_callback {
+  void operator()();
+};
+template <class F>
+struct beside_another : F, any_callback {};
+template <class F>
+concept has_call_operator = !requires { &beside_another<F>::operator(); };
+
+template <class F, class T>
+concept only_reads =
+    (!std::is_class_v<F> || (!std::is_final_v<F> && has_call_operator<F> && !beats_rival<F, T>)) &&
+    std::invocable<F&, const T&>;
 
 }  // namespace guira::detail

@@ -19,20 +19,21 @@ class gate {
   using atomic = typename Sync::template atomic<U>;
 
  public:
-  explicit gate(thread_directory& threads) noexcept : threads_(threads) {}
+  explicit gate(thread_directory& threads) noexcept : mark_(threads), threads_(threads) {}
 
   // For the quick path: a slot for the call's frames. Null if the call is a re-entry, or has to allocate.
   GUIRA_INLINE frame_slot* try_enter() const noexcept {
     thread_record& latest = *Sync::this_thread().latest;
-    if (latest.is_idle_in(threads_)) [[likely]] {
-      return &latest.first_slot();
+    if (latest.is_idle_in(mark_)) [[likely]] {
+      frame_slot* const first = &latest.first_slot();
+      if (first == nullptr) unreachable();  // spares the caller its test
+      return first;
     }
     return try_enter_with_care();
   }
 
-  // For as long as the result lives, calls by this thread are refused. On the quick path each piece of the
-  // user's code gets a frame of its own, since the compiler drops a frame in which it can see all that
-  // happens.
+  // For as long as the result lives, calls by this thread are refused. On the quick path only the user's code
+  // gets a frame.
   template <bool Needed = true>
   GUIRA_INLINE auto occupy([[maybe_unused]] frame_slot* slot) const noexcept {
     if constexpr (Needed) {
@@ -48,7 +49,7 @@ class gate {
   // Calls f(const thread_record&) in a frame, unless there is no memory for one. The thread may be inside.
   template <std::invocable<const thread_record&> F>
   GUIRA_INLINE void try_in_frame(F f) const noexcept {
-    thread_record* const thread = threads_.find_or_add(Sync::this_thread());
+    thread_record* const thread = find_calling_thread();
     if (frame_slot* const slot = thread != nullptr ? free_slot_in(*thread) : nullptr) {
       const frame inside(*slot, this);
       f(*thread);
@@ -56,14 +57,14 @@ class gate {
   }
 
   GUIRA_INLINE thread_record& calling_thread() const {
-    thread_record* const thread = threads_.find_or_add(Sync::this_thread());
+    thread_record* const thread = find_calling_thread();
     if (thread == nullptr) fail<std::bad_alloc>();
     return *thread;
   }
 
   GUIRA_INLINE thread_record& refuse_reentry() const {
     thread_record& latest = *Sync::this_thread().latest;
-    return latest.is_idle_in(threads_) ? latest : refuse_reentry_with_care();
+    return latest.is_idle_in(mark_) ? latest : refuse_reentry_with_care();
   }
 
   // Sequentially consistent with close(): a thread that has locked a bucket and is admitted is waited for.
@@ -72,7 +73,7 @@ class gate {
     return !is_closed() || has_pass(thread);
   }
   GUIRA_NOINLINE bool has_pass(const thread_record& thread) const noexcept {
-    return thread.is_inside(&closed_);
+    return thread.is_inside(pass_subject());
   }
 
   // Call with no bucket held.
@@ -119,10 +120,10 @@ class gate {
   call_frame pass(bool takes_over) {
     thread_record& thread = refuse_reentry();
     if (takes_over || just_moved_.load(relaxed)) hand_to_this_thread();
-    return open_frame(thread, &closed_);
+    return open_frame(thread, pass_subject());
   }
 
-  bool is_viewed_by_this_thread() const noexcept {
+  GUIRA_NOINLINE bool is_viewed_by_this_thread() const noexcept {
     return owner_.load(relaxed) == id_of(Sync::this_thread());
   }
 
@@ -133,6 +134,14 @@ class gate {
   }
 
  private:
+  // Any even address of the gate's but its own.
+  const void* pass_subject() const noexcept { return &owner_; }
+
+  // What trusts Sync::this_thread() with no check is out of line: see xor_thread_pointer().
+  GUIRA_NOINLINE thread_record* find_calling_thread() const noexcept {
+    return threads_.find_or_add(Sync::this_thread());
+  }
+
   GUIRA_NOINLINE frame_slot* try_enter_with_care() const noexcept {
     thread_record* const thread = threads_.recall(Sync::this_thread());
     return thread != nullptr && !thread->is_inside(this) ? thread->find_free_slot() : nullptr;
@@ -145,7 +154,7 @@ class gate {
   }
 
   GUIRA_INLINE frame_slot* free_slot_in(thread_record& thread) const noexcept {
-    return thread.is_idle_in(threads_) ? &thread.first_slot() : threads_.free_slot_in(thread);
+    return thread.is_idle_in(mark_) ? &thread.first_slot() : threads_.free_slot_in(thread);
   }
 
   GUIRA_INLINE call_frame open_frame(thread_record& thread, const void* subject) const {
@@ -154,7 +163,7 @@ class gate {
     return {thread, *slot, subject};
   }
 
-  void hand_to_this_thread() noexcept {
+  GUIRA_NOINLINE void hand_to_this_thread() noexcept {
     owner_.store(id_of(Sync::this_thread()), relaxed);
     just_moved_.store(false, relaxed);
   }
@@ -172,6 +181,7 @@ class gate {
   atomic<std::uint64_t> owner_{0};
   atomic<bool> just_moved_{false};
   atomic<bool> closed_{false};
+  directory_mark mark_;
   thread_directory& threads_;
 };
 

@@ -87,6 +87,20 @@ GUIRA_INLINE void pause_processor() noexcept {
 #endif
 }
 
+// Mixes in an even number that differs from thread to thread, or else zero. It is read afresh each time,
+// whereas a compiler may keep a thread-local variable's address across a call in which a fiber changes
+// thread.
+GUIRA_INLINE std::uintptr_t xor_thread_pointer(std::uintptr_t bits) noexcept {
+#if defined(__GNUC__) && defined(__linux__) && defined(__x86_64__)
+  __asm__ __volatile__("xor {%%fs:0, %0|%0, QWORD PTR fs:0}" : "+r"(bits) : : "cc");
+#elif defined(__GNUC__) && defined(__linux__) && defined(__aarch64__)
+  std::uintptr_t pointer = 0;
+  __asm__ __volatile__("mrs %0, tpidr_el0" : "=r"(pointer));
+  bits ^= pointer;
+#endif
+  return bits;
+}
+
 [[noreturn]] GUIRA_INLINE void unreachable() noexcept {
 #ifdef __GNUC__
   __builtin_unreachable();

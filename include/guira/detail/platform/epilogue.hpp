@@ -8,3 +8,4 @@
 #pragma pop_macro("max")
 #pragma pop_macro("index")
 #pragma pop_macro("slots")
+#pragma pop_macro("emit")

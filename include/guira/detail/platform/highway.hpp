@@ -9,13 +9,10 @@
 #pragma GCC system_header  // Highway's warnings are not the user's, nor are those about macros defined twice
 #endif
 
-#include <guira/detail/platform/highway_macros.hpp>
-#include <guira/detail/platform/saved_macros.hpp>
-
 #if defined(__SSSE3__) || defined(__AVX__) || (defined(__AARCH64EL__) && defined(__ARM_NEON))
 
 #ifndef HWY_HIGHWAY_INCLUDED
-GUIRA_HIGHWAY_MACROS(GUIRA_SAVE_MACRO)
+#include <guira/detail/platform/macros/save_highway.inc>
 #define hwy guira_hwy
 
 // What other headers of Highway may have left.
@@ -56,7 +53,7 @@ static inline const char* probe_target() noexcept { return hwy::TargetName(HWY_S
 #endif
 
 #undef hwy
-GUIRA_HIGHWAY_MACROS(GUIRA_RESTORE_MACRO)
+#include <guira/detail/platform/macros/restore_highway.inc>
 #endif
 
 // The user's copy serves if it is set to a target that every function of the file may use.

@@ -16,7 +16,6 @@
 #include <unistd.h>
 #endif
 #ifdef __linux__
-#include <fcntl.h>
 #include <sys/syscall.h>
 #endif
 
@@ -36,8 +35,8 @@ GUIRA_PER_MODULE inline std::size_t huge_page_size() noexcept {
 #ifdef __linux__
   // By bare system calls, since the C library's are cancellation points.
   static const std::size_t size = [] {
-    const long file = syscall(SYS_openat, AT_FDCWD, "/sys/kernel/mm/transparent_hugepage/hpage_pmd_size",
-                              O_RDONLY | O_CLOEXEC);
+    // No directory and no flags, and so no <fcntl.h>, whose names might be the user's.
+    const long file = syscall(SYS_openat, -1, "/sys/kernel/mm/transparent_hugepage/hpage_pmd_size", 0);
     // A sandbox may hide the file. On most processors a huge page is what one page of pointers can map.
     if (file < 0) return page_size() / sizeof(void*) * page_size();
     char digits[24] = {};
@@ -94,6 +93,10 @@ class page_range {
   }
 
 #ifdef __linux__
+  // The contents may be lost. False for memory that is shared, locked or from a file, as that of a replaced
+  // operator new can be: forget_advice() would change what it is.
+  bool is_ordinary_memory() const noexcept { return advise(MADV_FREE); }
+
   bool prefer_huge_pages() const noexcept { return advise(MADV_HUGEPAGE); }
   bool refuse_huge_pages() const noexcept { return advise(MADV_NOHUGEPAGE); }
 
@@ -103,6 +106,7 @@ class page_range {
            MAP_FAILED;
   }
 #else
+  bool is_ordinary_memory() const noexcept { return false; }
   bool prefer_huge_pages() const noexcept { return false; }
   bool refuse_huge_pages() const noexcept { return false; }
   bool forget_advice() const noexcept { return true; }

@@ -15,10 +15,12 @@
 #pragma push_macro("max")
 #pragma push_macro("index")
 #pragma push_macro("slots")
+#pragma push_macro("emit")
 #undef min
 #undef max
 #undef index
 #undef slots
+#undef emit
 
 #ifdef _MSC_VER
 #pragma warning(push)

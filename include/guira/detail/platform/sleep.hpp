@@ -1,8 +1,9 @@
 // Sleep and wake-up, in each system's own way:
 //
 //   sleep_on(word, old)          while the low 32 bits of `word` are those of `old`; may return early
-//   sleep_on(word, old, limit)   the same, for about `limit` microseconds at most, which must be under a
-//   second wake_sleepers_on(word) sleep_for(microseconds)      likewise under a second
+//   sleep_on(word, old, limit)   the same, for about `limit` microseconds at most
+//   wake_sleepers_on(word)
+//   sleep_for(microseconds)      this time and the limit must be under a second
 //
 // atomic::wait is only the fallback. libstdc++ keeps a table of waiters for it, of which each module can have
 // its own copy, and with MinGW it loses wake-ups.

@@ -35,7 +35,9 @@ class thread_directory {
   // Null if memory has run out.
   GUIRA_NOINLINE frame_slot* free_slot_in(thread_record& record) noexcept {
     if (frame_slot* const found = record.find_free_slot()) return found;
-    void* const memory = allocate(guard(lock_));
+    // Held until the block is linked, for the next thread that gets the record.
+    const guard held(lock_);
+    void* const memory = allocate(held);
     if (memory == nullptr) return nullptr;
     record.add_block(*::new (memory) slot_block);
     return record.find_free_slot();
@@ -56,7 +58,10 @@ class thread_directory {
     thread_record record;
     std::uintptr_t key;
     entry* next;
+    std::uint64_t owner = 0;  // the id of the thread
   };
+
+  static_assert(sizeof(slot_block) <= sizeof(entry));
 
   struct chunk {
     static constexpr std::size_t size = 511;  // with the link, 64 KiB
@@ -83,8 +88,9 @@ class thread_directory {
     if (found == nullptr) {
       void* const memory = allocate(held);
       if (memory == nullptr) return nullptr;
-      found = first = ::new (memory) entry{thread_record(this), key, first};
+      found = first = ::new (memory) entry{thread_record(), key, first};
     }
+    if (std::exchange(found->owner, id_of(hints)) != id_of(hints)) found->record.start(*this);
     std::copy_backward(hints.earlier.begin(), hints.earlier.end() - 1, hints.earlier.end());
     hints.earlier[0] = std::exchange(hints.latest, &found->record);
     return hints.latest;

@@ -3,9 +3,13 @@
 //
 // Frames may end in any order, as they do on fibers. So the record points into no stack, and a frame's end
 // writes nothing but its own slot.
+//
+// The words are atomic, since a record outlives its thread and a fiber may move. They guard no other data, so
+// every access is relaxed.
 #pragma once
 
 #include <array>
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 
@@ -15,99 +19,138 @@ namespace guira::detail {
 
 class thread_directory;
 
-// Free, or a subject's address with its lowest bit set.
-enum class frame_slot : std::uintptr_t { free = 0 };
+// Odd, so that it is never taken for a subject.
+struct directory_mark {
+  explicit directory_mark(const thread_directory& directory) noexcept
+      : bits(reinterpret_cast<std::uintptr_t>(&directory) | 1) {}
 
-GUIRA_INLINE frame_slot slot_naming(const void* subject) noexcept {
-  return frame_slot{reinterpret_cast<std::uintptr_t>(subject) | 1};
-}
+  std::uintptr_t bits;
+};
+
+template <class U>
+class relaxed_word {
+ public:
+  constexpr explicit relaxed_word(U initial = {}) noexcept : value_(initial) {}
+
+  GUIRA_INLINE U get() const noexcept { return value_.load(std::memory_order_relaxed); }
+  GUIRA_INLINE void set(U value) noexcept { value_.store(value, std::memory_order_relaxed); }
+
+ private:
+  std::atomic<U> value_;
+};
+
+// In use, it holds a subject's address, which is even. Otherwise it holds its mark, which is odd.
+class frame_slot {
+ public:
+  static constexpr std::uintptr_t plain_mark = 1;
+
+  GUIRA_INLINE void occupy(const void* subject) noexcept {
+    word_.set(reinterpret_cast<std::uintptr_t>(subject));
+  }
+  GUIRA_INLINE void vacate() noexcept { word_.set(mark_.get()); }
+
+  bool is_free() const noexcept { return word_.get() % 2 == 1; }
+  bool names(const void* subject) const noexcept {
+    return word_.get() == reinterpret_cast<std::uintptr_t>(subject);
+  }
+  GUIRA_INLINE std::uintptr_t word() const noexcept { return word_.get(); }
+
+  void set_mark(std::uintptr_t mark) noexcept {
+    mark_.set(mark);
+    if (is_free()) vacate();
+  }
+
+ private:
+  relaxed_word<std::uintptr_t> word_{plain_mark};
+  relaxed_word<std::uintptr_t> mark_{plain_mark};
+};
 
 struct slot_block {
-  static constexpr std::size_t size = 7;
+  static constexpr std::size_t size = 4;
 
-  std::array<frame_slot, size> frames{};
-  slot_block* next = nullptr;
+  std::array<frame_slot, size> frames;
+  relaxed_word<slot_block*> next;
 };
 
 class thread_record {
  public:
-  thread_record() = default;
-  constexpr explicit thread_record(const thread_directory* directory) noexcept : directory_(directory) {}
-
-  GUIRA_INLINE bool belongs_to(const thread_directory& directory) const noexcept {
-    return directory_ == &directory;
+  // For a new thread, which is inside nothing.
+  void start(const thread_directory& directory) noexcept {
+    directory_.set(&directory);
+    first_.vacate();
+    for (slot_block* block = &others_; block != nullptr; block = block->next.get()) {
+      for (frame_slot& each : block->frames) each.vacate();
+    }
   }
 
-  // In one comparison: the record is of this directory, and has no frame. It may be false all the same until
-  // the next find_free_slot().
-  GUIRA_INLINE bool is_idle_in(const thread_directory& directory) const noexcept {
-    return (static_cast<std::uintptr_t>(first_) | idle_mark_) == reinterpret_cast<std::uintptr_t>(&directory);
+  GUIRA_INLINE bool belongs_to(const thread_directory& directory) const noexcept {
+    return directory_.get() == &directory;
+  }
+
+  // In one comparison: the record is the calling thread's, is of this directory, and has no frame. It may be
+  // false all the same until the next find_free_slot().
+  GUIRA_INLINE bool is_idle_in(directory_mark directory) const noexcept {
+    return xor_thread_pointer(first_.word()) == directory.bits;
   }
 
   // Free if the record is idle.
   GUIRA_INLINE frame_slot& first_slot() noexcept { return first_; }
 
   bool is_inside(const void* subject) const noexcept {
-    const frame_slot wanted = slot_naming(subject);
     const slot_block* block = &others_;
-    for (std::size_t index = 0; index < others_in_use_; ++index) {
-      if (block->frames[index % slot_block::size] == wanted) return true;
-      if ((index + 1) % slot_block::size == 0) block = block->next;
+    for (std::size_t index = 0, end = others_in_use_.get(); index < end; ++index) {
+      if (block->frames[index % slot_block::size].names(subject)) return true;
+      if ((index + 1) % slot_block::size == 0) block = block->next.get();
     }
-    return first_ == wanted;
+    return first_.names(subject);
   }
 
-  // Null if another block is needed. The slot must be taken before the user's code next runs.
+  // For the record's own thread. Null if another block is needed. The slot must be taken before the user's
+  // code next runs.
   frame_slot* find_free_slot() noexcept {
-    frame_slot* found = first_ == frame_slot::free ? &first_ : nullptr;
+    frame_slot* found = first_.is_free() ? &first_ : nullptr;
     std::size_t in_use = 0;
     slot_block* block = &others_;
-    for (std::size_t index = 0; block != nullptr && (index < others_in_use_ || found == nullptr); ++index) {
+    for (std::size_t index = 0, end = others_in_use_.get();
+         block != nullptr && (index < end || found == nullptr); ++index) {
       frame_slot& each = block->frames[index % slot_block::size];
-      if (each == frame_slot::free && found == nullptr) found = &each;
-      if (each != frame_slot::free || found == &each) in_use = index + 1;
-      if ((index + 1) % slot_block::size == 0) block = block->next;
+      if (each.is_free() && found == nullptr) found = &each;
+      if (!each.is_free() || found == &each) in_use = index + 1;
+      if ((index + 1) % slot_block::size == 0) block = block->next.get();
     }
-    others_in_use_ = in_use;
-    idle_mark_ = in_use == 0 ? reinterpret_cast<std::uintptr_t>(directory_) : 0;
+    others_in_use_.set(in_use);
+    first_.set_mark(in_use == 0 ? xor_thread_pointer(directory_mark(*directory_.get()).bits)
+                                : frame_slot::plain_mark);
     return found;
   }
 
   void add_block(slot_block& empty) noexcept {
     slot_block* last = &others_;
-    while (last->next != nullptr) last = last->next;
-    last->next = &empty;
+    while (last->next.get() != nullptr) last = last->next.get();
+    last->next.set(&empty);
   }
 
  private:
-  frame_slot first_ = frame_slot::free;
-  std::uintptr_t idle_mark_ = 0;   // the directory's address, or zero if any of the others may be in use
-  std::size_t others_in_use_ = 0;  // those after so many are free
-  const thread_directory* directory_ = nullptr;
+  frame_slot first_;  // its mark is the plain one while any of the others may be in use
+  relaxed_word<std::size_t> others_in_use_;  // those after so many are free
+  relaxed_word<const thread_directory*> directory_;
   slot_block others_;
 };
 
-// While this lives, the thread is inside `subject`. The slot is free, or names that subject already.
+// While this lives, the thread is inside `subject`.
 class frame {
  public:
-  GUIRA_INLINE frame(frame_slot& slot, const void* subject) noexcept : slot_(slot), before_(slot) {
-    slot = slot_naming(subject);
-  }
+  GUIRA_INLINE frame(frame_slot& free, const void* subject) noexcept : slot_(free) { free.occupy(subject); }
   frame(const frame&) = delete;
   frame& operator=(const frame&) = delete;
-
-  // Restores and does not clear, so that the compiler can drop a frame in which it sees all that happens.
-  GUIRA_INLINE ~frame() { slot_ = before_; }
-
-  GUIRA_INLINE frame_slot& slot() const noexcept { return slot_; }
+  GUIRA_INLINE ~frame() { slot_.vacate(); }
 
  private:
   frame_slot& slot_;
-  frame_slot before_;
 };
 
 // A frame round a whole call.
-class call_frame : public frame {
+class call_frame : frame {
  public:
   GUIRA_INLINE call_frame(thread_record& thread, frame_slot& free, const void* subject) noexcept
       : frame(free, subject), thread_(thread) {}

@@ -96,11 +96,10 @@ class segments {
   void hand_back_idle_pages(shape now, position span) noexcept {
     bool all_went = true;
     for (block* each = blocks_; owns_pages && each != nullptr; each = each->next) {
-      const bool may_be_huge = fills_huge_pages(each->units * sizeof(block), 1);
       for (unsigned segment = each->first_segment; segment < each->end_segment; ++segment) {
         for (const page_range idle : idle_pages(segment, now, span)) {
           // Or the kernel would soon fill them in again, to join them into huge ones.
-          if (may_be_huge && idle.refuse_huge_pages()) {
+          if (each->takes_advice && idle.refuse_huge_pages()) {
             each->advised = true;
             refusing_huge_pages_ |= std::uint64_t{1} << segment;
           }
@@ -146,6 +145,7 @@ class segments {
     std::size_t units;
     unsigned char first_segment;
     unsigned char end_segment;
+    bool takes_advice = false;  // about huge pages
     bool advised = false;
   };
 
@@ -173,6 +173,8 @@ class segments {
     const std::size_t units = round_up(bytes + boundary, sizeof(block)) / sizeof(block) + 1;
     blocks_ = ::new (detail::allocate<block>(allocator, units))
         block{blocks_, units, static_cast<unsigned char>(first), static_cast<unsigned char>(last)};
+    blocks_->takes_advice = owns_pages && fills_huge_pages(bytes, 1) &&
+                            page_range(blocks_ + 1, blocks_ + units).is_ordinary_memory();
     bytes_ += huge ? bytes : units * sizeof(block);
 
     void* start = blocks_ + 1;
@@ -187,7 +189,8 @@ class segments {
       slots_.place(segment, entries);
       entries += buckets_below(segment, span) * slots_stride;
     }
-    if (huge) blocks_->advised = used_at_once ? whole.prefer_huge_pages() : advise_for_growth(first, span);
+    if (huge && blocks_->takes_advice)
+      blocks_->advised = used_at_once ? whole.prefer_huge_pages() : advise_for_growth(first, span);
   }
 
   // For a segment that is about to fill bit by bit. Returns whether any advice was taken.

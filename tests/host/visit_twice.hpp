@@ -1,0 +1,13 @@
+// In a shared library of its own, which is optimised.
+#pragma once
+
+#include <guira/map.hpp>
+
+#include <functional>
+
+namespace guira::test {
+
+void visit_twice(const map<int, int>& table, const std::function<void()>& between,
+                 const std::function<void()>& in_second);
+
+}  // namespace guira::test
