@@ -1,6 +1,11 @@
 guira_needs("the tests" GTest Python)
 include(GoogleTest)
 
+# Otherwise each inline function gets a section, and MinGW's assembler and linker take minutes over so many.
+if(MINGW AND CMAKE_CROSSCOMPILING)
+  add_compile_options(-fwhole-program)
+endif()
+
 # guira_add_test(<name> [OPTIMISED] SOURCES <file>... [LIBRARIES <target>...])
 # One GoogleTest program. Each of its cases is a CTest test, whose time limit turns a hang into a failure.
 # Optimising a test takes far longer than running it, so that is kept for those that race or measure.

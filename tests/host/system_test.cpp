@@ -49,14 +49,14 @@ TEST(System, EndsASleepThatHasALimit) {
 TEST(System, TellsAThreadFromThoseThatHaveEnded) {
   std::set<std::uint64_t> ids;
   std::set<std::uintptr_t> keys;
-  for (int count = 0; count < 200; ++count) {
+  for (int count = 0; count < 1000; ++count) {
     std::thread([&] {
       ids.insert(detail::lasting_thread_id());
       keys.insert(detail::reusable_thread_key());
     }).join();
   }
-  EXPECT_EQ(ids.size(), 200U);
-  EXPECT_LT(keys.size(), 100U) << "each new key costs a record that is never freed";
+  EXPECT_EQ(ids.size(), 1000U);
+  EXPECT_LT(keys.size(), 500U) << "each new key costs a record that is never freed";
 }
 
 // Nothing that ThreadSanitizer can see orders the end of a detached thread before the start of the next.

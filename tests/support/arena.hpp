@@ -8,6 +8,7 @@
 #include <cstddef>
 #include <cstdlib>
 #include <cstring>
+#include <memory>
 #include <new>
 #include <type_traits>
 
@@ -30,10 +31,13 @@ class arena {
     allocation.burn<std::bad_alloc>();
     const std::size_t offset = offset_for(alignment);
     if (size > largest_block) throw std::bad_alloc();
-    const std::size_t unit = std::max(2 * alignment, alignof(std::max_align_t));
-    void* const block = std::aligned_alloc(unit, (offset + size + unit - 1) / unit * unit);
+    // By hand, since Windows has no aligned_alloc.
+    const std::size_t unit = 2 * alignment;
+    std::size_t space = unit + offset + size;
+    void* block = std::malloc(space);
     if (block == nullptr) throw std::bad_alloc();
-    const receipt issued{this, size};
+    const receipt issued{this, size, block};
+    std::align(unit, offset + size, block, space);
     std::memcpy(block, &issued, sizeof issued);
     bytes_.fetch_add(size, std::memory_order_relaxed);
     allocations_.fetch_add(1, std::memory_order_relaxed);
@@ -46,13 +50,14 @@ class arena {
     std::memcpy(&issued, block, sizeof issued);
     EXPECT_TRUE(issued.owner == this && issued.size == size) << "a block of " << size << " bytes is foreign";
     bytes_.fetch_sub(size, std::memory_order_relaxed);
-    std::free(block);
+    std::free(issued.start);
   }
 
  private:
   struct receipt {
     const arena* owner;
     std::size_t size;
+    void* start;
   };
 
   static constexpr std::size_t largest_block = std::size_t{1} << 30;
