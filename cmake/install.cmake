@@ -3,7 +3,7 @@
 include(CMakePackageConfigHelpers)
 
 install(DIRECTORY include/guira TYPE INCLUDE)
-install(FILES gdb/guira_printers.py DESTINATION "${CMAKE_INSTALL_DATADIR}/guira")
+install(FILES debugger/guira_printers.py DESTINATION "${CMAKE_INSTALL_DATADIR}/guira")
 install(FILES LICENSE TYPE DOC)
 install(FILES README.md TYPE DOC OPTIONAL)
 install(DIRECTORY docs TYPE DOC OPTIONAL)

@@ -14,4 +14,4 @@ target_link_libraries(gdb_subject PRIVATE guira::guira)
 # Without the second flag, Clang leaves std::string to a package of debug symbols.
 target_compile_options(gdb_subject PRIVATE -O0 -g $<$<CXX_COMPILER_ID:Clang>:-fstandalone-debug>)
 add_test(NAME gdb.printers COMMAND Python3::Interpreter "${CMAKE_CURRENT_SOURCE_DIR}/printers_test.py"
-  "${GUIRA_GDB}" "${PROJECT_SOURCE_DIR}/gdb/guira_printers.py" $<TARGET_FILE:gdb_subject>)
+  "${GUIRA_GDB}" "${PROJECT_SOURCE_DIR}/debugger/guira_printers.py" $<TARGET_FILE:gdb_subject>)
