@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <bit>
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
@@ -94,7 +95,10 @@ class sweep {
   }
 
  private:
-  static constexpr std::size_t longest_run = 64;
+  // In buckets. A lead must cover a cache miss, and the first buckets of a run get none, so runs are long.
+  static constexpr std::size_t slots_lead = 16;
+  static constexpr std::size_t pointees_lead = 6;
+  static constexpr std::size_t longest_run = 512;
 
   // The usual case: buckets that are free and have nothing spilled. Returns the unit at which it stopped.
   template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show>
@@ -107,7 +111,11 @@ class sweep {
     std::size_t done = 0;
     for (bucket<Config> place = buckets_[first]; done < run.count;
          ++done, rank += step, place = segments<Config>::after(place)) {
-      if (done + 2 < run.count) look_ahead(segments<Config>::after(segments<Config>::after(place)), stamp);
+      if (done + slots_lead < run.count) segments<Config>::after(place, slots_lead).prefetch_every_slot();
+      if constexpr (has_pointees<Config>) {
+        if (done + pointees_lead < run.count)
+          prefetch_pointees(segments<Config>::after(place, pointees_lead), stamp);
+      }
 
       Guard guard;
       if (!locks_.try_lock_at_once(guard, place, stamp) || guard.state().has_spilled()) [[unlikely]] {
@@ -119,17 +127,17 @@ class sweep {
     return done == 0 ? first : order().unit_after(run[done - 1]);
   }
 
-  // Asks for what the callback will read in a later bucket, unless that is busy. By itself the processor
-  // prefetches narrow buckets, but waits for the pointees of one bucket at a time.
-  GUIRA_INLINE void look_ahead(bucket<Config> place, [[maybe_unused]] shape_stamp stamp) noexcept {
-    if constexpr (has_pointees<Config>) {
-      shared_bucket<Config> shared;
-      if (!locks_.try_lock_at_once(shared, place, stamp)) return;
-      for (unsigned slots = shared.state().occupied_slots(); slots != 0; slots &= slots - 1) {
-        prefetch(pointee_of<Config>(shared[lowest(slots)]));
-      }
-    } else {
-      place.prefetch_every_slot_if_wide();
+  // Passes over a bucket that is busy.
+  GUIRA_INLINE void prefetch_pointees(bucket<Config> place, shape_stamp stamp) noexcept {
+    shared_bucket<Config> shared;
+    if (!locks_.try_lock_at_once(shared, place, stamp)) return;
+    unsigned slots = shared.state().occupied_slots();
+    if (slots == 0) return;
+    // The last entry makes up the count, since the end of a loop over the entries could not be predicted.
+    const unsigned last = std::bit_floor(slots);
+    GUIRA_UNROLL(12)
+    for (unsigned count = 0; count < Config::bucket_slots; ++count, slots &= slots - 1) {
+      prefetch(pointee_of<Config>(shared[lowest(slots | last)]));
     }
   }
 

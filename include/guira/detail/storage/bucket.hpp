@@ -68,10 +68,13 @@ struct bucket {
   }
 
   // The start of each, or each cache line if there are fewer of those.
-  GUIRA_INLINE void prefetch_every_slot_if_wide() const noexcept {
-    if constexpr (is_narrow) return;
+  GUIRA_INLINE void prefetch_every_slot() const noexcept {
     const char* const bytes = reinterpret_cast<const char*>(first_slot);
     for (std::size_t at = 0; at < slot_bytes; at += std::max(cache_line, sizeof(slot))) prefetch(bytes + at);
+  }
+
+  GUIRA_INLINE void prefetch_every_slot_if_wide() const noexcept {
+    if constexpr (!is_narrow) prefetch_every_slot();
   }
 
   GUIRA_INLINE void prefetch_slot(unsigned index) const noexcept {

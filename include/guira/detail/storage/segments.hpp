@@ -53,10 +53,10 @@ class segments {
     return {name, static_cast<header*>(headers_[name]), static_cast<slot*>(slots_[name])};
   }
 
-  // The next bucket of the same segment.
-  GUIRA_INLINE static bucket<Config> after(bucket<Config> place) noexcept {
-    char* const entries = reinterpret_cast<char*>(place.first_slot) + slots_stride;
-    return {further_in_segment(place.name, 1), place.header + 1, reinterpret_cast<slot*>(entries)};
+  // A later bucket of the same segment.
+  GUIRA_INLINE static bucket<Config> after(bucket<Config> place, std::size_t places = 1) noexcept {
+    char* const entries = reinterpret_cast<char*>(place.first_slot) + places * slots_stride;
+    return {further_in_segment(place.name, places), place.header + places, reinterpret_cast<slot*>(entries)};
   }
 
   // One block for all the buckets of the first shape.
