@@ -362,8 +362,8 @@ TEST(compat_map, find_fn_shares_its_lock_where_the_callback_only_reads) {
 
 TEST(compat_map, takes_functors_whose_call_operators_are_not_const) {
   struct counting_hash {
-    std::size_t operator()(int key) { return static_cast<std::size_t>(key + calls++); }
-    int calls = 0;
+    std::size_t operator()(int key) { return static_cast<std::size_t>(key) + calls++; }
+    std::size_t calls = 0;
   };
   struct equal {
     bool operator()(int a, int b) { return a == b; }

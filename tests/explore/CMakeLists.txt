@@ -5,6 +5,9 @@ endif()
 
 guira_needs("the schedule explorer" glibc)
 
+# scripts/mutants compiles single files again.
+set(CMAKE_UNITY_BUILD OFF)
+
 # The scenarios and the code under test are compiled once, and linked with each engine.
 file(GLOB scenarios CONFIGURE_DEPENDS scenarios/*.cpp)
 add_library(explore_scenarios OBJECT main.cpp plot.cpp subject.cpp ${scenarios})

@@ -25,7 +25,7 @@
 #define signals public
 #define emit
 #define forever for (;;)
-#define foreach(variable, container) for (variable : container)
+#define foreach(variable, container) for (variable : (container))  // NOLINT(bugprone-macro-parentheses)
 
 #include "host/tour.hpp"
 

@@ -59,10 +59,11 @@ TEST(System, TellsAThreadFromThoseThatHaveEnded) {
   EXPECT_LT(keys.size(), 500U) << "each new key costs a record that is never freed";
 }
 
-// Nothing that ThreadSanitizer can see orders the end of a detached thread before the start of the next.
+// Nothing orders the end of a detached thread before the start of the next, or before the program's exit. So
+// the maps are never destroyed.
 TEST(Threads, TakeOverTheRecordsOfThoseThatHaveEnded) {
-  static const map<int, int> outer{{1, 1}};
-  static const map<int, int> inner{{1, 1}};
+  static const auto& outer = *new map<int, int>{{1, 1}};
+  static const auto& inner = *new map<int, int>{{1, 1}};
   static std::atomic<int> visits = 0;
   const std::size_t threads_before = thread_count();
   for (int count = 1; count <= 20; ++count) {

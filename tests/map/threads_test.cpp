@@ -25,7 +25,7 @@ struct pointee {
 }  // namespace guira::test
 
 template <>
-struct std::hash<guira::test::pointee*> {
+struct std::hash<guira::test::pointee*> {  // NOLINT(bugprone-std-namespace-modification): the type is ours
   std::size_t operator()(const guira::test::pointee* key) const noexcept {
     if (key->when_hashed != nullptr) (*key->when_hashed)();
     return key->number;

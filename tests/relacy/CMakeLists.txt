@@ -5,6 +5,7 @@ endif()
 
 guira_needs("the weak-memory check" relacy)
 
+set(CMAKE_UNITY_BUILD OFF)  # as in ../explore
 add_executable(guira-relacy engine.cpp)
 target_link_libraries(guira-relacy PRIVATE explore_scenarios guira_relacy)
 

@@ -34,4 +34,8 @@ if(GUIRA_SANITIZE MATCHES address AND CMAKE_CXX_COMPILER_ID STREQUAL Clang)
   file(GLOB seeds CONFIGURE_DEPENDS fuzz_seeds/*)
   list(JOIN seeds , seeds)
   add_test(NAME Server.Fuzz COMMAND server_fuzz -seed=1 -runs=5000 -max_len=600 "-seed_inputs=${seeds}")
+else()
+  # This gives the lint a command for it.
+  add_library(server_fuzz OBJECT EXCLUDE_FROM_ALL fuzz_session.cpp)
+  target_link_libraries(server_fuzz PRIVATE guira_server_core)
 endif()

@@ -5,7 +5,6 @@
 #include <cstdio>
 #include <cstdlib>
 #include <exception>
-#include <utility>
 
 #include <guira/detail/platform/compiler.hpp>
 
@@ -25,11 +24,11 @@ namespace guira::detail {
 
 // Throws an Error. Without exceptions, ends the program with its message.
 template <std::derived_from<std::exception> Error, class... Args>
-[[noreturn]] GUIRA_COLD void fail(Args... args) {
+[[noreturn]] GUIRA_COLD void fail(const Args&... args) {
 #if GUIRA_HAS_EXCEPTIONS
-  throw Error(std::move(args)...);
+  throw Error(args...);
 #else
-  std::fprintf(stderr, "%s\n", Error(std::move(args)...).what());
+  std::fprintf(stderr, "%s\n", Error(args...).what());
   std::abort();
 #endif
 }
