@@ -60,8 +60,8 @@ struct locked_types {
 
 struct unhashed_types : integer_keys {
   using mapped_type = std::string;
-  static constexpr auto encode = locked_types::encode;
-  static constexpr auto value_in = locked_types::value_in;
+  static mapped_type encode(std::uint64_t key, content value) { return locked_types::encode(key, value); }
+  static content value_in(const mapped_type& stored) { return locked_types::value_in(stored); }
 };
 
 template <class Types>

@@ -49,6 +49,9 @@ target_compile_options(libcuckoo_count_freq PRIVATE -O1)
 
 enable_language(C)
 port("${GUIRA_LIBCUCKOO_C_WRAPPER}" libcuckoo-c/cuckoo_table_template.cc)
+# Its header too, since a compiler with a sysroot of its own does not search where that lies.
+cmake_path(REPLACE_EXTENSION GUIRA_LIBCUCKOO_C_WRAPPER h OUTPUT_VARIABLE c_header)
+port("${c_header}" libcuckoo-c/cuckoo_table_template.h)
 set(c_example c_hash.c int_str_table.cc blob_blob_table.cc)
 list(TRANSFORM c_example PREPEND "${GUIRA_LIBCUCKOO_EXAMPLES}/")
 add_example(c_hash "9  hello\n10  NOT FOUND\nblob -> blob table:\n([0-9] -> [0-9]\n)+$" ${c_example})

@@ -360,6 +360,29 @@ TEST(compat_map, find_fn_shares_its_lock_where_the_callback_only_reads) {
   EXPECT_EQ(sum, 28);
 }
 
+TEST(compat_map, find_fn_takes_functors_with_virtual_or_private_calls) {
+  struct visitor {
+    explicit visitor(int& sum) : total(sum) {}
+    virtual ~visitor() = default;
+    virtual void operator()(const int& value) const { total += value; }
+
+    int& total;
+  };
+  class overloaded : public visitor {
+   public:
+    using visitor::visitor;
+    void operator()(const int& value) const override { total += 10 * value; }
+
+   private:
+    void operator()(const char* /*text*/) const {}
+  };
+  const table map{{1, 7}};
+  const guira::test::paused_call reader([&](const auto& pause) { map.find_fn(1, [&](int) { pause(); }); });
+  int sum = 0;
+  EXPECT_TRUE(map.find_fn(1, visitor(sum)) && map.find_fn(1, overloaded(sum)));
+  EXPECT_EQ(sum, 77);
+}
+
 TEST(compat_map, takes_functors_whose_call_operators_are_not_const) {
   struct counting_hash {
     std::size_t operator()(int key) { return static_cast<std::size_t>(key) + calls++; }

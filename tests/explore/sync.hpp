@@ -185,8 +185,8 @@ inline bool run_afresh(const scenario& chosen) {
   controlled_sync::of_this_run<decltype(common)> = &common;
   std::array<detail::thread_record, std::tuple_size_v<decltype(thread_hints)>> records;
   for (std::uint32_t index = 0; index < records.size(); ++index) {
-    records[index].start(common.threads);
-    thread_hints[index] = {.latest = &records[index], .id = index + 1, .ordinal = index + 1};
+    records[index].start(common.threads, index + 1);
+    thread_hints[index] = {.latest = &records[index], .ordinal = index + 1};
   }
   is_impersonating = false;
   return chosen.body();

@@ -19,6 +19,15 @@ void inside_visit(const map<int, int>& table, void (*callback)(const map<int, in
   table.visit(1, [&](int) { callback(table); });
 }
 
+// Older than all that the first map sets up, and so destroyed later.
+struct last_words {
+  ~last_words() {
+    for (int count = 0; count < maps; ++count) map<int, int>().insert(1, 1);
+  }
+
+  int maps = 0;
+} at_unloading;
+
 }  // namespace
 
 #ifdef _WIN32
@@ -28,7 +37,7 @@ void inside_visit(const map<int, int>& table, void (*callback)(const map<int, in
 #endif
 
 extern "C" EXPORTED plugin_calls* guira_test_plugin() {
-  static plugin_calls calls{tour, make, inside_visit, is_refused};
+  static plugin_calls calls{tour, make, inside_visit, is_refused, &at_unloading.maps};
   return &calls;
 }
 

@@ -20,6 +20,7 @@ struct plugin_calls {
   plugin_tables* (*make)();
   void (*inside_visit)(const map<int, int>&, void (*callback)(const map<int, int>&));
   bool (*is_refused)(const map<int, int>&);
+  int* maps_at_unloading;  // how many a static destructor is to make
 };
 
 inline bool is_refused(const map<int, int>& table) {

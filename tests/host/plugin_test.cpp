@@ -4,6 +4,7 @@
 #include <gtest/gtest.h>
 
 #include <cstddef>
+#include <cstdlib>
 #include <memory>
 #include <optional>
 #include <stdexcept>
@@ -119,6 +120,28 @@ TEST(Plugins, LeaveNoMemoryBehind) {
   for (std::size_t load = 0; load < loads; ++load) load_and_use();
   EXPECT_LT(resident_bytes(), before + loads * 1024);
 }
+
+#ifndef _WIN32
+TEST(Plugins, MayMakeManyMapsInAStaticDestructor) {
+  const auto kilobytes_mapped = [] { return read_labelled_number("/proc/self/status", "VmSize:"); };
+  std::optional<plugin> other(std::in_place);
+  ASSERT_TRUE((*other)->tour());
+  *(*other)->maps_at_unloading = 10'000;
+  const std::size_t before = kilobytes_mapped();
+  other.reset();
+  ASSERT_FALSE(plugin::is_loaded());
+  EXPECT_LT(kilobytes_mapped(), before + 200'000);  // the watchdog's thread may map a heap meanwhile
+}
+
+// Only the plugin meets the thread after the fork has changed its id.
+TEST(Plugins, KnowTheThreadThatForked) {
+  const map<int, int> table{{1, 1}};
+  const auto exit_with_answer = [&] { std::_Exit(plugin()->is_refused(table) ? 0 : 1); };
+  table.visit(1, [&](int) { EXPECT_EXIT(exit_with_answer(), testing::ExitedWithCode(0), ""); });
+  const auto view = table.lock_all();
+  EXPECT_EXIT(exit_with_answer(), testing::ExitedWithCode(0), "");
+}
+#endif
 #endif
 
 }  // namespace

@@ -1,4 +1,4 @@
-// Built with many warnings and with no exceptions, after the macros of <windows.h>, X11 and Qt.
+// Built with many warnings and with no exceptions, after the macros of <windows.h>, X11, Qt and terminals.
 // With an argument it meets an error, which must end it with the message.
 #ifdef _WIN32
 #include <windows.h>
@@ -6,6 +6,9 @@
 #include <X11/Xlib.h>
 #include <X11/Xos.h>
 #include <X11/Xutil.h>
+#endif
+#if __has_include(<termios.h>)
+#include <termios.h>
 #endif
 
 // The standard headers that the macros below would break are none of guira's business.
@@ -21,6 +24,7 @@
 #define small char
 #define interface struct
 #endif
+#define lines cur_term->numbers[2]
 #define slots
 #define signals public
 #define emit
@@ -28,6 +32,9 @@
 #define foreach(variable, container) for (variable : (container))  // NOLINT(bugprone-macro-parentheses)
 
 #include "host/tour.hpp"
+
+// Names that guira's templates have for their own variables.
+extern int hash, key, found;
 
 struct widget {
  public slots:

@@ -14,6 +14,11 @@
 #include "support/threads.hpp"
 #include "support/watch_every_test.hpp"
 
+#ifndef _WIN32
+#include <sys/wait.h>
+#include <unistd.h>
+#endif
+
 namespace guira::test {
 namespace {
 
@@ -89,6 +94,22 @@ TEST(Threads, OfAForkedChildAreInsideNothing) {
     std::_Exit(0);
   };
   EXPECT_EXIT(read_on_new_threads(), testing::ExitedWithCode(0), "");
+}
+
+TEST(Threads, ThatBeginDuringAForkDoNotHoldUpTheChild) {
+  const map<int, int> table{{1, 1}};
+  const background newcomers(
+      2, [&](std::size_t) { std::thread([&] { EXPECT_TRUE(table.contains(1)); }).join(); });
+  for (int count = 0; count < 2000; ++count) {
+    const pid_t child = fork();
+    if (child == 0) {
+      alarm(60);
+      std::thread([] { std::_Exit(map<int, int>().insert(1, 1) ? 0 : 1); }).join();
+    }
+    int status = -1;
+    ASSERT_EQ(waitpid(child, &status, 0), child);
+    ASSERT_EQ(status, 0);
+  }
 }
 #endif
 

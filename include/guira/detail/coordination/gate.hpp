@@ -111,7 +111,7 @@ class gate {
   }
 
   void reopen() noexcept {
-    owner_.store(0, relaxed);
+    owner_.store(nobody, relaxed);
     closed_.store(false, seq_cst);
     view_lock_.unlock();
   }
@@ -124,7 +124,8 @@ class gate {
   }
 
   GUIRA_NOINLINE bool is_viewed_by_this_thread() const noexcept {
-    return owner_.load(relaxed) == id_of(Sync::this_thread());
+    const std::uint64_t owner = owner_.load(relaxed);
+    return owner != nobody && owner == id_of_calling_thread();
   }
 
   // A view is often moved on its way to another thread, so it goes on to the next thread that calls it.
@@ -134,12 +135,19 @@ class gate {
   }
 
  private:
+  static constexpr std::uint64_t nobody = 0;
+
   // Any even address of the gate's but its own.
   const void* pass_subject() const noexcept { return &owner_; }
 
   // What trusts Sync::this_thread() with no check is out of line: see xor_thread_pointer().
   GUIRA_NOINLINE thread_record* find_calling_thread() const noexcept {
     return threads_.find_or_add(Sync::this_thread());
+  }
+
+  std::uint64_t id_of_calling_thread() const noexcept {
+    const thread_record* const thread = find_calling_thread();
+    return thread != nullptr ? thread->thread_id() : nobody;
   }
 
   GUIRA_NOINLINE frame_slot* try_enter_with_care() const noexcept {
@@ -164,7 +172,7 @@ class gate {
   }
 
   GUIRA_NOINLINE void hand_to_this_thread() noexcept {
-    owner_.store(id_of(Sync::this_thread()), relaxed);
+    owner_.store(id_of_calling_thread(), relaxed);
     just_moved_.store(false, relaxed);
   }
 
@@ -178,7 +186,7 @@ class gate {
   mutex<Sync> view_lock_;  // held for the life of a view
   atomic<std::uint32_t> stays_{0};
   // The id of the thread that would wait for itself if it waited for the view.
-  atomic<std::uint64_t> owner_{0};
+  atomic<std::uint64_t> owner_{nobody};
   atomic<bool> just_moved_{false};
   atomic<bool> closed_{false};
   directory_mark mark_;

@@ -68,7 +68,10 @@ class module_object {
     for (std::size_t users = own.users.load(std::memory_order_relaxed); users != 0;) {
       if (own.users.compare_exchange_weak(users, users + 1, std::memory_order_relaxed)) return own;
     }
-    return make();  // the program is exiting, and has destroyed `until_unloaded`
+    // The program is exiting, and has destroyed `until_unloaded`. This one keeps its first user for good.
+    static block& late = make();
+    late.users.fetch_add(1, std::memory_order_relaxed);
+    return late;
   }
 
   block* block_;

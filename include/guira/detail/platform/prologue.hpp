@@ -10,17 +10,27 @@
 #include "guira: needs a 64-bit target, and this build is 32-bit"
 #endif
 
-// Macros of <windows.h>, X11 and Qt whose names guira or its dependencies use.
+// Macros of <windows.h>, X11, Qt, <termios.h> and <term.h> whose names guira or its dependencies use.
 #pragma push_macro("min")
 #pragma push_macro("max")
 #pragma push_macro("index")
 #pragma push_macro("slots")
 #pragma push_macro("emit")
+#pragma push_macro("B0")
+#pragma push_macro("lines")
 #undef min
 #undef max
 #undef index
 #undef slots
 #undef emit
+#undef B0
+#undef lines
+
+// Any name here may also be that of one of the user's globals.
+#ifdef __GNUC__
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wshadow"
+#endif
 
 #ifdef _MSC_VER
 #pragma warning(push)

@@ -12,6 +12,7 @@
 #include <guira/detail/platform/module_object.hpp>
 #include <guira/detail/platform/sleep.hpp>
 #include <guira/detail/platform/thread_hints.hpp>
+#include <guira/detail/platform/threads.hpp>
 
 namespace guira::detail {
 

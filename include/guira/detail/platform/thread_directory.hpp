@@ -1,18 +1,21 @@
 // Has a record for each thread that calls certain tables. Whatever module a call comes from, it finds the
 // same record here, which thread-local storage could not promise.
 //
-// Records are never freed. That of a thread which has ended goes to the next thread with its key.
+// Records are never freed. That of a thread which has ended goes to the next thread with its key. There is no
+// lock, since the child of a fork() could find it held, and every table of the module would hang.
 #pragma once
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <new>
 #include <utility>
 
-#include <guira/detail/platform/mutex.hpp>
 #include <guira/detail/platform/pages.hpp>
+#include <guira/detail/platform/push_only_list.hpp>
+#include <guira/detail/platform/threads.hpp>
 
 namespace guira::detail {
 
@@ -35,38 +38,34 @@ class thread_directory {
   // Null if memory has run out.
   GUIRA_NOINLINE frame_slot* free_slot_in(thread_record& record) noexcept {
     if (frame_slot* const found = record.find_free_slot()) return found;
-    // Held until the block is linked, for the next thread that gets the record.
-    const guard held(lock_);
-    void* const memory = allocate(held);
+    void* const memory = allocate();
     if (memory == nullptr) return nullptr;
     record.add_block(*::new (memory) slot_block);
     return record.find_free_slot();
   }
 
   void hand_back_pages() noexcept {
-    while (chunks_ != nullptr) {
-      chunk* const unused = std::exchange(chunks_, chunks_->next);
+    for (chunk* rest = chunks_.first(); rest != nullptr;) {
+      chunk* const unused = std::exchange(rest, rest->next);
       page_range(unused, unused + 1).hand_back();
     }
   }
 
  private:
-  using guard = mutex_guard<native_sync>;
-
   // Aligned, so that no two threads write to one cache line.
   struct alignas(2 * cache_line) entry {
     thread_record record;
     std::uintptr_t key;
-    entry* next;
-    std::uint64_t owner = 0;  // the id of the thread
+    entry* next = nullptr;
   };
 
   static_assert(sizeof(slot_block) <= sizeof(entry));
 
   struct chunk {
-    static constexpr std::size_t size = 511;  // with the link, 64 KiB
+    static constexpr std::size_t size = 511;  // with the two words, 64 KiB
 
-    chunk* next;
+    chunk* next = nullptr;
+    std::atomic<std::size_t> claimed{1};  // the first entry is its maker's
     alignas(entry) std::byte entries[size][sizeof(entry)];
   };
 
@@ -79,37 +78,42 @@ class thread_directory {
     return nullptr;
   }
 
+  // No other thread that is alive has this key, so none adds it meanwhile.
   GUIRA_COLD thread_record* look_up(thread_hints& hints) noexcept {
     const std::uintptr_t key = reusable_thread_key();
-    const guard held(lock_);
-    entry*& first = chains_[key % chains_.size()];
-    entry* found = first;
+    const std::uint64_t id = lasting_thread_id();
+    auto& chain = chains_[key % chains_.size()];
+    entry* found = chain.first();
     while (found != nullptr && found->key != key) found = found->next;
     if (found == nullptr) {
-      void* const memory = allocate(held);
+      void* const memory = allocate();
       if (memory == nullptr) return nullptr;
-      found = first = ::new (memory) entry{thread_record(), key, first};
+      found = ::new (memory) entry{thread_record(), key};
+      found->record.start(*this, id);
+      chain.push(*found);
+    } else if (found->record.thread_id() != id && !may_have_forked()) {
+      found->record.start(*this, id);
     }
-    if (std::exchange(found->owner, id_of(hints)) != id_of(hints)) found->record.start(*this);
     std::copy_backward(hints.earlier.begin(), hints.earlier.end() - 1, hints.earlier.end());
     hints.earlier[0] = std::exchange(hints.latest, &found->record);
     return hints.latest;
   }
 
   // Room for an entry or a block of slots. Not from the heap, whose functions may themselves use a map.
-  void* allocate(const guard& /*held*/) noexcept {
-    if (allocated_ % chunk::size == 0) {
-      auto* const fresh = static_cast<chunk*>(allocate_lasting_pages(sizeof(chunk)));
-      if (fresh == nullptr) return nullptr;
-      fresh->next = std::exchange(chunks_, fresh);
+  void* allocate() noexcept {
+    if (chunk* const latest = chunks_.first()) {
+      const std::size_t index = latest->claimed.fetch_add(1, relaxed);
+      if (index < chunk::size) return latest->entries[index];
     }
-    return chunks_->entries[allocated_++ % chunk::size];
+    void* const pages = allocate_lasting_pages(sizeof(chunk));
+    if (pages == nullptr) return nullptr;
+    auto* const fresh = ::new (pages) chunk;
+    chunks_.push(*fresh);
+    return fresh->entries[0];
   }
 
-  mutex<native_sync> lock_;  // guards all of the below
-  chunk* chunks_ = nullptr;
-  std::size_t allocated_ = 0;
-  std::array<entry*, 251> chains_{};  // a prime, since keys are aligned
+  push_only_list<native_sync, chunk> chunks_;
+  std::array<push_only_list<native_sync, entry>, 251> chains_;  // a prime, since keys are aligned
 };
 
 }  // namespace guira::detail

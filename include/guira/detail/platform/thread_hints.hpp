@@ -8,7 +8,6 @@
 #include <cstdint>
 
 #include <guira/detail/platform/thread_record.hpp>
-#include <guira/detail/platform/threads.hpp>
 
 namespace guira::detail {
 
@@ -26,7 +25,6 @@ struct thread_hints {
   thread_record* latest;
   std::array<thread_record*, 7> earlier{};
 
-  std::uint64_t id = 0;       // zero until id_of() is called
   std::uint32_t ordinal = 0;  // picks a shard of whatever is sharded; zero until ordinal_of() is called
   reader_lines reading{};
 };
@@ -35,11 +33,6 @@ GUIRA_PER_MODULE inline thread_hints& this_thread() noexcept {
   static constinit thread_record of_no_directory;
   static thread_local constinit thread_hints hints{&of_no_directory};
   return hints;
-}
-
-inline std::uint64_t id_of(thread_hints& thread) noexcept {
-  if (thread.id == 0) thread.id = lasting_thread_id();
-  return thread.id;
 }
 
 // Threads get consecutive numbers, so that a few of them do not meet in one shard.

@@ -4,8 +4,8 @@
 // Frames may end in any order, as they do on fibers. So the record points into no stack, and a frame's end
 // writes nothing but its own slot.
 //
-// The words are atomic, since a record outlives its thread and a fiber may move. They guard no other data, so
-// every access is relaxed.
+// The words are atomic, since a record outlives its thread and a fiber may move. Only the links to
+// further blocks guard other data, so every other access is relaxed.
 #pragma once
 
 #include <array>
@@ -68,20 +68,27 @@ class frame_slot {
 struct slot_block {
   static constexpr std::size_t size = 4;
 
+  // Pairs with add_block(), for the next thread that gets the record.
+  slot_block* next() const noexcept { return link.load(std::memory_order_acquire); }
+
   std::array<frame_slot, size> frames;
-  relaxed_word<slot_block*> next;
+  std::atomic<slot_block*> link{nullptr};
 };
 
 class thread_record {
  public:
   // For a new thread, which is inside nothing.
-  void start(const thread_directory& directory) noexcept {
+  void start(const thread_directory& directory, std::uint64_t id) noexcept {
     directory_.set(&directory);
+    thread_id_.set(id);
     first_.vacate();
-    for (slot_block* block = &others_; block != nullptr; block = block->next.get()) {
+    for (slot_block* block = &others_; block != nullptr; block = block->next()) {
       for (frame_slot& each : block->frames) each.vacate();
     }
   }
+
+  // As it was at the start, so every module gets one answer, before and after a fork().
+  std::uint64_t thread_id() const noexcept { return thread_id_.get(); }
 
   GUIRA_INLINE bool belongs_to(const thread_directory& directory) const noexcept {
     return directory_.get() == &directory;
@@ -100,7 +107,7 @@ class thread_record {
     const slot_block* block = &others_;
     for (std::size_t index = 0, end = others_in_use_.get(); index < end; ++index) {
       if (block->frames[index % slot_block::size].names(subject)) return true;
-      if ((index + 1) % slot_block::size == 0) block = block->next.get();
+      if ((index + 1) % slot_block::size == 0) block = block->next();
     }
     return first_.names(subject);
   }
@@ -116,7 +123,7 @@ class thread_record {
       frame_slot& each = block->frames[index % slot_block::size];
       if (each.is_free() && found == nullptr) found = &each;
       if (!each.is_free() || found == &each) in_use = index + 1;
-      if ((index + 1) % slot_block::size == 0) block = block->next.get();
+      if ((index + 1) % slot_block::size == 0) block = block->next();
     }
     others_in_use_.set(in_use);
     first_.set_mark(in_use == 0 ? xor_thread_pointer(directory_mark(*directory_.get()).bits)
@@ -126,14 +133,15 @@ class thread_record {
 
   void add_block(slot_block& empty) noexcept {
     slot_block* last = &others_;
-    while (last->next.get() != nullptr) last = last->next.get();
-    last->next.set(&empty);
+    while (last->next() != nullptr) last = last->next();
+    last->link.store(&empty, std::memory_order_release);
   }
 
  private:
   frame_slot first_;  // its mark is the plain one while any of the others may be in use
   relaxed_word<std::size_t> others_in_use_;  // those after so many are free
   relaxed_word<const thread_directory*> directory_;
+  relaxed_word<std::uint64_t> thread_id_;
   slot_block others_;
 };
 

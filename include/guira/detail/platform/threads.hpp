@@ -57,4 +57,15 @@ inline std::uint64_t lasting_thread_id() noexcept {
 #endif
 }
 
+// Whether fork() may have given the calling thread a new id. That makes it the first thread of its process.
+inline bool may_have_forked() noexcept {
+#ifdef __linux__
+  return syscall(SYS_gettid) == getpid();
+#elif defined(__APPLE__)
+  return pthread_main_np() != 0;
+#else
+  return false;
+#endif
+}
+
 }  // namespace guira::detail

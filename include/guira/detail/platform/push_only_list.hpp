@@ -1,0 +1,25 @@
+// A list that grows at its front and never shrinks, so it needs no lock.
+#pragma once
+
+#include <guira/detail/platform/sync.hpp>
+
+namespace guira::detail {
+
+// A Node has a member `Node* next`, which is the list's to write.
+template <sync_policy Sync, class Node>
+class push_only_list {
+ public:
+  // Pairs with push(), and so with every push before that one.
+  Node* first() const noexcept { return first_.load(acquire); }
+
+  void push(Node& added) noexcept {
+    added.next = first_.load(relaxed);
+    while (!first_.compare_exchange_weak(added.next, &added, release, relaxed)) {
+    }
+  }
+
+ private:
+  typename Sync::template atomic<Node*> first_{nullptr};
+};
+
+}  // namespace guira::detail
