@@ -25,6 +25,8 @@ def errors_by_line(source, output):
     errors = []
     origin = None
     for text in output.splitlines():
+        if text.startswith(" "):  # part of an error's explanation, which in GCC 16 may quote other errors
+            continue
         place = re.match(re.escape(source) + r":(\d+):", text)
         line = int(place[1]) if place else None
         if " error: " in text:

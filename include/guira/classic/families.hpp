@@ -158,7 +158,7 @@ class simulated_uniform {
   // more function of Z, on the same g.
   void operator()(std::uint64_t key, std::span<std::uint64_t> words) const noexcept {
     std::array<std::uint64_t, max_choices + 2> h{};
-    z_(key, std::span(h).first(words.size() + 2));
+    z_(key, std::span(h.data(), words.size() + 2));
     const std::size_t first = detail::scale(h[0], length_) * functions_;
     const std::size_t second = (length_ + detail::scale(h[1], length_)) * functions_;
     for (std::size_t i = 0; i < words.size(); ++i) words[i] = t_[first + i] + t_[second + i] + h[i + 2];

@@ -169,12 +169,13 @@ class map {
 
   hash_values hash(const tables& in, const Key& key) const {
     hash_values words;
-    in.family(digest_(key), std::span(words).first(in.layout.shape.choices));
+    in.family(digest_(key), std::span(words.data(), in.layout.shape.choices));
     return words;
   }
 
   detail::index item_of(const Key& key, const hash_values& words) const {
-    return tables_.layout.find(words, [&](detail::index item) { return equal_(entries_[item].first, key); });
+    return tables_.layout.find({words.data(), words.size()},
+                               [&](detail::index item) { return equal_(entries_[item].first, key); });
   }
 
   detail::index item_of(const Key& key) const {
@@ -183,7 +184,7 @@ class map {
 
   bool place(tables& in, std::size_t item, const hash_values& words) const {
     in.layout.reserve(item + 1);
-    in.layout.set_homes(static_cast<detail::index>(item), words);
+    in.layout.set_homes(static_cast<detail::index>(item), {words.data(), words.size()});
     return detail::insert(in.layout, in.scheme, static_cast<detail::index>(item), options_.stash_size);
   }
 

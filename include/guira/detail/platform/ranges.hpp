@@ -1,5 +1,6 @@
 // Copies of the standard's function objects. A call to an original takes its address, and so with GCC at -O0
-// keeps a plugin from being unloaded: see GUIRA_PER_MODULE.
+// keeps a plugin from being unloaded: see GUIRA_PER_MODULE. From GCC 16 so does a std::span that is made of
+// an array or of nothing, which is why guira makes each of a pointer and a count.
 #pragma once
 
 #include <cstddef>

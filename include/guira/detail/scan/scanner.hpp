@@ -96,8 +96,10 @@ class scanner {
     return with_.buckets.current().allocated();
   }
 
-  sweep<Config> sweep_of(std::span<progress> parts) const {
-    return {with_.keys, with_.buckets, with_.locks, with_.spill, with_.notes, parts, with_.allocator};
+  template <std::size_t Count>
+  sweep<Config> sweep_of(std::array<progress, Count>& parts) const {
+    const std::span all(parts.data(), Count);
+    return {with_.keys, with_.buckets, with_.locks, with_.spill, with_.notes, all, with_.allocator};
   }
 
   template <bucket_guard<Config> Guard, std::size_t MostParts, class Run, std::predicate<site<Config>> Show>

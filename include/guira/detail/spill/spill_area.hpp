@@ -47,7 +47,7 @@ class spill_area {
 
   // Free entries included. A reader with no lock may look at them, and then check its bucket's version.
   std::span<entry> stashed() const noexcept {
-    if (existing() == nullptr) return {};
+    if (existing() == nullptr) return {static_cast<entry*>(nullptr), std::size_t{0}};
     return {existing()->stashed.begin(), existing()->stashed.end()};
   }
 
