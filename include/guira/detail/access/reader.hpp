@@ -98,7 +98,7 @@ class reader {
   GUIRA_INLINE void prefetch_entry(shape_stamp stamp, bucket<Config> home, mixed_hash hash) const noexcept {
     const state_of<Config> seen = home.header->load();
     if (const unsigned matches = seen.matches(hash); matches != 0) {
-      prefetch(&home[lowest(matches)]);
+      home.prefetch_slot(lowest(matches));
     } else if (seen.may_be_away(hash)) {
       const bucket<Config> host = buckets_.named(stamp, buckets_.space().second(hash));
       host.prefetch_header();

@@ -80,7 +80,7 @@ struct bucket {
   GUIRA_INLINE void prefetch_slot(unsigned index) const noexcept {
     const char* const bytes = reinterpret_cast<const char*>(first_slot + index);
     for (std::size_t at = 0; at < sizeof(slot); at += cache_line) prefetch(bytes + at);
-    prefetch(bytes + sizeof(slot) - 1);
+    if constexpr (cache_line % sizeof(slot) != 0) prefetch(bytes + sizeof(slot) - 1);  // it may straddle
   }
 
   GUIRA_INLINE void prefetch_header() const noexcept { prefetch(header); }
