@@ -46,7 +46,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="scripts/bench",
         description="Builds guira-bench, has the maps take turns in it, and prints their ratios as Markdown. "
-        "With no options it measures everything, in about twenty minutes.",
+        "With no options it measures everything, in ten to twenty minutes.",
         epilog="Example: scripts/bench --maps guira,guira:small,boost --workloads hit,string_hit --sizes 1M",
     )
     add = parser.add_argument
