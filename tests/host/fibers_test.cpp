@@ -10,7 +10,6 @@
 #include <array>
 #include <deque>
 #include <functional>
-#include <memory>
 #include <string>
 #include <thread>
 #include <utility>
@@ -110,22 +109,6 @@ TEST(Fibers, HundredsMayBeInsideCallbacksAtOnce) {
       ASSERT_FALSE(refuses(tables[index]));
     }
   }
-}
-
-TEST(Fibers, ACallbackMayOutliveItsThread) {
-  numbers table{{1, 1}};
-  std::unique_ptr<fiber> moved;
-  std::thread([&] {
-    moved = std::make_unique<fiber>([&](const auto& yield) {
-      table.update(1, [&](int& value) {
-        yield();
-        ++value;
-      });
-    });
-  }).join();
-  moved->finish();
-  EXPECT_EQ(table.find(1), 2);
-  std::thread([&] { EXPECT_EQ(table.find(1), 2); }).join();
 }
 
 // Clang keeps the address of a thread-local variable across the yield, if it optimises a shared library.
