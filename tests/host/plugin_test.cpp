@@ -3,6 +3,7 @@
 
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdlib>
 #include <memory>
@@ -114,11 +115,16 @@ TEST(Plugins, LeaveNoMemoryBehind) {
     const std::unique_ptr<plugin_tables> made(plugin()->make());
     EXPECT_EQ(made->texts.find("1"), "one");
   };
-  load_and_use();
-  const std::size_t before = resident_bytes();
-  constexpr std::size_t loads = 200;
-  for (std::size_t load = 0; load < loads; ++load) load_and_use();
-  EXPECT_LT(resident_bytes(), before + loads * 1024);
+  // A leak shows in every round. Code that is paged in, which Windows counts, shows in one.
+  constexpr std::ptrdiff_t loads = 50;
+  std::vector<std::ptrdiff_t> growth(5);
+  for (std::ptrdiff_t& bytes : growth) {
+    const std::size_t before = resident_bytes();
+    for (std::ptrdiff_t load = 0; load < loads; ++load) load_and_use();
+    bytes = static_cast<std::ptrdiff_t>(resident_bytes() - before);
+  }
+  std::ranges::sort(growth);
+  EXPECT_LT(growth[growth.size() / 2], loads * 1024);
 }
 
 #ifndef _WIN32
