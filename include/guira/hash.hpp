@@ -19,15 +19,15 @@
 
 namespace guira {
 
-// Hashes whatever std::hash does, and pairs, tuples and arrays of such types. Strings go through XXH3, and
-// their hash also takes views and C strings. A map mixes the result with its seed, so integers pass
-// unchanged. Each call operator has a second form, by which a map hands its seed down to the strings inside a
-// key.
+// Hashes whatever std::hash does, 128-bit integers, and pairs, tuples and arrays of such types. Strings go
+// through XXH3, and their hash also takes views and C strings. A map mixes the result with its seed, so
+// integers pass unchanged. Each call operator has a second form, by which a map hands its seed down to the
+// strings inside a key.
 template <class Key>
 struct hash {
   std::size_t operator()(const Key& key, detail::hash_seed /*unused*/ = {}) const
       noexcept(std::is_nothrow_invocable_v<std::hash<Key>, const Key&>)
-    requires std::invocable<std::hash<Key>, const Key&>
+    requires(std::invocable<std::hash<Key>, const Key&> && !detail::wide_integer<Key>)
   {
     if constexpr (std::same_as<Key, double>) {
       const auto bits = std::bit_cast<std::uint64_t>(key);
@@ -35,6 +35,13 @@ struct hash {
     } else {
       return std::hash<Key>{}(key);
     }
+  }
+
+  // Not by std::hash, which may be missing or drop the high half.
+  std::size_t operator()(const Key& key, detail::hash_seed seed = {}) const noexcept
+    requires detail::wide_integer<Key>
+  {
+    return detail::mix(static_cast<std::uint64_t>(key >> 64), seed) ^ static_cast<std::uint64_t>(key);
   }
 };
 
@@ -115,7 +122,7 @@ struct hash<std::array<Element, Count>> {
       noexcept(detail::nothrow_hashable<Element>)
     requires detail::hashable<Element>
   {
-    if constexpr (std::integral<Element> && Count > 0) {
+    if constexpr (detail::integer<Element> && Count > 0) {
       return detail::xxhash::xxh3(key.data(), Count * sizeof(Element), seed.value);
     } else {
       std::uint64_t result = detail::golden_ratio;
@@ -130,7 +137,7 @@ struct hash<std::array<Element, Count>> {
 // std::true_type for your own trivially copyable keys.
 template <class Key, class KeyEqual = std::equal_to<>>
 struct is_self_contained_key
-    : std::bool_constant<(std::is_arithmetic_v<Key> || std::is_enum_v<Key> || std::is_pointer_v<Key>) &&
+    : std::bool_constant<(detail::arithmetic<Key> || std::is_enum_v<Key> || std::is_pointer_v<Key>) &&
                          (std::same_as<KeyEqual, std::equal_to<>> ||
                           std::same_as<KeyEqual, std::equal_to<Key>>)> {};
 

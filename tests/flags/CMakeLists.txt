@@ -15,6 +15,8 @@ endfunction()
 # The linker keeps the first copy of an inline function, so the least demanding build comes first.
 add_part(no_flag_part OBJECT)
 add_part(default_part OBJECT "$<TARGET_PROPERTY:guira,INTERFACE_COMPILE_OPTIONS>")
+add_part(extensions_part OBJECT)
+set_target_properties(extensions_part PROPERTIES CXX_EXTENSIONS ON)
 add_part(native_part SHARED -march=native -fvisibility=hidden -fvisibility-inlines-hidden)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
   add_part(avx2_part OBJECT -march=x86-64-v3)

@@ -11,7 +11,7 @@ namespace guira::test {
 namespace {
 
 std::vector<part> runnable_parts() {
-  std::vector<part> parts{no_flag_part(), default_part(), native_part()};
+  std::vector<part> parts{no_flag_part(), default_part(), extensions_part(), native_part()};
 #ifdef __x86_64__
   if (__builtin_cpu_supports("avx2")) parts.push_back(avx2_part());
 #endif

@@ -1,10 +1,17 @@
 #include "part.hpp"
 
+#include <array>
+
 #include <guira/map.hpp>
 
 namespace guira::test {
 
+// The standard library takes this for an integer only where the compiler's extensions are on.
+__extension__ using wide = __int128;
+
 struct shared_maps {
+  map<wide, int> wide_numbers;
+  map<std::array<wide, 1>, int> wide_arrays;
   map<int, int> numbers;
   map<std::string, int> texts;
 };
@@ -20,7 +27,9 @@ template <auto Call>
 int count_successes(shared_maps& maps, int first, int last) {
   int successes = 0;
   for (int key = first; key < last; ++key) {
-    successes += Call(maps.numbers, key, key) && Call(maps.texts, text_of(key), key);
+    const wide high = wide{key} << 64;
+    successes += Call(maps.wide_numbers, high, key) && Call(maps.wide_arrays, std::array{high}, key) &&
+                 Call(maps.numbers, key, key) && Call(maps.texts, text_of(key), key);
   }
   return successes;
 }

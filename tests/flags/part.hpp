@@ -8,14 +8,14 @@
 
 namespace guira::test {
 
-// Two maps, one for each way to read an entry. Only part.cpp knows their types.
+// Maps with each way to read an entry. Only part.cpp knows their types.
 struct shared_maps;
 
 struct part {
   std::string (*simd_target)();
   std::size_t (*size_of_maps)();
   std::shared_ptr<shared_maps> (*create)();
-  // These three return for how many of the keys in [first, last) the call succeeded on both maps.
+  // These three return for how many of the keys in [first, last) the call succeeded on every map.
   int (*insert)(shared_maps&, int first, int last);
   int (*find)(shared_maps&, int first, int last);
   int (*erase)(shared_maps&, int first, int last);
@@ -25,6 +25,7 @@ struct part {
 
 [[gnu::visibility("default")]] part default_part();
 [[gnu::visibility("default")]] part no_flag_part();
+[[gnu::visibility("default")]] part extensions_part();
 [[gnu::visibility("default")]] part avx2_part();
 [[gnu::visibility("default")]] part native_part();
 

@@ -61,6 +61,24 @@ TEST(Hash, ServesWhatTheStandardHashServes) {
   EXPECT_TRUE(tells_apart(employee{1}, employee{2}));
 }
 
+template <class Wide>
+void expect_both_halves_to_count() {
+  std::set<std::size_t> values;
+  for (Wide high = 0; high < 100; ++high) {
+    for (Wide low = 0; low < 100; ++low) values.insert(hash_of(static_cast<Wide>(high << 64 | low)));
+  }
+  EXPECT_EQ(values.size(), 10'000U);
+  EXPECT_TRUE(tells_apart(~Wide{0}, Wide{~std::uint64_t{0}}));
+  EXPECT_TRUE(tells_apart(std::pair(Wide{1} << 100, 1), std::pair(Wide{1} << 101, 1)));
+  EXPECT_TRUE(tells_apart(std::array{Wide{1} << 100}, std::array{Wide{1} << 101}));
+  static_assert(is_self_contained_key<Wide>::value);
+}
+
+TEST(Hash, ServesIntegersOf128Bits) {
+  __extension__ expect_both_halves_to_count<__int128>();
+  __extension__ expect_both_halves_to_count<unsigned __int128>();
+}
+
 TEST(Hash, ServesPairsTuplesAndArraysOfThose) {
   using nested = std::tuple<std::pair<std::string, employee>, std::array<std::string, 2>>;
   EXPECT_TRUE(tells_apart(nested{{"a", {1}}, {"b", "c"}}, nested{{"a", {2}}, {"b", "c"}}));

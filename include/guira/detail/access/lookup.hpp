@@ -32,7 +32,7 @@ inline constexpr bool is_own_callback<own_callback<F>> = true;
 
 // A key as it is handed to code out of line: by value where that lets it stay in a register meanwhile.
 template <class K>
-using key_parameter = std::conditional_t<std::is_scalar_v<K>, K, const K&>;
+using key_parameter = std::conditional_t<scalar<K>, K, const K&>;
 
 template <class K, reader_maker Make, table_config Config>
 GUIRA_NOINLINE answer look_away(Make table, shape_stamp stamp, typename bucket<Config>::header_type* home,

@@ -31,7 +31,7 @@ template <class U>
 concept moves_safely = std::is_void_v<U> || std::is_nothrow_move_constructible_v<U>;
 
 template <class U>
-concept number = std::is_arithmetic_v<U> || std::is_enum_v<U>;
+concept number = arithmetic<U> || std::is_enum_v<U>;
 
 template <class U>
 inline constexpr bool has_pointers = std::is_pointer_v<U>;
@@ -118,8 +118,7 @@ struct config {
   // Whether comparing a stored key with a K is known to run none of the user's code.
   template <class K>
   static constexpr bool compares_plainly =
-      ((is_text<Key> && is_text<K>) || (std::is_arithmetic_v<Key> && std::is_arithmetic_v<K>)) &&
-      has_standard_equal;
+      ((is_text<Key> && is_text<K>) || (arithmetic<Key> && arithmetic<K>)) && has_standard_equal;
 
   // Whether making an entry of these has no effect, so that it may be made before the key is known to be
   // absent.
