@@ -2,7 +2,10 @@
 #pragma once
 
 #include <algorithm>
-#include <cstdint>
+#include <array>
+#include <bitset>
+#include <cstddef>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -11,70 +14,98 @@
 
 namespace guira::explore {
 
-// What one call saw of one key, and what it left there.
-struct event {
-  static constexpr value_id any_value = ~value_id{0};  // it saw that the key was there, and changed nothing
+inline constexpr value_id any_value =
+    ~value_id{0};  // the call saw that the key was there, and changed nothing
 
-  key_id key;
-  value_id before;
-  value_id after;
+// One step of a call, on one key or on two.
+struct event {
+  std::array<effect, 2> effects;
   unsigned thread;
   unsigned began;
   unsigned ended;
+  unsigned turn = 0;  // counts the entries that a scan shows, from 1: it must have read them in that order
 };
 
-// Keys are independent, so each is checked alone. Under weak memory, threads share no clock: the order need
-// only agree with that of each thread's own calls, and with the start and the end of the threads.
-class key_history {
+// The events as far as they concern some of the keys. Under weak memory, threads share no clock: the order
+// need only agree with that of each thread's own calls, and with the start and the end of the threads.
+class history {
  public:
-  key_history(const std::vector<event>& all, key_id key, bool shared_clock) : shared_clock_(shared_clock) {
+  history(const std::vector<event>& all, std::span<const key_id> keys, bool shared_clock)
+      : keys_(keys), shared_clock_(shared_clock) {
+    require(keys.size() <= most_keys, "too many keys in one history");
     events_.reserve(all.size());
     for (const event& each : all) {
-      if (each.key == key) events_.push_back(each);
+      if (std::ranges::any_of(each.effects, [&](const effect& one) { return concerns(one); }))
+        events_.push_back(each);
     }
-    require(events_.size() < 64, "too many calls on one key");
+    require(events_.size() <= most_events, "too many calls in one history");
   }
 
-  bool is_linearizable() const { return can_order((std::uint64_t{1} << events_.size()) - 1, absent); }
+  bool is_linearizable() const { return can_order({}, {}); }
 
   std::string text() const {
     const auto name = [](value_id value) {
-      return value == absent ? "absent" : value == event::any_value ? "present" : std::to_string(value);
+      return value == absent ? "absent" : value == any_value ? "present" : std::to_string(value);
     };
     std::string lines;
     for (const event& each : events_) {
       lines += "\n  thread " + std::to_string(each.thread) + ", from " + std::to_string(each.began) + " to " +
-               std::to_string(each.ended) + ": saw " + name(each.before) +
-               (each.after == each.before ? "" : ", left " + name(each.after));
+               std::to_string(each.ended) + ":";
+      for (const effect& one : each.effects) {
+        if (!concerns(one)) continue;
+        lines += " key " + std::to_string(index_of(one)) + " was " + name(one.before) +
+                 (one.after == one.before ? ";" : ", left " + name(one.after) + ";");
+      }
     }
     return lines;
   }
 
  private:
+  static constexpr std::size_t most_keys = 8;
+  static constexpr std::size_t most_events = 192;
+
+  using event_set = std::bitset<most_events>;
+  using values = std::array<value_id, most_keys>;
+
+  std::size_t index_of(const effect& one) const {
+    return static_cast<std::size_t>(std::ranges::find(keys_, one.key) - keys_.begin());
+  }
+  bool concerns(const effect& one) const { return index_of(one) < keys_.size(); }
+
   bool precedes(const event& a, const event& b) const {
+    if (a.began == b.began) return a.turn != 0 && a.turn < b.turn;
     return a.ended < b.began && (shared_clock_ || a.thread == b.thread || a.thread == 0 || b.thread == 0);
   }
 
-  bool may_be_next(const event& candidate, std::uint64_t left) const {
+  bool may_be_next(const event& candidate, const event_set& placed) const {
     for (std::size_t i = 0; i < events_.size(); ++i) {
-      if ((left >> i & 1) != 0 && precedes(events_[i], candidate)) return false;
+      if (!placed[i] && precedes(events_[i], candidate)) return false;
     }
     return true;
   }
 
-  // `left` has a bit for each event that is still to be placed.
-  bool can_order(std::uint64_t left, value_id state) const {
-    for (std::size_t i = 0; i < events_.size(); ++i) {
-      const event& next = events_[i];
-      const bool fits = next.before == event::any_value ? state != absent : next.before == state;
-      if ((left >> i & 1) == 0 || !fits || !may_be_next(next, left)) continue;
-      const std::uint64_t rest = left & ~(std::uint64_t{1} << i);
-      if (next.after == next.before) return can_order(rest, state);  // a read loses nothing by coming first
-      if (can_order(rest, next.after)) return true;
+  // False if the event cannot have seen this state.
+  bool apply(const event& next, values& state) const {
+    for (const effect& one : next.effects) {
+      if (!concerns(one)) continue;
+      value_id& value = state[index_of(one)];
+      if (one.before == any_value ? value == absent : value != one.before) return false;
+      if (one.before != any_value) value = one.after;
     }
-    return left == 0;
+    return true;
   }
 
+  bool can_order(event_set placed, const values& state) const {
+    for (std::size_t i = 0; i < events_.size(); ++i) {
+      values after = state;
+      if (placed[i] || !apply(events_[i], after) || !may_be_next(events_[i], placed)) continue;
+      const bool is_way = can_order(event_set(placed).set(i), after);
+      if (is_way || after == state) return is_way;  // a read loses nothing by coming first
+    }
+    return placed.count() == events_.size();
+  }
+
+  std::span<const key_id> keys_;
   std::vector<event> events_;
   bool shared_clock_;
 };

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <array>
 #include <new>
+#include <span>
+#include <string>
 #include <utility>
 
 #include <guira/errors.hpp>
@@ -38,11 +40,8 @@ class performance {
 
     for (const key_id each : keys_) perform({verb::find, each});
     require(scan(std::nullopt) == map_->size(), "size() is not the number of entries");
-    for (const key_id each : keys_) {
-      const key_history history(events_, each, is_sequentially_consistent());
-      if (!history.is_linearizable())
-        fail("no sequential map gives these results for a key:" + history.text());
-    }
+    for (const key_id& each : keys_) check({&each, 1}, "a key");
+    if (is_sequentially_consistent() || !script_.has_any_calls) check(paired_keys_, "the keys of a compute");
     return script_.counts == nullptr || count() != count_before;
   }
 
@@ -53,12 +52,20 @@ class performance {
     unsigned ended = ~0U;
   };
 
+  void check(std::span<const key_id> keys, const std::string& what) const {
+    const history theirs(events_, keys, is_sequentially_consistent());
+    if (!theirs.is_linearizable())
+      fail("no sequential map gives these results for " + what + ":" + theirs.text());
+  }
+
   void note_keys(const calls& program) {
     for (const call& each : program) {
       const bool has_key = each.what != verb::scan && each.what != verb::reserve &&
                            each.what != verb::shrink && each.what != verb::starve;
-      for (const key_id named : {each.argument, each.newcomer}) {
+      const bool is_paired = each.other_key != 0 && each.what != verb::grow_past;
+      for (const key_id named : {each.argument, each.other_key}) {
         if (has_key && named != 0 && std::ranges::count(keys_, named) == 0) keys_.push_back(named);
+        if (is_paired && std::ranges::count(paired_keys_, named) == 0) paired_keys_.push_back(named);
       }
     }
   }
@@ -73,7 +80,8 @@ class performance {
     const key_id key = next.argument;
     const value_id fresh = ++clock_;  // also when the call began
     const auto note = [&](value_id before, value_id after) {
-      events_.push_back({key, before, after, thread_index(), static_cast<unsigned>(fresh), ++clock_});
+      events_.push_back(
+          {{effect{key, before, after}}, thread_index(), static_cast<unsigned>(fresh), ++clock_});
     };
     const auto note_read = [&](value_id seen) { note(seen, seen); };
     switch (next.what) {
@@ -93,7 +101,7 @@ class performance {
         try {
           const bool is_new =
               next.what == verb::insert ? map_->insert(key, fresh) : map_->insert_through_view(key, fresh);
-          return is_new ? note(absent, fresh) : note_read(event::any_value);
+          return is_new ? note(absent, fresh) : note_read(any_value);
         } catch (const table_full&) {
           require(key == script_.may_be_refused, "table_full, though a slot could be had");
           return note_read(absent);
@@ -106,6 +114,14 @@ class performance {
         return note(map_->upsert(key, fresh), fresh);
       case verb::erase:
         return note(map_->extract(key), absent);
+      case verb::swap:
+        return compute(next, [](value_pair old) { return value_pair{old[1], old[0]}; });
+      case verb::write_both:
+      case verb::write_both_through_view:
+        return compute(next,
+                       [second = ++clock_, fresh](value_pair /*old*/) { return value_pair{fresh, second}; });
+      case verb::erase_both:
+        return compute(next, [](value_pair /*old*/) { return value_pair{absent, absent}; });
       case verb::scan:
         return static_cast<void>(scan(std::nullopt));
       case verb::erase_by_scan:
@@ -117,13 +133,25 @@ class performance {
       case verb::grow_past:
         return map_->hold(key, [&] {
           is_impersonating = true;
-          perform({verb::insert, next.newcomer});
+          perform({verb::insert, next.other_key});
           is_impersonating = false;
         });
       case verb::starve:
         ++failures_due_;
         return map_->fail_allocation(static_cast<unsigned>(next.argument));
     }
+  }
+
+  void compute(call next, const pair_change& change) {
+    const unsigned began = ++clock_;
+    std::array<effect, 2> effects{effect{next.argument}, effect{next.other_key}};
+    try {
+      map_->compute(effects, change, next.what == verb::write_both_through_view);
+    } catch (const table_full&) {
+      const effect& refused = effects[effects[0].after == absent ? 0 : 1];
+      require(refused.key == script_.may_be_refused, "table_full, though a slot could be had");
+    }
+    events_.push_back({effects, thread_index(), began, ++clock_});
   }
 
   // Each entry shown counts as a read during the scan. A key that is not shown exactly once must have been
@@ -145,15 +173,17 @@ class performance {
       is_whole = false;
     }
     const unsigned ended = ++clock_;
+    unsigned turn = 0;
     for (const auto& [key, value] : shown) {
-      events_.push_back({key, value, key == doomed ? absent : value, thread_index(), began, ended});
+      const effect read{key, value, key == doomed ? absent : value};
+      events_.push_back({{read}, thread_index(), began, ended, ++turn});
     }
     for (const key_id key : keys_) {
       const auto times = std::ranges::count(shown, key, &std::pair<key_id, value_id>::first);
       if (times == 1 || (times == 0 && !is_whole)) continue;
       const auto interrupted = [&](const loan& each) { return each.key == key && each.ended > began; };
       if (std::ranges::any_of(loans_, interrupted)) continue;
-      events_.push_back({key, absent, absent, thread_index(), began, ended});
+      events_.push_back({{effect{key}}, thread_index(), began, ended});
     }
     return shown.size();
   }
@@ -161,6 +191,7 @@ class performance {
   const plot& script_;
   std::unique_ptr<subject> map_;
   std::vector<key_id> keys_;
+  std::vector<key_id> paired_keys_;
   std::vector<event> events_;
   std::vector<loan> loans_;
   unsigned clock_ = 0;

@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <functional>
+#include <initializer_list>
 #include <string>
 #include <vector>
 
@@ -26,23 +27,46 @@ enum class verb {
   update,
   upsert,
   erase,
+  swap,  // the values of two keys, or their absence. These four are one compute() each
+  write_both,
+  erase_both,
+  write_both_through_view,
   borrow,
   scan,
   erase_by_scan,
   reserve,
   shrink,
   starve,
-  grow_past,  // in the setup only: inserts `newcomer` while the key is held, so that growth passes over its
+  grow_past,  // in the setup only: inserts `other_key` while the key is held, so that growth passes over its
               // bucket
 };
 
 struct call {
   verb what;
   std::uint64_t argument = 0;  // a key; for `reserve`, buckets; for `starve`, which allocation fails
-  key_id newcomer = 0;
+  key_id other_key = 0;
 };
 
 using calls = std::vector<call>;
+
+inline calls operator+(calls first, const calls& second) {
+  first.insert(first.end(), second.begin(), second.end());
+  return first;
+}
+
+inline calls put(std::initializer_list<key_id> keys) {
+  calls all;
+  for (const key_id each : keys) all.push_back({verb::insert, each});
+  return all;
+}
+
+inline calls fill(unsigned eighth) { return put({pin(eighth, 0), pin(eighth, 1)}); }
+
+// Puts a key in its home, and fills that bucket.
+inline calls lodge(key_id mover, unsigned home) { return put({mover, pin(home, 0)}); }
+
+// Fills a key's home, so that the key goes to its second bucket.
+inline calls send_away(key_id guest, unsigned home) { return fill(home) + put({guest}); }
 
 struct plot {
   std::size_t buckets = 4;  // a power of two, or none. The map grows only once every slot could be taken
@@ -51,6 +75,9 @@ struct plot {
   calls setup{};
   std::vector<calls> threads{};
   std::size_t statistics::* counts = nullptr;  // what the threads must raise, or lower, in some schedule
+  // Calls on two different keys need not fall in one order under weak memory, unless a compute() on both puts
+  // them there. A plot that makes any calls at all is then checked key by key.
+  bool has_any_calls = false;
 };
 
 // Those of a plot's map, in which key() holds.

@@ -186,6 +186,27 @@ class map_of final : public subject {
     return map_.lock_all().insert(Key(key), value);
   }
 
+  void compute(std::array<effect, 2>& effects, const pair_change& change, bool through_view) override {
+    const auto step = [&](auto& a, auto& b) {
+      const std::array entries{&a, &b};
+      require((&a == &b) == (effects[0].key == effects[1].key),
+              "equal keys are not one entry, or others are");
+      for (unsigned i = 0; i < 2; ++i)
+        effects[i].before = effects[i].after = *entries[i] ? id_of(**entries[i]) : absent;
+      const value_pair wanted = change({effects[0].before, effects[1].before});
+      if (&a == &b) effects[1] = {};
+      for (unsigned i = 0; i < (&a == &b ? 1 : 2); ++i) {
+        put(*entries[i], wanted[i]);
+        effects[i].after = wanted[i];
+      }
+      // An entry that a move had taken away would be spoiled, or another's.
+      require(!a || id_of(*a) == wanted[0], "an entry changed under its callback");
+    };
+    const Key a(effects[0].key);
+    const Key b(effects[1].key);
+    through_view ? map_.lock_all().compute(a, b, step) : map_.compute(a, b, step);
+  }
+
   value_id borrow(key_id key) override {
     auto view = map_.lock_all();
     // These two come first: unlike a scan, they take no lock, and so would not wait for a writer left inside.
@@ -241,6 +262,16 @@ class map_of final : public subject {
     value_id old = absent;
     const std::function<void()>* instead = nullptr;
   };
+
+  static void put(auto& entry, value_id value) {
+    if (value == absent) {
+      entry.erase();
+    } else if (entry) {
+      assign(*entry, value);
+    } else {
+      entry.emplace(value);
+    }
+  }
 
   // Values are unique and small, so one bit stands for each.
   struct contents {

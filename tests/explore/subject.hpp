@@ -1,6 +1,7 @@
 // The map under test, behind an interface, so that one small file holds all the instances of its templates.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -31,6 +32,17 @@ constexpr key_id key(unsigned first_eighth, unsigned second_eighth, unsigned var
 using value_id = std::uint64_t;
 inline constexpr value_id absent = 0;
 
+// What a call saw of a key, and what it left there.
+struct effect {
+  key_id key = 0;
+  value_id before = absent;
+  value_id after = absent;
+};
+
+// From the values that two keys have, those that they are to get.
+using value_pair = std::array<value_id, 2>;
+using pair_change = std::function<value_pair(value_pair)>;
+
 class subject {
  public:
   virtual ~subject() = default;
@@ -47,6 +59,9 @@ class subject {
 
   virtual bool insert(key_id key, value_id value) = 0;
   virtual bool insert_through_view(key_id key, value_id value) = 0;
+
+  // One compute() on the keys of `effects`, which it fills in as it goes, since it may throw half way.
+  virtual void compute(std::array<effect, 2>& effects, const pair_change& change, bool through_view) = 0;
 
   // Through lock_all(): takes the key out and puts it back, which no other thread may notice, and fails if
   // anything else changes meanwhile.

@@ -25,6 +25,7 @@ bool tour_of_map(const Key& one, const Key& two, const T& value) {
   table.reserve(100);
   table.upsert(one, [&](T& stored) { stored = value; });
   table.compute(two, [&](auto& entry) { entry.emplace(value); });
+  table.compute(one, two, [](auto& a, auto& b) { a.emplace(*b); });
   table.insert_or_assign(two, table.find_or_insert(one, [] { return T{}; }));
   table.update_each([](const Key&, T&) {});
   table.shrink_to_fit();

@@ -2,6 +2,7 @@
 // held. A lock that did would hang the checks that follow each failure.
 #include <functional>
 #include <new>
+#include <tuple>
 
 #include "map/maps.hpp"
 
@@ -113,6 +114,33 @@ TYPED_TEST(Exceptions, InsertsIntoAGrowingMap) {
   };
   this->for_every_failure(attempt);
   this->for_every_failure({&this->callback}, attempt);
+}
+
+// A failure may leave the first key without the second, as the callback did.
+TYPED_TEST(Exceptions, InsertsOfTwoKeysAtOnce) {
+  for (const auto& [settings, hash_mask, count] :
+       {std::tuple(growing(), all_bits, 60U), std::tuple(fixed_slots(48), all_bits, 48U),
+        std::tuple(growing(), u64{1}, 36U)}) {
+    const auto insert_both = [](auto& table, u64 key) {
+      table.compute(key, key + 1, [&](auto& a, auto& b) {
+        a.emplace(value_for(key));
+        b.emplace(value_for(key + 1));
+      });
+    };
+    const auto attempt = [&, settings = settings, hash_mask = hash_mask, count = count](fuse& armed,
+                                                                                        long passes) {
+      auto table = this->parts.template make<TypeParam>(settings, hash_mask);
+      armed.arm(passes);
+      for (u64 key = 0; key < count; key += 2) {
+        if (!this->fails(armed, [&] { insert_both(table, key); })) continue;
+        EXPECT_TRUE(holds_exactly(table, 0, key + table.contains(key)));
+        insert_both(table, key);
+      }
+      armed.disarm();
+      EXPECT_TRUE(holds_exactly(table, 0, count));
+    };
+    this->for_every_failure(attempt);
+  }
 }
 
 TYPED_TEST(Exceptions, InsertsThatDisplace) {

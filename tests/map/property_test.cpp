@@ -20,6 +20,9 @@ enum class verb {
   upsert,
   find_or_insert,
   toggle,
+  swap,
+  swap_through_view,
+  fill_both,
   update,
   find,
   find_batch,
@@ -48,7 +51,7 @@ rc::Gen<u64> below(u64 limit) { return rc::gen::resize(rc::kNominalSize, rc::gen
 
 rc::Gen<std::vector<step>> scripts() {
   // Inserts take the spare numbers, so that maps fill up between the calls that empty them.
-  const auto verbs = rc::gen::map(below(28), [](u64 number) {
+  const auto verbs = rc::gen::map(below(31), [](u64 number) {
     return static_cast<verb>(number <= static_cast<u64>(verb::clear) ? number : number % 2);
   });
   return rc::gen::container<std::vector<step>>(rc::gen::construct<step>(verbs, below(200), below(40)));
@@ -58,6 +61,9 @@ using model = std::unordered_map<u64, u64>;
 
 // What a call returned, as numbers.
 using answer = std::optional<u64>;
+
+// The other key of a call on two, which may be the same.
+u64 partner_in(const step& call) { return call.key + call.amount; }
 
 answer perform(model& table, const step& call) {
   const auto [what, key, amount] = call;
@@ -78,6 +84,17 @@ answer perform(model& table, const step& call) {
       return table.emplace(key, amount).first->second;
     case verb::toggle:
       return old ? table.erase(key) : table[key] = amount, old;
+    case verb::swap:
+    case verb::swap_through_view: {
+      auto first = table.extract(key);
+      auto second = table.extract(partner_in(call));
+      if (first) table[partner_in(call)] = first.mapped();
+      if (second) table[key] = second.mapped();
+      return old;
+    }
+    case verb::fill_both:
+      total = table.emplace(key, amount).second;
+      return total + table.emplace(partner_in(call), amount).second;
     case verb::update:
       return old && (found->second += amount, true);
     case verb::find:
@@ -116,6 +133,20 @@ answer perform(Map& table, const step& call) {
   const auto as_answer = [](const std::optional<T>& result) {
     return result ? to_number(*result) : answer();
   };
+  const Key partner = from_number<Key>(partner_in(call));
+  const auto swap = [](auto& a, auto& b) {
+    const answer old = a ? to_number(*a) : answer();
+    if (a && b) {
+      const T first = *a;
+      a.emplace(*b);
+      b.emplace(first);
+    } else if (a || b) {
+      auto& from = a ? a : b;
+      (a ? b : a).emplace(*from);
+      from.erase();
+    }
+    return old;
+  };
   std::vector<Key> keys;
   std::vector<std::pair<Key, T>> pairs;
   for (u64 offset = 0; offset < call.amount; ++offset) {
@@ -142,6 +173,15 @@ answer perform(Map& table, const step& call) {
         entry.erase();
         return old;
       });
+    case verb::swap:
+      return table.compute(key, partner, swap);
+    case verb::swap_through_view:
+      return table.lock_all().compute(key, partner, swap);
+    case verb::fill_both:
+      table.compute(key, partner, [&](auto& a, auto& b) {
+        for (auto* entry : {&a, &b}) total += *entry ? 0 : (entry->emplace(value), 1U);
+      });
+      return total;
     case verb::update:
       return table.update(key, raise);
     case verb::find:
@@ -184,7 +224,7 @@ model contents(const Map& table) {
   return entries;
 }
 
-// A fixed map may refuse a call, after which the model must hold whatever part of a batch went in.
+// A fixed map may refuse a call, after which the model must hold whatever part of it went in.
 template <class Map>
 void follow_script(Map table, const options& settings, const std::vector<step>& script) {
   model expected;
@@ -195,6 +235,8 @@ void follow_script(Map table, const options& settings, const std::vector<step>& 
       RC_ASSERT(actual == perform(expected, call));
     } catch (const table_full&) {
       RC_ASSERT(settings.fixed);
+      if (call.what == verb::fill_both && expected.size() < table.size())
+        expected.emplace(call.key, call.amount);
       for (u64 offset = 0; call.what == verb::insert_batch && expected.size() < table.size(); ++offset) {
         expected.emplace(call.key + offset, offset);
       }

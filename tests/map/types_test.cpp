@@ -27,6 +27,12 @@ TEST(Types, MoveOnlyKeysAndValues) {
   for (int key = 0; key < 500; ++key) table.insert(std::make_unique<int>(key), std::make_unique<int>(-key));
   EXPECT_FALSE(table.insert_or_assign(std::make_unique<int>(1), std::make_unique<int>(100)));
 
+  table.compute(2, std::make_unique<int>(1000), [](auto& a, auto& b) { EXPECT_TRUE(a && !b); });
+  table.compute(2, 2, [](auto& a, auto& b) { EXPECT_EQ(&a, &b); });
+  table.compute(std::make_unique<int>(3), std::make_unique<int>(1000),
+                [](auto& a, auto& b) { b.emplace(std::move(*a)); });
+  table.insert_or_assign(std::make_unique<int>(3), table.extract(1000).value());
+
   std::vector<std::pair<std::unique_ptr<int>, std::unique_ptr<int>>> batch;
   batch.emplace_back(std::make_unique<int>(500), std::make_unique<int>(-500));
   EXPECT_EQ(table.insert_batch(std::move(batch)), 1U);
@@ -48,6 +54,10 @@ TEST(Types, ValuesThatCannotMoveStayWhereTheyAre) {
   table.shrink_to_fit();
   table.upsert(0, [](pinned& value) { value.count += 5; }, 0);
   table.compute(1, [](auto& entry) { entry.emplace(1001); });
+  table.compute(2, 5000, [](auto& from, auto& to) {
+    to.emplace(from->count.load());
+    from.erase();
+  });
 
   int sum = 0;
   table.for_each([&](int, const pinned& value) { sum += value.home == &value ? value.count.load() : -1; });

@@ -124,6 +124,8 @@ TYPED_TEST(ViewIterators, SurviveCallsThatInsertNothing) {
   this->expect_nothing_moves([](auto& view, u64 absent) {
     view.compute(absent, [](auto& entry) { EXPECT_FALSE(entry.has_value()); });
     view.compute(absent % 300, [](auto& entry) { *entry = TypeParam(1); });
+    view.compute(absent, absent + 1, [](auto& a, auto& b) { EXPECT_FALSE(a || b); });
+    view.compute(absent, absent % 300, [](auto& /*a*/, auto& b) { *b = TypeParam(2); });
     EXPECT_FALSE(view.try_emplace(absent % 300, u64{1}) || view.erase(absent));
     view.reserve(view.size());
   });
@@ -136,6 +138,9 @@ TYPED_TEST(ViewIterators, SurviveAnInsertWhoseValueCannotBeMade) {
     if constexpr (!std::is_same_v<TypeParam, u64>) {
       TypeParam::construction.arm(0);
       EXPECT_THROW(view.try_emplace(absent, u64{1}), injected_failure);
+      TypeParam::construction.arm(0);
+      EXPECT_THROW(view.compute(absent % 300, absent, [](auto& a, auto& b) { b.emplace(*a); }),
+                   injected_failure);
     }
   });
 }
@@ -146,6 +151,7 @@ TYPED_TEST(ViewIterators, SurviveAnInsertThatIsRefused) {
   auto view = table.lock_all();
   const auto before = this->layout_of(view);
   EXPECT_THROW(add(view, refused), table_full);
+  EXPECT_THROW(view.compute(0, refused, [](auto& a, auto& b) { b.emplace(*a); }), table_full);
   EXPECT_TRUE(this->layout_of(view) == before);
 }
 
@@ -187,6 +193,11 @@ TEST(View, FreesAStashSlotAsTheMapWould) {
   EXPECT_THROW(add(view, 1001), table_full);
   drop(view, 0);
   EXPECT_TRUE(add(view, 1001));
+  const auto add_second = [&] { view.compute(1, 1003, [](auto& a, auto& b) { b.emplace(*a); }); };
+  EXPECT_THROW(add_second(), table_full);
+  drop(view, 2);
+  add_second();
+  EXPECT_EQ(view.find(1003), value_for(1));
 }
 
 // The insert has to move entries, and its argument is one of them.
@@ -197,6 +208,18 @@ TEST(View, InsertsACopyOfOneOfItsOwnValues) {
   for (u64 key = 1; key < 1000; ++key) {
     auto source = std::next(view.begin(), static_cast<std::ptrdiff_t>(key * 7 / 11));
     ASSERT_TRUE(view.insert(from_number<std::string>(key), source->second));
+    ASSERT_EQ(view.find(from_number<std::string>(key)), from_number<std::string>(value_for(0)));
+  }
+}
+
+TEST(View, DoesSoInAComputeOnTwoKeysToo) {
+  string_map table(fixed_slots(1000));
+  add(table, 0);
+  auto view = table.lock_all();
+  for (u64 key = 1; key < 990; ++key) {
+    auto source = std::next(view.begin(), static_cast<std::ptrdiff_t>(key * 7 / 11));
+    view.compute("absent", from_number<std::string>(key),
+                 [&](auto& /*a*/, auto& b) { b.emplace(source->second); });
     ASSERT_EQ(view.find(from_number<std::string>(key)), from_number<std::string>(value_for(0)));
   }
 }

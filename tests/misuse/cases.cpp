@@ -40,6 +40,7 @@ void wrong_callbacks(guira::map<int, int>& table, guira::set<int>& keys, const s
   table.find_or_insert(1, [](int) { return 1; });           // refused: find_or_insert
   table.find_or_insert(1, [] {});                           // refused: find_or_insert
   table.compute(1, [](int&) {});                            // refused: compute
+  table.compute(1, 2, [](auto&) {});                        // refused: two keys
   table.erase_if(1, [](int) {});                            // refused: erase_if
   table.erase_if([](int) { return true; });                 // refused: erase_if
   table.find_batch(batch, [](int) {});                      // refused: find_batch

@@ -15,7 +15,7 @@
 //   key's away bit is set. An entry that cannot be copied is read under a shared lock
 //   (storage/read_lock.hpp).
 // Write (access/quick_write.hpp, plain_insert.hpp). The same look, then lock the home. All else is in
-//   access/held_key.hpp.
+//   access/held_key.hpp, and for two keys at once in access/held_key_pair.hpp.
 // Both buckets full (placement/). Search breadth first for a free slot, and move entries towards it. Failing
 //   that, the stash (spill/); failing that, the overflow area or table_full. An erase calls a key back home.
 // Growth and shrinking (resize/). Add a run of twins to the shape, then split them off with no global lock.
@@ -36,6 +36,7 @@
 //  7. During a view, only the calls made through it change an entry or show one to a callback.
 //  8. An entry that moves across a scan is in that scan's notes.
 //  9. A thread sleeps for a second bucket only in order of name, and for none while it holds the resize lock.
+//     During a view, only the view's own calls sleep with a bucket held, so they need keep no order.
 #pragma once
 
 #include <algorithm>
@@ -47,6 +48,7 @@
 
 #include <guira/detail/access/lookup.hpp>
 #include <guira/detail/access/plain_insert.hpp>
+#include <guira/detail/access/quick_pair_write.hpp>
 #include <guira/detail/access/quick_write.hpp>
 #include <guira/detail/coordination/commons.hpp>
 #include <guira/detail/platform/entropy.hpp>
@@ -91,7 +93,7 @@ class table {
   table(const table& other)
       : table(other, allocator_traits::select_on_container_copy_construction(other.allocator_)) {}
   table(const table& other, const allocator_type& allocator) : table(empty_like{}, other, allocator) {
-    prepare_for(other);
+    prepare_for(other, other.size());
     const auto copy = [this](const entry& original) {
       insert_like(original, [](cursor& to, const auto&... parts) { to.emplace_absent(parts...); });
       return true;
@@ -162,6 +164,18 @@ class table {
   template <intent Intent = intent::any, class K, std::invocable<cursor&> F>
   GUIRA_INLINE auto modify(const K& key, F&& f) {
     return modify_hashed<Intent>(key, keys_.hash_of(key), f);
+  }
+
+  // The same with f(cursor&, cursor&) and both keys held. Equal keys get the same cursor.
+  template <class A, class B, std::invocable<pair_cursor<config>&, pair_cursor<config>&> F>
+  GUIRA_INLINE auto modify_pair(const A& a, const B& b, F&& f) {
+    const mixed_hash hash_a = keys_.hash_of(a);
+    const mixed_hash hash_b = keys_.hash_of(b);
+    quick_pair_write<config> write(keys_, buckets_, gate_, books(), upkeep_, hash_a, hash_b);
+    return write.run(a, b, f, [&]() GUIRA_INLINE_LAMBDA {
+      auto copy = f;  // as in modify_hashed()
+      return modify_pair_slowly<A, B>(a, hash_a, b, hash_b, copy);
+    });
   }
 
   // Makes an entry of these arguments, if the key is absent, and returns whether it was.
@@ -268,7 +282,7 @@ class table {
     const call_frame inside = gate_.enter();
     const mixed_hash hash = keys_.hash_of(key);
     const auto has_key = [&](typename config::slot& slot) { return keys_.holds_key(slot, key, hash); };
-    held_key<config> held(writing_parts(), inside.thread(), hash, key_test<config>(has_key));
+    held_key<config> held(parts_for_writing(), inside.thread(), {hash, has_key});
     held.hold_if_present();
     return held.found() ? end().at(held.place()) : end();
   }
@@ -298,9 +312,8 @@ class table {
       : table({other.resizer_.sizes().load, config::bucket_slots, false}, other.keys_, allocator,
               other.commons_) {}
 
-  GUIRA_INLINE auto writing_parts() const noexcept {
-    return typename held_key<config>::helpers{buckets_, gate_,  locks_,  counts_,
-                                              spill_,   mover_, upkeep_, resizer_};
+  GUIRA_INLINE writing_parts<config> parts_for_writing() const noexcept {
+    return {buckets_, gate_, locks_, counts_, spill_, mover_, upkeep_, resizer_};
   }
   GUIRA_INLINE bookkeeper<config> books() const noexcept { return {allocator_, counts_, notes_, spill_}; }
 
@@ -338,7 +351,7 @@ class table {
     const auto has_key = [&](typename config::slot& slot) {
       return keys_.holds_key(slot, config::key_of(*made), hash);
     };
-    held_key<config> held(writing_parts(), inside.thread(), hash, key_test<config>(has_key));
+    held_key<config> held(parts_for_writing(), inside.thread(), {hash, has_key});
     held.hold_with_room();
     if (held.found()) return false;
     held.slot_for_entry().store(made);
@@ -369,14 +382,27 @@ class table {
   GUIRA_NOINLINE auto modify_slowly(bool may_insert, key_parameter<K> key, mixed_hash hash, F& f) {
     const call_frame inside = gate_.enter();
     const auto has_key = [&](typename config::slot& slot) { return keys_.holds_key(slot, key, hash); };
-    held_key<config> held(writing_parts(), inside.thread(), hash, key_test<config>(has_key));
+    held_key<config> held(parts_for_writing(), inside.thread(), {hash, has_key});
     if (may_insert) {
       held.hold_with_room();
     } else {
       held.hold_if_present();
     }
-    cursor at = cursor::on_held_key(books(), held, hash);
+    cursor at = cursor::on_held_key(books(), held);
     return f(at);
+  }
+
+  template <class A, class B, std::invocable<pair_cursor<config>&, pair_cursor<config>&> F>
+  GUIRA_NOINLINE auto modify_pair_slowly(key_parameter<A> a, mixed_hash hash_a, key_parameter<B> b,
+                                         mixed_hash hash_b, F& f) {
+    const call_frame inside = gate_.enter();
+    const auto has_a = [&](typename config::slot& slot) { return keys_.holds_key(slot, a, hash_a); };
+    const auto has_b = [&](typename config::slot& slot) { return keys_.holds_key(slot, b, hash_b); };
+    held_key_pair<config> held(parts_for_writing(), inside.thread(), {hash_a, has_a}, {hash_b, has_b});
+    held.hold(hash_a == hash_b && keys_.are_equal(a, b));
+    auto on_a = pair_cursor<config>::on_held_key(books(), held.a());
+    auto on_b = pair_cursor<config>::on_held_key(books(), held.b());
+    return f(on_a, held.b().is_duplicate() ? on_a : on_b);
   }
 
   GUIRA_NOINLINE void allocate(std::uint64_t buckets) {
@@ -386,12 +412,12 @@ class table {
 
   // A copy of a nearly full fixed table may be less lucky than the original, so it may use the overflow area
   // until finish_filling().
-  void prepare_for(const table& other) {
+  void prepare_for(const table& other, std::size_t entries) {
     resizer_.set_sizes(other.resizer_.sizes());
     if (resizer_.sizes().fixed) {
       allocate(other.slot_count() / config::bucket_slots);
     } else {
-      reserve(other.size());
+      reserve(entries);
     }
   }
 
@@ -409,7 +435,7 @@ class table {
   }
 
   void move_entries_from(table& other) {
-    prepare_for(other);
+    prepare_for(other, other.size());
     other.modify_each([&](cursor& from) {
       insert_like(from.entry(), [&]<class... Parts>(cursor& to, const Parts&... parts) {
         from.erase();  // first: if the move throws, what it leaves behind is no longer a key

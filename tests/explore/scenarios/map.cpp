@@ -1,7 +1,6 @@
 // The races that the table's protocol has to win. Buckets have two slots, and so has the stash. Unless a plot
 // says otherwise there are four buckets, which start at eighths 0, 2, 4 and 6.
 #include <array>
-#include <initializer_list>
 
 #include "explore/plot.hpp"
 
@@ -16,25 +15,6 @@ constexpr auto merges = &statistics::merges;
 constexpr auto stashed = &statistics::stash_size;
 constexpr auto stash_inserts = &statistics::stash_inserts;
 constexpr auto overflowed = &statistics::overflow_size;
-
-calls operator+(calls first, const calls& second) {
-  first.insert(first.end(), second.begin(), second.end());
-  return first;
-}
-
-calls put(std::initializer_list<key_id> keys) {
-  calls all;
-  for (const key_id each : keys) all.push_back({insert, each});
-  return all;
-}
-
-calls fill(unsigned eighth) { return put({pin(eighth, 0), pin(eighth, 1)}); }
-
-// Puts a key in its home, and fills that bucket.
-calls lodge(key_id mover, unsigned home) { return put({mover, pin(home, 0)}); }
-
-// Fills a key's home, so that the key goes to its second bucket.
-calls send_away(key_id guest, unsigned home) { return fill(home) + put({guest}); }
 
 // Pushes a lodged key out.
 call crowd(unsigned eighth) { return {insert, pin(eighth, 1)}; }
@@ -167,16 +147,17 @@ std::vector<upheaval> changes_in_the_spill_area() {
 
 // Each kind of call, on the very key that each upheaval carries.
 void add_calls_against_upheavals() {
-  const std::array<std::pair<std::string, verb>, 6> rivals{{{"lookup", find},
-                                                            {"insert", insert},
-                                                            {"update", update},
-                                                            {"erase", erase},
-                                                            {"scan", scan},
-                                                            {"lock_all", borrow}}};
-  for (const auto& [name, what] : rivals) {
+  const std::array<std::pair<std::string, call>, 7> rivals{{{"lookup", {find}},
+                                                            {"insert", {insert}},
+                                                            {"update", {update}},
+                                                            {"erase", {erase}},
+                                                            {"scan", {scan}},
+                                                            {"lock_all", {borrow}},
+                                                            {"rename", {swap, 0, key(2, 6, 7)}}}};
+  for (const auto& [name, rival] : rivals) {
     for (const auto& group : {moves_between_buckets(), changes_of_size(), changes_in_the_spill_area()}) {
       for (upheaval each : group) {
-        each.change.threads.push_back({{what, each.subject}});
+        each.change.threads.push_back({{rival.what, each.subject, rival.other_key}});
         add_plot(name + "/" + each.name, each.change);
       }
     }
@@ -418,7 +399,7 @@ auto any_of(const Options& options) {
 
 // A few keys that crowd a few buckets, and any calls on them.
 plot draw_plot() {
-  plot drawn{.buckets = any_of(std::array<std::size_t, 4>{0, 1, 2, 4})};
+  plot drawn{.buckets = any_of(std::array<std::size_t, 4>{0, 1, 2, 4}), .has_any_calls = true};
   const std::array eighths{choose(8), choose(8), choose(8)};
   std::vector<key_id> keys;
   for (unsigned left = 2 + choose(7); left > 0; --left) {
@@ -427,13 +408,17 @@ plot draw_plot() {
     keys.push_back(!keys.empty() && choose(8) == 0 ? double_of(keys.back()) : key(first, second, choose(8)));
     if (choose(3) != 0) drawn.setup.push_back({insert, keys.back()});
   }
-  constexpr std::array verbs{find,  find,  find_in_batch, insert, insert,        insert,  update, upsert,
-                             erase, erase, borrow,        scan,   erase_by_scan, reserve, shrink};
+  constexpr std::array verbs{find,   find,   find_in_batch, insert,     insert,
+                             insert, update, upsert,        erase,      erase,
+                             borrow, scan,   erase_by_scan, reserve,    shrink,
+                             swap,   swap,   write_both,    erase_both, write_both_through_view};
   drawn.threads.resize(2 + choose(max_threads - 1));
   for (calls& thread : drawn.threads) {
     for (unsigned left = 1 + choose(4); left > 0; --left) {
       const verb what = any_of(verbs);
-      thread.push_back({what, what == reserve ? 1 + choose(8) : any_of(keys)});
+      const bool has_two_keys = what >= swap && what <= write_both_through_view;
+      thread.push_back(
+          {what, what == reserve ? 1 + choose(8) : any_of(keys), has_two_keys ? any_of(keys) : 0});
     }
   }
   return drawn;

@@ -3,15 +3,24 @@
 // lock-free entry is a copy until then, so that no atomic step comes between the callback's own.
 #pragma once
 
+#include <concepts>
 #include <memory>
 #include <type_traits>
 #include <utility>
 
 #include <guira/detail/access/held_key.hpp>
+#include <guira/detail/access/held_key_pair.hpp>
 
 namespace guira::detail {
 
-template <table_config Config>
+// What holds a key on a slow path, and places its entry if one is made.
+template <class Holder>
+concept key_holder = requires(Holder& key) {
+  { key.found() } -> std::same_as<bool>;
+  { key.erased() } -> std::same_as<bool&>;
+};
+
+template <table_config Config, class Holder = held_key<Config>>
 class cursor {
   using key_type = typename Config::key_type;
   using mapped_type = typename Config::mapped_type;
@@ -29,9 +38,10 @@ class cursor {
     return cursor(books, place, false, hash, nullptr, erased);
   }
 
-  GUIRA_INLINE static cursor on_held_key(bookkeeper<Config> books, held_key<Config>& key,
-                                         mixed_hash hash) noexcept {
-    return cursor(books, key.place(), key.found(), hash, &key, key.erased());
+  GUIRA_INLINE static cursor on_held_key(bookkeeper<Config> books, Holder& key) noexcept
+    requires key_holder<Holder>
+  {
+    return cursor(books, key.place(), key.found(), key.hash(), &key, key.erased());
   }
 
   cursor(const cursor&) = delete;
@@ -128,7 +138,7 @@ class cursor {
 
  private:
   GUIRA_INLINE cursor(bookkeeper<Config> books, site<Config> place, bool found, mixed_hash hash,
-                      held_key<Config>* slow_path, bool& erased) noexcept
+                      Holder* slow_path, bool& erased) noexcept
       : books_(books),
         place_(place),
         hash_(hash),
@@ -163,7 +173,7 @@ class cursor {
   bookkeeper<Config> books_;
   site<Config> place_;
   mixed_hash hash_;
-  held_key<Config>* held_key_;  // places a new entry; null on the quick path
+  Holder* held_key_;  // places a new entry; null on the quick path
   bool& erased_;
   typename slot::handle item_{};
   bool stored_;  // the slot has an entry
@@ -172,5 +182,9 @@ class cursor {
   bool counted_ = false;
   bool changed_ = false;  // the handle may differ from the slot
 };
+
+// On one of two keys that are held together.
+template <table_config Config>
+using pair_cursor = cursor<Config, paired_key<Config>>;
 
 }  // namespace guira::detail

@@ -54,7 +54,7 @@ class quick_write {
         }
       } else if constexpr (Intent == intent::any) {
         buckets_.prefetch_second_if_crowded(stamp, hash_);
-        if (held_home home(*this); takes_new_key(seen.state) && home.try_lock_at(seen)) [[likely]] {
+        if (held_home home(*this); books_.takes_new_key(seen.state) && home.try_lock_at(seen)) [[likely]] {
           const unsigned index = bucket<Config>::choose_slot(seen.state.free_slots(), hash_);
           return call_on_absent_key(f, site<Config>::in(home.held, index), home.erased);
         }
@@ -84,11 +84,6 @@ class quick_write {
     held_bucket<Config> held;
     bool erased = false;
   };
-
-  // A home with room and with keys away is left to the slow path, which calls them back.
-  GUIRA_INLINE bool takes_new_key(state_of<Config> home) const noexcept {
-    return home.free_slots() != 0 && home.away() == 0 && !books_.is_growth_due();
-  }
 
   template <class K>
   GUIRA_INLINE bool holds_key(typename Config::slot& candidate, const K& key) const {

@@ -20,6 +20,15 @@ struct site {
     return {&held[index], &held, index, nullptr};
   }
   static site in(spilled_entry<Config>& entry) noexcept { return {&entry.slot, nullptr, 0, &entry}; }
+
+  GUIRA_INLINE explicit operator bool() const noexcept { return slot != nullptr; }
+
+  // Enters a new entry in the headers of its bucket and of its home (invariant 5).
+  GUIRA_INLINE void occupy(mixed_hash hash, held_bucket<Config>& home) const noexcept {
+    if (bucket != nullptr) bucket->state().occupy(index, hash);
+    if (bucket != &home) home.state().add_away(1U << hash.neighbour());
+    if (spilled != nullptr) home.state().set_spilled(true);
+  }
 };
 
 // Made for one call, so that the compiler sees through its references.
@@ -31,8 +40,12 @@ class bookkeeper {
       : allocator_(allocator), counts_(counts), notes_(notes), spill_(spill) {}
 
   GUIRA_INLINE typename Config::allocator_type& allocator() const noexcept { return allocator_; }
-  GUIRA_INLINE bool is_growth_due() const noexcept { return counts_.is_alarm_raised(); }
   GUIRA_INLINE bool has_spilled() const noexcept { return !spill_.is_empty(); }
+
+  // Whether a quick path may add to this home. If it has keys away, the slow path calls them back first.
+  GUIRA_INLINE bool takes_new_key(state_of<Config> home) const noexcept {
+    return home.free_slots() != 0 && home.away() == 0 && !counts_.is_alarm_raised();
+  }
 
   GUIRA_INLINE void count_insert() const noexcept { counts_.count_insert(); }
   GUIRA_INLINE void count_erase() const noexcept { counts_.count_erase(); }

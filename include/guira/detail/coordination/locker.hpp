@@ -2,6 +2,8 @@
 // merge, or a view may begin, so each lock is checked afterwards. The table must be allocated.
 #pragma once
 
+#include <array>
+#include <cstddef>
 #include <utility>
 
 #include <guira/detail/coordination/gate.hpp>
@@ -45,6 +47,21 @@ class locker {
     named.prefetch_slots_if_narrow();
     return try_lock_at_once(pair.second, named, before) || covers(pair.first, where) ||
            try_lock_with_care(pair.second, where, thread);
+  }
+
+  // The same for a caller that holds any of `guards`, among which is `empty`. Returns the guard that covers
+  // the position, or null.
+  template <std::size_t Count>
+  held* try_lock_beside(std::array<held, Count>& guards, held& empty, position where,
+                        const thread_record& thread) noexcept {
+    const shape_stamp before = buckets_.stamp();
+    const bucket<Config> named = buckets_.named(before, where);
+    named.prefetch_slots_if_narrow();
+    if (try_lock_at_once(empty, named, before)) return &empty;
+    for (held& each : guards) {
+      if (each && covers(each, where)) return &each;
+    }
+    return try_lock_with_care(empty, where, thread) ? &empty : nullptr;
   }
 
   // Fails too if the bucket has been written since `seen`, which was open.
@@ -92,14 +109,29 @@ class locker {
     }
   }
 
-  GUIRA_NOINLINE held_pair<Config> lock_pair(position first, position second, const thread_record& thread) {
+  // Fills as many of the guards as there are different buckets. Returns the guard of each position.
+  template <std::size_t Count>
+  GUIRA_NOINLINE std::array<held*, Count> lock_each(std::array<held, Count>& empty,
+                                                    const std::array<position, Count>& where,
+                                                    const thread_record& thread) {
     for (;;) {
       gate_.wait_until_admitted(thread);
       const shape_stamp now = buckets_.stamp();
-      held_pair<Config> pair = lock_in_order(buckets_.covering(now, first), buckets_.covering(now, second));
-      const held& other = pair.second ? pair.second : pair.first;
-      if (pair.first && covers(pair.first, first) && is_valid(other.name(), second, thread)) return pair;
+      std::array<bucket<Config>, Count> places;
+      for (std::size_t i = 0; i < Count; ++i) places[i] = buckets_.covering(now, where[i]);
+
+      std::array<held*, Count> guards{};
+      bool is_done = lock_in_order(empty, places, guards, thread);
+      for (std::size_t i = 0; is_done && i < Count; ++i) is_done = covers(*guards[i], where[i]);
+      if (is_done) return guards;
+      for (held& each : empty) each.unlock();
     }
+  }
+
+  GUIRA_NOINLINE held_pair<Config> lock_pair(position first, position second, const thread_record& thread) {
+    std::array<held, 2> both;
+    const auto [for_first, for_second] = lock_each(both, {first, second}, thread);
+    return {std::move(*for_first), for_second != for_first ? std::move(*for_second) : held()};
   }
 
   // Returns once those who hold the bucket now, readers too, have left it.
@@ -151,19 +183,27 @@ class locker {
     return adopted(place, place.header->lock(buckets_.readers()));
   }
 
-  // Empty if one of them is absent.
-  GUIRA_COLD held_pair<Config> lock_in_order(bucket<Config> a, bucket<Config> b) noexcept {
-    if (a.name == b.name) return {lock_named(a), {}};
-    // Sleep with empty hands first, so that a slow callback in one bucket does not hold up the other too.
-    wait_for(a.name);
-    wait_for(b.name);
-    const bool swapped = b.name < a.name;
-    held lower = lock_named(swapped ? b : a);
-    if (!lower) return {};
-    held higher = lock_named(swapped ? a : b);
-    if (!higher) return {};
-    if (swapped) return {std::move(higher), std::move(lower)};
-    return {std::move(lower), std::move(higher)};
+  // False if one of them is absent, or a view has begun. The gate is asked after each lock, so no thread
+  // sleeps with a bucket held during another's view.
+  template <std::size_t Count>
+  bool lock_in_order(std::array<held, Count>& empty, const std::array<bucket<Config>, Count>& places,
+                     std::array<held*, Count>& guards, const thread_record& thread) noexcept {
+    // Sleep with empty hands first, so that a slow callback in one bucket does not hold up the others too.
+    for (const bucket<Config>& each : places) wait_for(each.name);
+    for (held& next : empty) {
+      const bucket<Config>* lowest_left = nullptr;
+      for (std::size_t i = 0; i < Count; ++i) {
+        if (guards[i] == nullptr && (lowest_left == nullptr || places[i].name < lowest_left->name))
+          lowest_left = &places[i];
+      }
+      if (lowest_left == nullptr) break;
+      next = lock_named(*lowest_left);
+      if (!next || !gate_.admits(thread)) return false;
+      for (std::size_t i = 0; i < Count; ++i) {
+        if (places[i].name == next.name()) guards[i] = &next;
+      }
+    }
+    return true;
   }
 
   bucket_array<Config>& buckets_;

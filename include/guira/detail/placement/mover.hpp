@@ -39,9 +39,11 @@ class mover {
         spill_area<Config>& spill, scan_notes<Config>& notes, counter<typename Config::sync>& counts) noexcept
       : keys_(keys), buckets_(buckets), locks_(locks), spill_(spill), notes_(notes), counts_(counts) {}
 
-  // Moves an entry out of one of the buckets that cover these positions, and into neither.
-  GUIRA_NOINLINE room displace(position a, position b, const thread_record& thread) {
-    path_search<Config> search(keys_, buckets_, locks_, thread);
+  // Moves an entry out of one of the buckets that cover these positions, and into neither. No entry goes into
+  // the bucket named `spared`.
+  GUIRA_NOINLINE room displace(position a, position b, const thread_record& thread,
+                               std::optional<position> spared = std::nullopt) {
+    path_search<Config> search(keys_, buckets_, locks_, thread, spared);
     if (search.find(a, b)) {
       search.for_each_move([&](planned_move planned) { return carry_out(planned, thread); });
     } else if (!search.is_outdated()) {
@@ -51,8 +53,9 @@ class mover {
   }
 
   // The same, but moves nothing.
-  GUIRA_COLD room look_for_path(position a, position b, const thread_record& thread) const {
-    path_search<Config> search(keys_, buckets_, locks_, thread);
+  GUIRA_COLD room look_for_path(position a, position b, const thread_record& thread,
+                                std::optional<position> spared) const {
+    path_search<Config> search(keys_, buckets_, locks_, thread, spared);
     return search.find(a, b) ? room{room::worth_a_look} : failure_of(search);
   }
 

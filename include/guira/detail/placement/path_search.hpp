@@ -27,9 +27,15 @@ class path_search {
   static constexpr unsigned chain_bits = 8;
 
  public:
+  // No path leads into the bucket named `spared`.
   path_search(const key_functions<Config>& keys, const bucket_array<Config>& buckets, locker<Config>& locks,
-              const thread_record& thread) noexcept
-      : keys_(keys), buckets_(buckets), locks_(locks), thread_(thread), shape_(buckets.stamp()) {}
+              const thread_record& thread, std::optional<position> spared = std::nullopt) noexcept
+      : keys_(keys),
+        buckets_(buckets),
+        locks_(locks),
+        thread_(thread),
+        shape_(buckets.stamp()),
+        spared_(spared) {}
 
   // Whether an entry can leave one of the buckets that cover these positions, for neither of them.
   GUIRA_NOINLINE bool find(position a, position b) {
@@ -89,7 +95,7 @@ class path_search {
       const std::optional<mixed_hash> hash = peek_hash(place, index, seen, stamp);
       if (!hash) return go_round(place);
       const bucket<Config> other = other_bucket(*hash, place.name);
-      if (is_queued(other.name)) continue;
+      if (is_queued(other.name) || other.name == spared_) continue;
       const state_of<Config> there = other.header->load();
       const bool has_room = there.free_slots() != 0;
       if (has_room && !locks_.is_free(other, there)) {
@@ -147,6 +153,7 @@ class path_search {
   locker<Config>& locks_;
   const thread_record& thread_;
   shape_stamp shape_;
+  std::optional<position> spared_;
   std::optional<position> obstacle_;
   unsigned roots_ = 0;
   unsigned count_ = 0;

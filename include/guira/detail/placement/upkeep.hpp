@@ -71,10 +71,16 @@ class upkeep {
     return best;
   }
 
-  GUIRA_COLD bool can_free_a_stash_slot() const noexcept {
+  // With no use of the bucket named `spared`.
+  GUIRA_COLD bool can_free_a_stash_slot(std::optional<position> spared) const noexcept {
+    const auto is_spared = [&](position where) {
+      return buckets_.covering(buckets_.stamp(), where).name == spared;
+    };
     const auto stashed = spill_.stashed();
-    return std::any_of(stashed.begin(), stashed.end(),
-                       [&](const spilled_entry<Config>& each) { return mover_.can_unspill(each.hash()); });
+    return std::any_of(stashed.begin(), stashed.end(), [&](const spilled_entry<Config>& each) {
+      return mover_.can_unspill(each.hash()) && !is_spared(buckets_.space().first(each.hash())) &&
+             !is_spared(buckets_.space().second(each.hash()));
+    });
   }
 
   void drain_all(hashing allowed, const thread_record& thread) { drain(spill_.size(), allowed, thread); }

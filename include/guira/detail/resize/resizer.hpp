@@ -48,6 +48,13 @@ class resizer {
     return sizes_.fixed ? capacity() : std::max(capacity(), counts_.size());
   }
 
+  // The alarm is raised by an insert, for the next. A call that makes two has only the slack to go on, and a
+  // very small table has none.
+  bool is_too_small_for_two_more() const noexcept {
+    const std::size_t limit = sizes_.limit(buckets_.count());
+    return !sizes_.fixed && counting_slack(limit) == 0 && counts_.size() + 2 > limit;
+  }
+
   std::size_t bytes_held() noexcept {
     const guard held(lock_);
     return buckets_.bytes_held();

@@ -1,6 +1,7 @@
 // The user's hasher and comparison, and the seed that goes with them.
 #pragma once
 
+#include <concepts>
 #include <cstdint>
 #include <type_traits>
 #include <utility>
@@ -19,6 +20,7 @@ void swap_functors(Functor& a, Functor& b) noexcept {
 
 template <table_config Config>
 class key_functions {
+  using key_type = typename Config::key_type;
   using slot = typename Config::slot;
 
  public:
@@ -42,13 +44,39 @@ class key_functions {
   }
 
   template <class K>
-  GUIRA_INLINE bool has_key(const typename Config::entry& entry, const K& key) const {
+  GUIRA_INLINE bool is_key(const key_type& stored, const K& key) const {
     if constexpr (Config::can_compare) {
-      using called =
-          typename Config::template called_as<typename Config::key_equal, typename Config::key_type, K>;
-      return static_cast<bool>(static_cast<called>(equal_)(Config::key_of(entry), key));
+      using called = typename Config::template called_as<typename Config::key_equal, key_type, K>;
+      return static_cast<bool>(static_cast<called>(equal_)(stored, key));
     }
     return false;
+  }
+
+  template <class K>
+  GUIRA_INLINE bool has_key(const typename Config::entry& entry, const K& key) const {
+    return is_key(Config::key_of(entry), key);
+  }
+
+  // For two of a caller's arguments. The comparison is only known to work with a key on its left, so one may
+  // have to be made. False if none can be: then neither argument can be inserted.
+  template <class A, class B>
+  bool are_equal(const A& a, const B& b) const {
+    if constexpr (std::same_as<A, key_type>) {
+      return is_key(a, b);
+    } else if constexpr (std::same_as<B, key_type>) {
+      return is_key(b, a);
+    } else if constexpr (is_text<key_type> && is_text<A> && is_text<B> && Config::has_standard_equal) {
+      return a == b;
+    } else if constexpr (std::constructible_from<key_type, const A&>) {
+      return is_key(key_type(a), b);
+    } else if constexpr (std::constructible_from<key_type, const B&>) {
+      return is_key(key_type(b), a);
+    } else {
+      static_assert(
+          !std::constructible_from<key_type, A> || !std::constructible_from<key_type, B>,
+          "guira: compute cannot compare these two keys without moving from one. Pass one as a Key");
+      return false;
+    }
   }
 
   // For these two the slot's bucket must be held or shared.

@@ -1,0 +1,131 @@
+// One key of a held_key_pair: where it is, and which free slot it gets if its entry is made. No slot is
+// chosen before that, so a key that stays absent takes nothing from the other.
+#pragma once
+
+#include <bit>
+
+#include <guira/detail/access/key_search.hpp>
+#include <guira/detail/platform/exceptions.hpp>
+
+namespace guira::detail {
+
+template <table_config Config>
+class held_key_pair;
+
+template <table_config Config>
+class paired_key {
+  using held = held_bucket<Config>;
+  using slot = typename Config::slot;
+
+ public:
+  GUIRA_INLINE paired_key(held_key_pair<Config>& pair, const paired_key& other,
+                          key_search<Config> key) noexcept
+      : pair_(pair), other_(other), key_(key) {}
+  paired_key(const paired_key&) = delete;
+  paired_key& operator=(const paired_key&) = delete;
+
+  // The first six calls are for a cursor, and are those of a held_key.
+  mixed_hash hash() const noexcept { return key_.hash(); }
+  bool found() const noexcept { return found_; }
+  const site<Config>& place() const noexcept { return site_; }
+  bool& erased() noexcept { return erased_; }
+
+  slot& slot_for_entry() {
+    if (!site_) site_ = pair_.take_room(*this);
+    return site_ ? *site_.slot : staged_;
+  }
+
+  void add_entry(typename Config::allocator_type& allocator) {
+    if (!site_) [[unlikely]] {
+      place_staged_entry(allocator);
+    }
+    site_.occupy(hash(), *home_);
+    found_ = was_added_ = true;
+  }
+
+  const paired_key& other() const noexcept { return other_; }
+  held& home() const noexcept { return *home_; }
+  held& second() const noexcept { return *second_; }
+  bool was_added() const noexcept { return was_added_; }
+
+  // It equals the other key, which stands for both.
+  void mark_duplicate() noexcept { is_duplicate_ = true; }
+  bool is_duplicate() const noexcept { return is_duplicate_; }
+
+  GUIRA_INLINE void find_at_home(held& home) {
+    home_ = second_ = &home;
+    settle(key_.in(home));
+  }
+
+  GUIRA_INLINE void find_away(held& second, const spill_area<Config>& spill, position first) {
+    second_ = &second;
+    if (found_ || !home_->state().may_be_away(hash())) return;
+    settle(key_.in(second));
+    if (!found_ && home_->state().has_spilled()) settle(key_.in(spill, first));
+  }
+
+  bool may_need_slot() const noexcept { return !site_ && !is_duplicate_; }
+
+  // At home if that has room, unless that is the other key's last slot and the second bucket will do.
+  site<Config> free_slot() const noexcept {
+    const unsigned at_home = free_slots_in(*home_);
+    const unsigned away = free_slots_in(*second_);
+    if (at_home == 0 && away == 0) return {};
+    const bool stays_home = away == 0 || (at_home != 0 && home_ != other_.bucket_with_last_slot());
+    return site<Config>::in(stays_home ? *home_ : *second_,
+                            bucket<Config>::choose_slot(stays_home ? at_home : away, hash()));
+  }
+
+  // Null unless the key may need a slot, and there is exactly one for it.
+  const held* bucket_with_last_slot() const noexcept {
+    if (!may_need_slot()) return nullptr;
+    const int at_home = std::popcount(free_slots_in(*home_));
+    const int away = second_ != home_ ? std::popcount(free_slots_in(*second_)) : 0;
+    if (at_home + away != 1) return nullptr;
+    return at_home == 1 ? home_ : second_;
+  }
+
+  // Whether it has no free slot, or only the one that the other key may need.
+  bool is_short_of_room() const noexcept {
+    const held* const last = bucket_with_last_slot();
+    return last != nullptr ? last == other_.bucket_with_last_slot() : may_need_slot() && !free_slot();
+  }
+
+  // The entry cannot move while this is held. Null if there is none.
+  const held* bucket_that_pins_it() const noexcept { return site_.spilled != nullptr ? home_ : site_.bucket; }
+
+ private:
+  GUIRA_INLINE void settle(site<Config> at) noexcept {
+    site_ = at;
+    found_ = static_cast<bool>(at);
+  }
+
+  // Without the one that the other key has taken, though its entry may not be there yet.
+  unsigned free_slots_in(const held& host) const noexcept {
+    return host.state().free_slots() & ~(other_.site_.bucket == &host ? 1U << other_.site_.index : 0);
+  }
+
+  GUIRA_COLD void place_staged_entry(typename Config::allocator_type& allocator) {
+    GUIRA_TRY {
+      site_ = pair_.make_room_under_view(*this);
+    } GUIRA_CATCH(...) {
+      staged_.destroy(allocator);
+      GUIRA_RETHROW;
+    }
+    site_.slot->take(staged_);
+  }
+
+  held_key_pair<Config>& pair_;
+  const paired_key& other_;
+  key_search<Config> key_;
+  held* home_ = nullptr;
+  held* second_ = nullptr;  // the home, where the second bucket is not needed
+  site<Config> site_;       // of the entry; or if none is found, a slot that is taken for one
+  bool found_ = false;
+  bool was_added_ = false;
+  bool erased_ = false;
+  bool is_duplicate_ = false;
+  slot staged_;
+};
+
+}  // namespace guira::detail

@@ -1,0 +1,91 @@
+// What has to happen before a new key can have a slot: allocation, splits, growth and displacement.
+#pragma once
+
+#include <optional>
+
+#include <guira/detail/resize/resizer.hpp>
+
+namespace guira::detail {
+
+// The parts of a table that the slow paths of a write call on.
+template <table_config Config>
+struct writing_parts {
+  const bucket_array<Config>& buckets;
+  gate<typename Config::sync>& entrance;
+  locker<Config>& locks;
+  counter<typename Config::sync>& counts;
+  spill_area<Config>& spill;
+  mover<Config>& moves;
+  upkeep<Config>& tidying;
+  resizer<Config>& sizes;
+};
+
+// The upkeep that falls to whoever adds a key to a home.
+struct chores {
+  bool split = false;   // the home has yet to be split off
+  bool refill = false;  // it has room for the new key and for one that is away
+  bool grow = false;
+
+  GUIRA_INLINE bool any() const noexcept { return split || refill || grow; }
+};
+
+// Made for one step of a call. Its calls that take no bucket may sleep, so the caller must hold none.
+template <table_config Config>
+class room_maker {
+ public:
+  // How often an insert into a fixed table, with no other way left, waits for a bucket on a possible path.
+  static constexpr unsigned most_waits = 64;
+
+  GUIRA_INLINE room_maker(const writing_parts<Config>& with, const thread_record& thread,
+                          mixed_hash hash) noexcept
+      : with_(with), thread_(thread), hash_(hash) {}
+
+  // Then nothing may move before an entry has really been made, so that the view's iterators stay valid.
+  GUIRA_INLINE bool is_under_view() const noexcept {
+    return with_.entrance.is_closed() && with_.entrance.has_pass(thread_);
+  }
+
+  GUIRA_INLINE void allocate_table() const {
+    while (!with_.buckets.current().allocated()) {
+      with_.entrance.wait_until_admitted(thread_);
+      with_.sizes.allocate_first(with_.sizes.sizes().buckets_for(1), thread_);
+    }
+  }
+
+  GUIRA_INLINE chores chores_at(const held_bucket<Config>& home) const noexcept {
+    const unsigned free = home.state().free_slots();
+    return {.split = home.name() != with_.buckets.stamp().bucket_of(first()),
+            .refill = home.state().away() != 0 && (free & (free - 1)) != 0,
+            .grow = with_.counts.is_alarm_raised()};
+  }
+
+  void do_chores(chores due) const {
+    if (due.split) with_.sizes.finish_split(first(), thread_);
+    if (due.refill) with_.tidying.refill(first(), 0, hashing::freely, thread_);
+    if (with_.counts.is_alarm_raised()) with_.sizes.grow_for_insert(thread_);
+  }
+
+  // Frees a slot in one of the key's buckets, or else in a stash that is full. See mover::displace().
+  room displace(std::optional<position> spared = std::nullopt) const {
+    const room made = with_.moves.displace(first(), with_.buckets.space().second(hash_), thread_, spared);
+    if (made.result == room::worth_a_look || !with_.spill.is_stash_full()) return made;
+    const room in_stash = with_.tidying.free_a_stash_slot(thread_);
+    return in_stash.result == room::blocked ? in_stash : made;
+  }
+
+  // Whether the key could then have a place, in a bucket or in the stash. Moves nothing.
+  GUIRA_COLD room look_for_room(std::optional<position> spared = std::nullopt) const {
+    if (!with_.spill.is_stash_full() || with_.tidying.can_free_a_stash_slot(spared))
+      return {room::worth_a_look};
+    return with_.moves.look_for_path(first(), with_.buckets.space().second(hash_), thread_, spared);
+  }
+
+ private:
+  GUIRA_INLINE position first() const noexcept { return with_.buckets.space().first(hash_); }
+
+  const writing_parts<Config>& with_;
+  const thread_record& thread_;
+  mixed_hash hash_;
+};
+
+}  // namespace guira::detail
