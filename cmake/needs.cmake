@@ -75,6 +75,7 @@ endmacro()
 
 guira_find_package(TBB TBB::tbb tbb/parallel_for.h libtbb-dev)
 guira_find_header_library(CLI11 CLI/CLI.hpp libcli11-dev)
+guira_find_header_library(cereal cereal/cereal.hpp libcereal-dev)
 
 include(CheckCXXSymbolExists)
 set(CMAKE_REQUIRED_QUIET ON)

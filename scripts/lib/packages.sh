@@ -59,7 +59,7 @@ offer_boost() {
 # What configuring and building the programs needs.
 build_packages=(
   g++ cmake ninja-build pkg-config libhwy-dev libxxhash-dev libtbb-dev libcli11-dev libbenchmark-dev
-  libcuckoo-dev libasio-dev
+  libcuckoo-dev libasio-dev libcereal-dev
 )
 
 # What the tests need besides.

@@ -4,7 +4,7 @@ if(GUIRA_SANITIZE OR CMAKE_CROSSCOMPILING)
   return()
 endif()
 
-guira_needs("the tests of the docs" TBB)
+guira_needs("the tests of the docs" TBB cereal)
 
 file(GLOB pages CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/README.md" "${PROJECT_SOURCE_DIR}/docs/*.md")
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS extract.py ${pages})
@@ -16,11 +16,11 @@ execute_process(
 # The blocks state their results with assert. Optimising them would triple the time to build.
 add_compile_options(-UNDEBUG -O0 -Wno-unused-variable -Wno-unused-but-set-variable)
 
-guira_add_test(docs_test SOURCES "${CMAKE_CURRENT_BINARY_DIR}/statements.cpp" LIBRARIES TBB::tbb)
+guira_add_test(docs_test SOURCES "${CMAKE_CURRENT_BINARY_DIR}/statements.cpp" LIBRARIES TBB::tbb guira_cereal)
 
 foreach(program IN LISTS programs)
   add_executable(docs_${program} "${CMAKE_CURRENT_BINARY_DIR}/${program}.cpp")
-  target_link_libraries(docs_${program} PRIVATE guira::guira TBB::tbb)
+  target_link_libraries(docs_${program} PRIVATE guira::guira TBB::tbb guira_cereal)
   set_target_properties(docs_${program} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/tests/bin")
   add_test(NAME docs.${program} COMMAND docs_${program})
   set_tests_properties(docs.${program} PROPERTIES TIMEOUT 120)

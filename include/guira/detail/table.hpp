@@ -230,6 +230,22 @@ class table {
     });
   }
 
+  // Calls add(table&) `count` times on an empty table with this one's settings and capacity, and then takes
+  // its entries. No other thread may be using this table. If anything throws, it is as it was.
+  template <std::invocable<table&> Add>
+  void replace_entries(std::uint64_t count, Add add) {
+    table fresh(empty_like{}, *this, allocator_);
+    fresh.prepare_for(*this, capacity());
+    const std::size_t most_if_fixed = slot_count() + Tuning::stash_slots;
+    for (; count > 0; --count) {
+      add(fresh);
+      if (resizer_.sizes().fixed && fresh.entry_count() > most_if_fixed)
+        fail<table_full>("guira: there are more entries to load than the fixed map has room for");
+    }
+    fresh.finish_filling();
+    swap_contents(fresh);
+  }
+
   void reserve(std::size_t entries) { resizer_.reserve(entries, gate_.enter().thread()); }
   void shrink_to_fit() { resizer_.shrink(gate_.enter().thread()); }
 
