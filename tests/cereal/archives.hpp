@@ -7,11 +7,13 @@
 #include <guira/cereal.hpp>
 
 #include <cereal/archives/binary.hpp>
-#include <cereal/archives/json.hpp>
 #include <cereal/archives/portable_binary.hpp>
 #include <cereal/types/string.hpp>
 #include <cereal/types/unordered_set.hpp>
 #include <cereal/types/vector.hpp>
+#ifdef GUIRA_WITH_JSON
+#include <cereal/archives/json.hpp>
+#endif
 
 #include <sstream>
 #include <string>
@@ -36,13 +38,17 @@ struct archive_format {
 };
 
 struct binary : archive_format<cereal::BinaryOutputArchive, cereal::BinaryInputArchive> {};
-struct json : archive_format<cereal::JSONOutputArchive, cereal::JSONInputArchive> {};
 
 // Big-endian, so that most machines have to swap the bytes.
 struct portable : archive_format<cereal::PortableBinaryOutputArchive, cereal::PortableBinaryInputArchive,
                                  cereal::PortableBinaryOutputArchive::Options::BigEndian> {};
 
+#ifdef GUIRA_WITH_JSON
+struct json : archive_format<cereal::JSONOutputArchive, cereal::JSONInputArchive> {};
 using archive_formats = testing::Types<binary, portable, json>;
+#else
+using archive_formats = testing::Types<binary, portable>;
+#endif
 
 template <class Key, class T, class... Rest>
 std::unordered_map<Key, T> standard_copy_of(const map<Key, T, Rest...>& table) {

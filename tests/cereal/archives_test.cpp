@@ -100,6 +100,23 @@ TYPED_TEST(Archives, HoldValuesThatCannotMoveAndOtherMaps) {
   EXPECT_EQ(pointers.find(3), pointers.find(4));
 }
 
+struct pixel {
+  int shade;
+
+  bool operator==(const pixel&) const = default;
+};
+
+// A layout of the user's own, for a vector of exactly two.
+void save(auto& archive, const std::vector<pixel>& row) { archive(row.at(1).shade, row.at(0).shade); }
+void load(auto& archive, std::vector<pixel>& row) {
+  row.resize(2);
+  archive(row[1].shade, row[0].shade);
+}
+
+TYPED_TEST(Archives, LeaveVectorsOfTheUsersTypesToCereal) {
+  this->expect_exchange(std::unordered_map<u64, std::vector<pixel>>{{1, {{10}, {11}}}, {2, {{20}, {21}}}});
+}
+
 TYPED_TEST(Archives, WithEqualKeysGiveTheFirst) {
   const std::multimap<std::string, std::string> twice{{"a", "first"}, {"a", "second"}, {"b", "third"}};
   string_map table;

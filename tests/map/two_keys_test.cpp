@@ -3,6 +3,7 @@
 #include <atomic>
 #include <limits>
 #include <memory>
+#include <stdexcept>
 #include <string_view>
 
 #include "map/maps.hpp"
@@ -215,6 +216,21 @@ TEST(TwoKeysInOneBucket, MayBeTriedAgainAfterAConstructorThrew) {
   }
 }
 
+TEST(TwoKeysInOneBucket, GetThePlaceThatTheOtherFailedToUse) {
+  rig parts;
+  for (const u64 slots : {10U, 600U}) {
+    auto table = parts.make<counted>(fixed_slots(slots), 0);
+    const u64 last = add_until_full(table) - 1;
+    drop(table, last);
+    table.compute(1000, last, [&](auto& a, auto& b) {
+      counted::construction.arm(0);
+      EXPECT_THROW(a.emplace(u64{1}), injected_failure);
+      b.emplace(value_for(last));
+    });
+    EXPECT_TRUE(holds_exactly(table, 0, last + 1));
+  }
+}
+
 TEST(TwoKeysUnderAView, SurviveAnyFailureOfTheHasherOrTheAllocator) {
   rig parts;
   for (fuse* armed : {&parts.hashing, &parts.memory.allocation}) {
@@ -265,23 +281,67 @@ TEST(TwoKeyArguments, AreMovedFromOnlyToBeInserted) {
   EXPECT_EQ(table.lock_all().begin()->first.data(), bytes);
 }
 
-// Its hash is poor on purpose. Two C strings would be compared as pointers, were neither made into a key.
+// Its hash is poor on purpose, and it takes C strings as they are.
 struct by_length {
   using is_transparent = void;
   std::size_t operator()(std::string_view text) const { return text.size(); }
 };
 
-TEST(TwoKeyArguments, AreComparedAsKeysWhereNeitherIsOne) {
-  map<std::string, int, by_length> table;
+TEST(TwoKeyArguments, ThatAreNotKeysBecomeOneEntryIfTheyAreEqual) {
   const std::array<std::string, 3> names{"ab", "ab", "cd"};
   const auto count_in_both = [](auto& a, auto& b) {
-    for (auto* entry : {&a, &b}) entry->emplace(*entry ? **entry + 1 : 1);
+    for (auto* entry : {&b, &a, &b}) entry->emplace(*entry ? **entry + 1 : 1);
   };
-  table.compute(names[0].c_str(), names[1].c_str(), count_in_both);
-  EXPECT_TRUE(table.size() == 1 && table.find("ab") == 2);
-  table.clear();
-  table.compute(names[0].c_str(), names[2].c_str(), count_in_both);
-  EXPECT_TRUE(table.size() == 2 && table.find("ab") == 1 && table.find("cd") == 1);
+  // With 26 others in their buckets, there is no free slot.
+  for (const unsigned others : {0U, 26U}) {
+    map<std::string, int, by_length> table;
+    const auto check = [&](auto&& calls) {
+      calls.compute(names[0].c_str(), names[1].c_str(), count_in_both);
+      EXPECT_TRUE(calls.size() == others + 1 && calls.extract("ab") == 3);
+      calls.compute(names[0].c_str(), names[2].c_str(), count_in_both);
+      EXPECT_TRUE(calls.size() == others + 2 && calls.extract("ab") == 1 && calls.extract("cd") == 2);
+    };
+    for (unsigned index = 0; index < others; ++index) table.insert(std::to_string(10 + index), 0);
+    check(table);
+    check(table.lock_all());
+  }
+}
+
+struct by_address {
+  using is_transparent = void;
+  using owner = std::shared_ptr<int>;
+
+  std::size_t operator()(const int* key) const { return std::hash<const int*>()(key); }
+  std::size_t operator()(const owner& key) const { return (*this)(key.get()); }
+  bool operator()(const owner& left, const int* right) const { return left.get() == right; }
+  bool operator()(const owner& left, const owner& right) const { return left == right; }
+};
+
+// A key made of the pointer would delete what it points to.
+TEST(TwoKeyArguments, AreNeverMadeIntoKeysToBeCompared) {
+  map<by_address::owner, int, by_address, by_address> table;
+  const auto object = std::make_shared<int>(5);
+  for (const bool present : {false, true}) {
+    if (present) table.insert(object, 1);
+    table.compute(object.get(), object.get(),
+                  [&](auto& a, auto& b) { EXPECT_TRUE(&a == &b && a.has_value() == present); });
+  }
+  EXPECT_EQ(*object, 5);
+}
+
+TEST(TwoKeyArguments, MayBeGoodForLookupsAlone) {
+  map<by_address::owner, int, by_address, by_address> table;
+  const auto first = std::make_shared<int>();
+  const auto second = std::make_shared<int>();
+  const int* const first_address = first.get();
+  table.insert(first, 1);
+  table.compute(first_address, second, [](auto& a, auto& b) {
+    a.erase();
+    a.emplace(2);
+    move_value(a, b);
+  });
+  EXPECT_THROW(table.compute(second, first_address, move_value), std::invalid_argument);
+  EXPECT_TRUE(table.size() == 1 && table.find(second) == 2);
 }
 
 TEST(TwoKeyArguments, ThatEqualNothingAreTwoKeys) {

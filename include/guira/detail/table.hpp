@@ -36,7 +36,7 @@
 //  7. During a view, only the calls made through it change an entry or show one to a callback.
 //  8. An entry that moves across a scan is in that scan's notes.
 //  9. A thread sleeps for a second bucket only in order of name, and for none while it holds the resize lock.
-//     During a view, only the view's own calls sleep with a bucket held, so they need keep no order.
+//     During a view, no other thread sleeps with a bucket held, so the view's calls may lock in any order.
 #pragma once
 
 #include <algorithm>
@@ -166,7 +166,8 @@ class table {
     return modify_hashed<Intent>(key, keys_.hash_of(key), f);
   }
 
-  // The same with f(cursor&, cursor&) and both keys held. Equal keys get the same cursor.
+  // The same with f(cursor&, cursor&) and both keys held. Keys that are known to be equal get the same
+  // cursor: see held_key_pair::hold().
   template <class A, class B, std::invocable<pair_cursor<config>&, pair_cursor<config>&> F>
   GUIRA_INLINE auto modify_pair(const A& a, const B& b, F&& f) {
     const mixed_hash hash_a = keys_.hash_of(a);
@@ -415,7 +416,7 @@ class table {
     const auto has_a = [&](typename config::slot& slot) { return keys_.holds_key(slot, a, hash_a); };
     const auto has_b = [&](typename config::slot& slot) { return keys_.holds_key(slot, b, hash_b); };
     held_key_pair<config> held(parts_for_writing(), inside.thread(), {hash_a, has_a}, {hash_b, has_b});
-    held.hold(hash_a == hash_b && keys_.are_equal(a, b));
+    held.hold(hash_a == hash_b && keys_.are_known_equal(a, b));
     auto on_a = pair_cursor<config>::on_held_key(books(), held.a());
     auto on_b = pair_cursor<config>::on_held_key(books(), held.b());
     return f(on_a, held.b().is_duplicate() ? on_a : on_b);

@@ -1,5 +1,6 @@
 // Races on a map that a plot cannot describe: one thread has to stop at a given point, or the check is not
 // about results. The maps are those of map.cpp.
+#include <array>
 #include <cstddef>
 #include <memory>
 
@@ -83,6 +84,29 @@ bool overlap_two_splits() {
 }
 
 const scenario overlap{"splits/overlap-and-finish-out-of-order", overlap_two_splits};
+
+// The map has room for one more entry, so it grows for two, while a callback stays in bucket 0.
+bool insert_two_past_a_callback() {
+  const std::unique_ptr<subject> map = make_optimistic_map(options_for(4, false));
+  for (unsigned eighth = 0; eighth < 7; ++eighth) map->insert(pin(eighth), 1);
+  bool holding = false;
+  bool inserted = false;
+  const auto stay = [&] {
+    holding = true;
+    while (!inserted) controlled_sync::pause();  // NOLINT(bugprone-infinite-loop): the other sets it
+  };
+  const auto insert_two = [&] {
+    while (!holding) controlled_sync::pause();  // NOLINT(bugprone-infinite-loop): likewise
+    std::array effects{effect{pin(6, 1)}, effect{pin(7)}};
+    map->compute(effects, [](value_pair /*old*/) { return value_pair{2, 3}; }, false);
+    inserted = true;
+  };
+  concurrently({[&] { map->hold(pin(0), stay); }, insert_two});
+  return map->stats().splits > 0 && map->size() == 9;
+}
+
+const scenario past_a_callback{
+    "pair/growth-passes-a-held-bucket", insert_two_past_a_callback, {.exhaustive = false}};
 
 // While a scan stands still after bucket 0, key after key crosses its cursor and is erased.
 bool churn_beside_a_scan() {

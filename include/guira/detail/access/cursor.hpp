@@ -59,6 +59,7 @@ class cursor {
   }
 
   GUIRA_INLINE bool found() const noexcept { return live_; }
+  GUIRA_INLINE Holder* holder() const noexcept { return held_key_; }  // null on a quick path
 
   GUIRA_INLINE const typename Config::entry& entry() const noexcept { return *item_; }
   GUIRA_INLINE const key_type& key() const noexcept { return Config::key_of(*item_); }
@@ -84,6 +85,13 @@ class cursor {
       replace_value(std::forward<Args>(args)...);
     }
     live_ = true;
+  }
+
+  // As emplace(), for a caller with no key. False if the entry would have to be made.
+  template <class... Args>
+  bool try_replace_value(Args&&... args) {
+    if (stored_) replace_value(std::forward<Args>(args)...);
+    return live_ = stored_;
   }
 
   // As emplace(), for a key that was not found; asks nothing of the types but their constructors.
@@ -173,7 +181,7 @@ class cursor {
   bookkeeper<Config> books_;
   site<Config> place_;
   mixed_hash hash_;
-  Holder* held_key_;  // places a new entry; null on the quick path
+  Holder* held_key_;  // places a new entry
   bool& erased_;
   typename slot::handle item_{};
   bool stored_;  // the slot has an entry

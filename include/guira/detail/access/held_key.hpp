@@ -34,11 +34,11 @@ class held_key {
   }
 
   GUIRA_NOINLINE void hold_with_room() {
-    remedies().allocate_table();
+    room_for_key().allocate_table();
     if (lock_and_find(true)) return;
-    const bool has_chores = remedies().chores_at(held_.first).any();
+    const bool has_chores = room_for_key().chores_at(held_.first).any();
     if (!has_chores && take_free_slot()) return;
-    if (remedies().is_under_view()) {
+    if (room_for_key().is_under_view()) {
       state_ = state::room_put_off;
     } else {
       find_room(has_chores);
@@ -76,7 +76,10 @@ class held_key {
     room_put_off,  // absent, under a view: an entry is built in staged_ first
   };
 
-  GUIRA_INLINE room_maker<Config> remedies() const noexcept { return {with_, thread_, hash()}; }
+  // How often an insert into a fixed table, with no other way left, waits for a bucket on a possible path.
+  static constexpr unsigned most_waits = 64;
+
+  GUIRA_INLINE room_maker<Config> room_for_key() const noexcept { return {with_, thread_, hash()}; }
   position first() const noexcept { return with_.buckets.space().first(hash()); }
   position second() const noexcept { return with_.buckets.space().second(hash()); }
 
@@ -114,15 +117,15 @@ class held_key {
   // Chores and the search let go of the buckets, so the key may arrive meanwhile.
   GUIRA_NOINLINE void find_room(bool has_chores) {
     if (has_chores) {
-      const chores due = remedies().chores_at(held_.first);
+      const chores due = room_for_key().chores_at(held_.first);
       let_go();
-      remedies().do_chores(due);
+      room_for_key().do_chores(due);
       if (lock_and_find(true) || take_free_slot()) return;
     }
     if (with_.moves.send_one_away(held_.first, thread_) && take_free_slot()) return;
     for (unsigned waits = 0;;) {
       let_go();
-      const room made = remedies().displace();
+      const room made = room_for_key().displace();
       if (lock_and_find(true) || take_free_slot()) return;
       if (made.result == room::worth_a_look) continue;
       if (take_stash_slot()) return;
@@ -133,7 +136,7 @@ class held_key {
 
   // False, with the buckets still held, if another search would be in vain.
   bool wait_for_obstacle(room searched, unsigned& waits) noexcept {
-    if (searched.result != room::blocked || ++waits > room_maker<Config>::most_waits) return false;
+    if (searched.result != room::blocked || ++waits > most_waits) return false;
     let_go();
     with_.locks.wait_for(searched.obstacle);
     return true;
@@ -174,7 +177,7 @@ class held_key {
   // A thread that the view turns away may hold a bucket for a moment first.
   bool wait_for_path() {
     for (unsigned waits = 0;;) {
-      const room found = remedies().look_for_room();
+      const room found = room_for_key().look_for_room();
       if (!wait_for_obstacle(found, waits)) return found.result == room::worth_a_look;
     }
   }

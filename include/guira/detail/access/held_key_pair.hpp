@@ -30,19 +30,20 @@ class held_key_pair {
   held_key_pair& operator=(const held_key_pair&) = delete;
 
   GUIRA_NOINLINE ~held_key_pair() {
-    const chores due_at_a = finish(a_);
-    const chores due_at_b = finish(b_);
+    const chores due_at_a = chores_put_off(a_);
+    const chores due_at_b = chores_put_off(b_);
     let_go();
     tidy_after(a_, due_at_a);
     tidy_after(b_, due_at_b);
   }
 
-  // If the keys are equal, b() is marked as a duplicate. That is noticed here only if they are present.
+  // Of equal keys, b() is marked as a duplicate if the caller knows, or if they are present. Otherwise one of
+  // them is marked when the other is inserted.
   GUIRA_NOINLINE void hold(bool known_to_be_equal) {
     if (known_to_be_equal) b_.mark_duplicate();
-    remedies(a_).allocate_table();
+    room_for(a_).allocate_table();
     lock_and_find();
-    if ((a_.may_need_slot() || b_.may_need_slot()) && !remedies(a_).is_under_view()) {
+    if ((a_.may_need_slot() || b_.may_need_slot()) && !room_for(a_).is_under_view()) {
       do_chores();
       make_room();
     }
@@ -52,29 +53,35 @@ class held_key_pair {
   member& a() noexcept { return a_; }
   member& b() noexcept { return b_; }
 
-  // The next two are for the keys, inside the callback, and may throw table_full. This one gives an empty
-  // site if the entry is to be built first.
+  // A paired_key makes the next three calls, inside the callback. The first two may throw table_full. This
+  // one gives an empty site if the entry is to be built first.
   GUIRA_NOINLINE site<Config> take_room(const member& key) {
     if (const site<Config> free = key.free_slot()) return free;
-    if (!remedies(key).is_under_view()) return claim_spilled(key);
-    const auto look = [&](std::optional<position> spared) { return remedies(key).look_for_room(spared); };
+    if (!room_for(key).is_under_view()) return claim_spilled(key);
+    const auto look = [&](std::optional<position> spared) { return room_for(key).look_for_room(spared); };
     if (with_.sizes.sizes().fixed && !search_under_view(key, look))
       with_.spill.refuse_unless_overflow_allowed();
     return {};
   }
 
   GUIRA_COLD site<Config> make_room_under_view(const member& key) {
-    const auto displace = [&](std::optional<position> spared) { return remedies(key).displace(spared); };
+    const auto displace = [&](std::optional<position> spared) { return room_for(key).displace(spared); };
     for (unsigned tries = 0; tries < most_tries && search_under_view(key, displace); ++tries) {
       if (const site<Config> free = key.free_slot()) return free;
     }
     return claim_spilled(key);
   }
 
- private:
-  static constexpr unsigned most_tries = room_maker<Config>::most_waits;
+  void give_back(site<Config> unused) noexcept {
+    if (unused.spilled != nullptr) with_.spill.release(*unused.spilled);
+  }
 
-  GUIRA_INLINE room_maker<Config> remedies(const member& key) const noexcept {
+ private:
+  // Searches for room, in one call. Two calls that each need two slots could take them from each other for
+  // ever.
+  static constexpr unsigned most_tries = 64;
+
+  GUIRA_INLINE room_maker<Config> room_for(const member& key) const noexcept {
     return {with_, thread_, key.hash()};
   }
   position first_of(const member& key) const noexcept { return with_.buckets.space().first(key.hash()); }
@@ -108,10 +115,12 @@ class held_key_pair {
     return home != nullptr;
   }
 
-  // Only if the key may be there, or may have to go there.
+  // Only if the key may be there, or may have to go there. Under a view, making room for one key may fill the
+  // other's home.
   bool try_lock_second(member& key, held& empty, int most_inserts) {
     const state_of<Config>& home = key.home().state();
-    if (!home.may_be_away(key.hash()) && std::popcount(home.free_slots()) >= most_inserts) return true;
+    const bool has_room = std::popcount(home.free_slots()) >= most_inserts && !with_.entrance.is_closed();
+    if (!home.may_be_away(key.hash()) && has_room) return true;
     held* const second = with_.locks.try_lock_beside(guards_, empty, second_of(key), thread_);
     if (second != nullptr) key.find_away(*second, with_.spill, first_of(key));
     return second != nullptr;
@@ -126,18 +135,18 @@ class held_key_pair {
     b_.find_away(*second_of_b, with_.spill, first_of(b_));
   }
 
-  // In these two, either key may come or go whenever the buckets are let go.
+  // Here and in make_room(), either key may come or go whenever the buckets are let go.
   void do_chores() {
     for (const member* key : {&a_, &b_}) {
-      const chores due = key->may_need_slot() ? remedies(*key).chores_at(key->home()) : chores{};
+      const chores due = key->may_need_slot() ? room_for(*key).chores_at(key->home()) : chores{};
       if (!due.any()) continue;
       let_go();
-      remedies(*key).do_chores(due);
+      room_for(*key).do_chores(due);
       lock_and_find();
     }
     if (a_.may_need_slot() && b_.may_need_slot() && with_.sizes.is_too_small_for_two_more()) {
       let_go();
-      with_.sizes.reserve(with_.counts.size() + 2, thread_);
+      with_.sizes.grow_for_inserts(2, thread_);
       lock_and_find();
     }
   }
@@ -151,7 +160,7 @@ class held_key_pair {
       const member& key = is_for_a ? a_ : b_;
       const std::optional<position> spared = name_of(key.other().bucket_with_last_slot());
       let_go();
-      const room made = remedies(key).displace(spared);
+      const room made = room_for(key).displace(spared);
       (is_for_a ? has_hope_for_a : has_hope_for_b) =
           made.result == room::worth_a_look || wait_for_obstacle(made);
       lock_and_find();
@@ -171,7 +180,7 @@ class held_key_pair {
   // other buckets lets nobody in, and they may be locked again in any order (invariant 9).
   template <std::invocable<std::optional<position>> Search>
   bool search_under_view(const member& key, Search search) {
-    const held* const kept = key.other().bucket_that_pins_it();
+    const held* const kept = key.other().pinning_bucket();
     const relocker afterwards{*this};  // after an exception too, which the callback may catch
     for (held& each : guards_) {
       if (&each != kept) each.unlock();
@@ -198,18 +207,16 @@ class held_key_pair {
                                                : with_.spill.claim_in_overflow(first_of(key), key.hash()));
   }
 
-  // Gives back a place that was not used. Returns the chores that a view has put off.
-  chores finish(const member& key) noexcept {
-    if (!key.found() && key.place().spilled != nullptr) with_.spill.release(*key.place().spilled);
-    return key.was_added() && remedies(key).is_under_view() ? remedies(key).chores_at(key.home()) : chores{};
+  chores chores_put_off(const member& key) const noexcept {
+    return key.was_added() && room_for(key).is_under_view() ? room_for(key).chores_at(key.home()) : chores{};
   }
 
   void tidy_after(member& key, chores due) noexcept {
     if (key.erased()) with_.tidying.after_erase(key.hash(), key.place().bucket == &key.home());
-    // A table that is exactly full grows with the next insert.
+    // The chores include growth, which in a table that is exactly full must wait for the next insert.
     if (!due.any() || with_.counts.size() == with_.sizes.capacity()) return;
     GUIRA_TRY {
-      remedies(key).do_chores(due);
+      room_for(key).do_chores(due);
     } GUIRA_CATCH(...) {
       return;  // the caller's step is complete, and may not seem to have failed. The next insert tries again
     }

@@ -39,9 +39,9 @@ class key_search {
     return entry != nullptr ? site<Config>::in(*entry) : site<Config>{};
   }
 
- private:
   bool has_key(slot& entry) const { return call_ != nullptr && call_(test_, entry); }
 
+ private:
   mixed_hash hash_;
   const void* test_ = nullptr;
   bool (*call_)(const void*, slot&) = nullptr;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <bit>
+#include <utility>
 
 #include <guira/detail/access/key_search.hpp>
 #include <guira/detail/platform/exceptions.hpp>
@@ -18,8 +19,7 @@ class paired_key {
   using slot = typename Config::slot;
 
  public:
-  GUIRA_INLINE paired_key(held_key_pair<Config>& pair, const paired_key& other,
-                          key_search<Config> key) noexcept
+  GUIRA_INLINE paired_key(held_key_pair<Config>& pair, paired_key& other, key_search<Config> key) noexcept
       : pair_(pair), other_(other), key_(key) {}
   paired_key(const paired_key&) = delete;
   paired_key& operator=(const paired_key&) = delete;
@@ -36,11 +36,16 @@ class paired_key {
   }
 
   void add_entry(typename Config::allocator_type& allocator) {
-    if (!site_) [[unlikely]] {
-      place_staged_entry(allocator);
+    if (!site_ || other_.hash() == hash()) [[unlikely]] {
+      add_with_care(allocator);
     }
     site_.occupy(hash(), *home_);
     found_ = was_added_ = true;
+  }
+
+  // After an entry could not be made, so that the other key may have its place.
+  void give_back_slot() noexcept {
+    if (!found_) pair_.give_back(std::exchange(site_, {}));
   }
 
   const paired_key& other() const noexcept { return other_; }
@@ -66,7 +71,7 @@ class paired_key {
 
   bool may_need_slot() const noexcept { return !site_ && !is_duplicate_; }
 
-  // At home if that has room, unless that is the other key's last slot and the second bucket will do.
+  // Prefers the home, but leaves the other key its last slot if it can. Empty if neither bucket has room.
   site<Config> free_slot() const noexcept {
     const unsigned at_home = free_slots_in(*home_);
     const unsigned away = free_slots_in(*second_);
@@ -91,8 +96,8 @@ class paired_key {
     return last != nullptr ? last == other_.bucket_with_last_slot() : may_need_slot() && !free_slot();
   }
 
-  // The entry cannot move while this is held. Null if there is none.
-  const held* bucket_that_pins_it() const noexcept { return site_.spilled != nullptr ? home_ : site_.bucket; }
+  // The bucket whose lock keeps the key's entry from moving. Null if the key has no entry.
+  const held* pinning_bucket() const noexcept { return site_.spilled != nullptr ? home_ : site_.bucket; }
 
  private:
   GUIRA_INLINE void settle(site<Config> at) noexcept {
@@ -100,23 +105,28 @@ class paired_key {
     found_ = static_cast<bool>(at);
   }
 
-  // Without the one that the other key has taken, though its entry may not be there yet.
+  // Leaves out a slot in which the other key's entry is being built.
   unsigned free_slots_in(const held& host) const noexcept {
     return host.state().free_slots() & ~(other_.site_.bucket == &host ? 1U << other_.site_.index : 0);
   }
 
-  GUIRA_COLD void place_staged_entry(typename Config::allocator_type& allocator) {
+  // The new entry may be in staged_. It may also be the first real key to compare the other argument with.
+  GUIRA_COLD void add_with_care(typename Config::allocator_type& allocator) {
+    slot& built = site_ ? *site_.slot : staged_;
+    bool is_other_too = false;
     GUIRA_TRY {
-      site_ = pair_.make_room_under_view(*this);
+      is_other_too = other_.may_need_slot() && other_.hash() == hash() && other_.key_.has_key(built);
+      if (!site_) site_ = pair_.make_room_under_view(*this);
     } GUIRA_CATCH(...) {
-      staged_.destroy(allocator);
+      built.destroy(allocator);
       GUIRA_RETHROW;
     }
-    site_.slot->take(staged_);
+    if (&built == &staged_) site_.slot->take(staged_);
+    if (is_other_too) other_.mark_duplicate();
   }
 
   held_key_pair<Config>& pair_;
-  const paired_key& other_;
+  paired_key& other_;
   key_search<Config> key_;
   held* home_ = nullptr;
   held* second_ = nullptr;  // the home, where the second bucket is not needed

@@ -35,14 +35,14 @@ class quick_pair_write {
       const bucket<Config> place_b = prefetched_home(stamp, hash_b_);
       look a{place_a.header->load(), hash_a_};
       look b{place_b.header->load(), hash_b_};
-      if (a.seen.is_idle() && b.seen.is_idle() && will_do(a, b)) [[likely]] {
+      if (a.seen.is_idle() && b.seen.is_idle() && is_quick_case(a, b)) [[likely]] {
         held_homes homes(*this);
         if (buckets_.try_lock_at(homes.a, place_a, a.seen.control) &&
             buckets_.try_lock_at(homes.b, place_b, b.seen.control) && buckets_.stamp() == stamp) [[likely]] {
           const frame inside = gate_.occupy(frames);
           skip_to_key(a, place_a, key_a);
           skip_to_key(b, place_b, key_b);
-          if (will_do(a, b)) [[likely]] {
+          if (is_quick_case(a, b)) [[likely]] {
             cursor_type on_a = cursor_in(homes.a, a, homes.erased_a);
             cursor_type on_b = cursor_in(homes.b, b, homes.erased_b);
             return f(on_a, on_b);
@@ -87,7 +87,7 @@ class quick_pair_write {
   }
 
   // Not if both keys are absent: the first new entry could make growth due for the second.
-  GUIRA_INLINE bool will_do(const look& a, const look& b) const noexcept {
+  GUIRA_INLINE bool is_quick_case(const look& a, const look& b) const noexcept {
     if (a.candidates != 0) return b.candidates != 0 || books_.takes_new_key(b.seen);
     return b.candidates != 0 && books_.takes_new_key(a.seen);
   }

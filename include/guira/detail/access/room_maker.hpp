@@ -33,14 +33,11 @@ struct chores {
 template <table_config Config>
 class room_maker {
  public:
-  // How often an insert into a fixed table, with no other way left, waits for a bucket on a possible path.
-  static constexpr unsigned most_waits = 64;
-
   GUIRA_INLINE room_maker(const writing_parts<Config>& with, const thread_record& thread,
                           mixed_hash hash) noexcept
       : with_(with), thread_(thread), hash_(hash) {}
 
-  // Then nothing may move before an entry has really been made, so that the view's iterators stay valid.
+  // Under a view nothing may move before an entry has really been made, so that iterators stay valid.
   GUIRA_INLINE bool is_under_view() const noexcept {
     return with_.entrance.is_closed() && with_.entrance.has_pass(thread_);
   }
@@ -62,7 +59,7 @@ class room_maker {
   void do_chores(chores due) const {
     if (due.split) with_.sizes.finish_split(first(), thread_);
     if (due.refill) with_.tidying.refill(first(), 0, hashing::freely, thread_);
-    if (with_.counts.is_alarm_raised()) with_.sizes.grow_for_insert(thread_);
+    if (with_.counts.is_alarm_raised()) with_.sizes.grow_for_inserts(1, thread_);
   }
 
   // Frees a slot in one of the key's buckets, or else in a stash that is full. See mover::displace().

@@ -1,75 +1,113 @@
+// What compute() hands to its callback.
 #pragma once
 
 #include <concepts>
 #include <memory>
+#include <stdexcept>
 #include <type_traits>
 #include <utility>
 
 #include <guira/detail/access/cursor.hpp>
+#include <guira/detail/platform/exceptions.hpp>
 
 namespace guira::detail {
 
-// A caller's key, which is used only if its entry has to be made. Reference is the type that it came as.
-template <class Reference>
-  requires std::is_reference_v<Reference>
-struct one_key {
-  template <class Cursor, class... Args>
-  GUIRA_INLINE void emplace_in(Cursor& held, Args&&... args) const {
-    held.emplace(std::forward<Reference>(key), std::forward<Args>(args)...);
+// A cursor, and the caller's key, which is used only if the entry has to be made. KeyArgument is the
+// reference that the key came as.
+template <table_config Config, class KeyArgument>
+struct single_place {
+  using config = Config;
+
+  GUIRA_INLINE cursor<Config>& held() const noexcept { return at; }
+
+  template <class... Args>
+  GUIRA_INLINE void emplace(Args&&... args) const {
+    at.emplace(std::forward<KeyArgument>(key), std::forward<Args>(args)...);
   }
 
-  std::remove_reference_t<Reference>& key;
+  cursor<Config>& at;
+  std::remove_reference_t<KeyArgument>& key;
 };
 
-// One of two keys. They may have come as different types, and their entries are still to have the same.
-template <class First, class Second>
-struct either_key {
-  template <class Cursor, class... Args>
-  GUIRA_INLINE void emplace_in(Cursor& held, Args&&... args) const {
-    if constexpr (std::same_as<First, Second>) {
-      (is_first ? first : second).emplace_in(held, std::forward<Args>(args)...);
-    } else if (is_first) {
-      first.emplace_in(held, std::forward<Args>(args)...);
-    } else {
-      second.emplace_in(held, std::forward<Args>(args)...);
+// The same for one of two keys. It knows both, so that their entries have one type however the keys came.
+template <table_config Config, class ArgumentA, class ArgumentB>
+struct paired_place {
+  using config = Config;
+
+  // The keys may turn out to be equal only when one of them is inserted.
+  GUIRA_INLINE pair_cursor<Config>& held() const noexcept {
+    if constexpr (!key_functions<Config>::template can_compare_arguments<std::remove_cvref_t<ArgumentA>,
+                                                                         std::remove_cvref_t<ArgumentB>>) {
+      if (own.holder() != nullptr && own.holder()->is_duplicate()) return other;
+    }
+    return own;
+  }
+
+  template <class... Args>
+  GUIRA_INLINE void emplace(Args&&... args) const {
+    GUIRA_TRY {
+      if constexpr (std::same_as<ArgumentA, ArgumentB>) {
+        emplace_with<ArgumentA>(is_a ? a : b, std::forward<Args>(args)...);
+      } else if (is_a) {
+        emplace_with<ArgumentA>(a, std::forward<Args>(args)...);
+      } else {
+        emplace_with<ArgumentB>(b, std::forward<Args>(args)...);
+      }
+    } GUIRA_CATCH(...) {
+      if (own.holder() != nullptr) held().holder()->give_back_slot();
+      GUIRA_RETHROW;
     }
   }
 
-  one_key<First> first;
-  one_key<Second> second;
-  bool is_first;
+  // Either argument may be good only for lookups, and which entry the callback inserts is not known here.
+  template <class Argument, class... Args>
+  GUIRA_INLINE void emplace_with(std::remove_reference_t<Argument>& key, Args&&... args) const {
+    using key_type = typename Config::key_type;
+    if constexpr (std::constructible_from<key_type, Argument> ||
+                  std::uses_allocator_v<key_type, typename Config::allocator_type>) {
+      held().emplace(std::forward<Argument>(key), std::forward<Args>(args)...);
+    } else if (!held().try_replace_value(std::forward<Args>(args)...)) {
+      fail<std::invalid_argument>(
+          "guira: compute cannot insert this key, since no Key can be made of its argument");
+    }
+  }
+
+  pair_cursor<Config>& own;
+  pair_cursor<Config>& other;
+  std::remove_reference_t<ArgumentA>& a;
+  std::remove_reference_t<ArgumentB>& b;
+  bool is_a;
 };
 
-// What compute() hands to its callback: the key's value, as an optional that lives in the map. CallersKey is
-// one of the two types above.
-template <table_config Config, class Cursor, class CallersKey>
+// The key's value, as an optional that lives in the map. Place is one of the types above.
+template <class Place>
+  requires table_config<typename Place::config>
 class compute_entry {
-  using T = typename Config::mapped_type;
+  using T = typename Place::config::mapped_type;
 
  public:
-  compute_entry(Cursor& held, CallersKey key) noexcept : held_(held), key_(key) {}
+  explicit compute_entry(Place place) noexcept : place_(place) {}
   compute_entry(const compute_entry&) = delete;
   compute_entry& operator=(const compute_entry&) = delete;
 
-  [[nodiscard]] bool has_value() const noexcept { return held_.found(); }
+  [[nodiscard]] bool has_value() const noexcept { return place_.held().found(); }
   explicit operator bool() const noexcept { return has_value(); }
 
   // Only if has_value().
-  T& operator*() const noexcept { return held_.value(); }
-  T* operator->() const noexcept { return std::addressof(held_.value()); }
+  T& operator*() const noexcept { return place_.held().value(); }
+  T* operator->() const noexcept { return std::addressof(**this); }
 
   // Inserts T(args...), or puts it in place of the value. If that throws, nothing has changed.
   template <class... Args>
   T& emplace(Args&&... args) {
-    key_.emplace_in(held_, std::forward<Args>(args)...);
-    return held_.value();
+    place_.emplace(std::forward<Args>(args)...);
+    return **this;
   }
 
-  void erase() noexcept { held_.erase(); }
+  void erase() noexcept { place_.held().erase(); }
 
  private:
-  Cursor& held_;
-  CallersKey key_;
+  Place place_;
 };
 
 }  // namespace guira::detail

@@ -132,31 +132,31 @@ class map_calls : public table_calls<Access> {
   template <class K = Key, class F>
   auto compute(K&& key, F&& f) {
     auto&& wanted = as_key<config>(std::forward<K>(key));
-    using entry = compute_entry<config, cursor, one_key<decltype(wanted)>>;
+    using entry = compute_entry<single_place<config, decltype(wanted)>>;
     static_assert(std::invocable<F&, entry&>, "guira: compute needs a callback that takes (auto& entry)");
     if constexpr (std::invocable<F&, entry&>) {
       return table_->modify(wanted, [&](cursor& held) GUIRA_INLINE_LAMBDA {
-        entry place(held, {wanted});
+        entry place({held, wanted});
         return f(place);
       });
     }
   }
 
-  // f(auto& entry_a, auto& entry_b), exactly once, as one step on both keys. If they are equal, its arguments
-  // are the same object. Returns what f returns.
+  // f(auto& entry_a, auto& entry_b), exactly once, as one step on both keys. If they are equal, both are one
+  // entry. Returns what f returns.
   template <class A = Key, class B = Key, class F>
   auto compute(A&& a, B&& b, F&& f) {
     auto&& key_a = as_key<config>(std::forward<A>(a));
     auto&& key_b = as_key<config>(std::forward<B>(b));
     using held = pair_cursor<config>;
-    using entry = compute_entry<config, held, either_key<decltype(key_a), decltype(key_b)>>;
+    using entry = compute_entry<paired_place<config, decltype(key_a), decltype(key_b)>>;
     static_assert(std::invocable<F&, entry&, entry&>,
                   "guira: compute on two keys needs a callback that takes (auto& entry_a, auto& entry_b)");
     if constexpr (std::invocable<F&, entry&, entry&>) {
       return table_->modify_pair(key_a, key_b, [&](held& held_a, held& held_b) GUIRA_INLINE_LAMBDA {
-        entry place_a(held_a, {{key_a}, {key_b}, true});
-        entry place_b(held_b, {{key_a}, {key_b}, false});
-        return f(place_a, &held_b == &held_a ? place_a : place_b);
+        entry entry_a({held_a, held_b, key_a, key_b, true});
+        entry entry_b({held_b, held_a, key_a, key_b, false});
+        return f(entry_a, &held_b == &held_a ? entry_a : entry_b);
       });
     }
   }

@@ -10,11 +10,15 @@
 #include <utility>
 #include <vector>
 
-#include <cereal/archives/binary.hpp>
-#include <cereal/archives/portable_binary.hpp>
 #include <cereal/cereal.hpp>
 
 #include <guira/detail/table.hpp>
+
+// Not included: their headers register them, and every polymorphic type would then have to suit them.
+namespace cereal {
+class BinaryInputArchive;
+class PortableBinaryInputArchive;
+}  // namespace cereal
 
 namespace guira::detail {
 
@@ -28,12 +32,16 @@ template <class Archive>
 concept plain_binary_archive = std::same_as<Archive, cereal::BinaryInputArchive> ||
                                std::same_as<Archive, cereal::PortableBinaryInputArchive>;
 
+// Strings, and vectors of numbers or of such sequences. A user's type may have a vector layout of its own,
+// and cereal may keep its address while the vector grows.
 template <class U>
-inline constexpr bool is_string_or_vector = false;
+inline constexpr bool is_plain_sequence = false;
 template <class Char, class Traits, class Allocator>
-inline constexpr bool is_string_or_vector<std::basic_string<Char, Traits, Allocator>> = true;
+inline constexpr bool is_plain_sequence<std::basic_string<Char, Traits, Allocator>> =
+    std::is_arithmetic_v<Char>;
 template <class Element, class Allocator>
-inline constexpr bool is_string_or_vector<std::vector<Element, Allocator>> = !std::same_as<Element, bool>;
+inline constexpr bool is_plain_sequence<std::vector<Element, Allocator>> =
+    is_plain_sequence<Element> || (std::is_arithmetic_v<Element> && !std::same_as<Element, bool>);
 
 template <input_archive Archive>
 cereal::size_type load_count(Archive& archive) {
@@ -46,7 +54,7 @@ cereal::size_type load_count(Archive& archive) {
 // reading any of it, so from a binary archive these are read here, piece by piece.
 template <input_archive Archive, class U>
 void load_part(Archive& archive, U& part, const char* name = nullptr) {
-  if constexpr (plain_binary_archive<Archive> && is_string_or_vector<U>) {
+  if constexpr (plain_binary_archive<Archive> && is_plain_sequence<U>) {
     using element = typename U::value_type;
     constexpr cereal::size_type most_in_piece = 65'536;
     part.clear();
@@ -61,6 +69,7 @@ void load_part(Archive& archive, U& part, const char* name = nullptr) {
         --left;
       }
     }
+    part.shrink_to_fit();
   } else if (name != nullptr) {
     archive(cereal::make_nvp(name, part));
   } else {

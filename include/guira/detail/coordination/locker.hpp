@@ -49,8 +49,8 @@ class locker {
            try_lock_with_care(pair.second, where, thread);
   }
 
-  // The same for a caller that holds any of `guards`, among which is `empty`. Returns the guard that covers
-  // the position, or null.
+  // For a caller that may hold other buckets in `guards`. Returns the one of those that covers the position,
+  // or else locks it into `empty`. Null if that fails.
   template <std::size_t Count>
   held* try_lock_beside(std::array<held, Count>& guards, held& empty, position where,
                         const thread_record& thread) noexcept {

@@ -48,8 +48,8 @@ class resizer {
     return sizes_.fixed ? capacity() : std::max(capacity(), counts_.size());
   }
 
-  // The alarm is raised by an insert, for the next. A call that makes two has only the slack to go on, and a
-  // very small table has none.
+  // An insert raises the alarm for the next one, so a call that makes two may pass the capacity by one. A
+  // table with no slack would then be above its maximum load.
   bool is_too_small_for_two_more() const noexcept {
     const std::size_t limit = sizes_.limit(buckets_.count());
     return !sizes_.fixed && counting_slack(limit) == 0 && counts_.size() + 2 > limit;
@@ -80,12 +80,13 @@ class resizer {
     buckets_.allocate_first(allocator_, count, !gate_.is_closed());
   }
 
-  // For an insert that finds the counter's alarm raised. It passes over buckets that are held.
-  GUIRA_NOINLINE void grow_for_insert(const thread_record& thread) {
+  // For a call that finds the counter's alarm raised, and may add so many entries. It passes over buckets
+  // that are held.
+  GUIRA_NOINLINE void grow_for_inserts(std::size_t coming, const thread_record& thread) {
     do {
       gate_.wait_until_admitted(thread);
-      splitter_.split_run(claim_towards_goal(thread), if_busy::skip, thread);
-    } while (counts_.size() >= sizes_.capacity(buckets_.count()));
+      splitter_.split_run(claim_towards_goal(coming, thread), if_busy::skip, thread);
+    } while (counts_.size() + coming > sizes_.capacity(buckets_.count()));
     upkeep_.drain(1, hashing::freely, thread);
   }
 
@@ -157,19 +158,19 @@ class resizer {
     counts_.set_limit(sizes_.limit(count), sizes_.fixed ? counter<sync>::no_alarm : level);
   }
 
-  std::uint64_t next_goal() const {
+  std::uint64_t next_goal(std::size_t coming) const {
     const std::uint64_t count = buckets_.count();
     const std::uint64_t after_round = count + buckets_.current().left_in_round(buckets_.space().span());
     const bool doubles = after_round <= doubles_up_to;
     return std::max(doubles ? after_round : count + Config::tuning::splits_per_step,
-                    sizes_.while_growing().buckets_for(counts_.size() + 1));
+                    sizes_.while_growing().buckets_for(counts_.size() + coming));
   }
 
-  GUIRA_COLD twin_run claim_towards_goal(const thread_record& thread) {
+  GUIRA_COLD twin_run claim_towards_goal(std::size_t coming, const thread_record& thread) {
     const guard held(lock_);
     if (!gate_.admits(thread)) return {};
-    const bool is_full = counts_.size() >= capacity();
-    const std::uint64_t wanted = is_full ? next_goal() : goal_.load(relaxed);
+    const bool is_full = counts_.size() + coming > capacity();
+    const std::uint64_t wanted = is_full ? next_goal(coming) : goal_.load(relaxed);
     const twin_run claimed = claim(wanted, held);
     if (is_full) outgrown_.store(true, relaxed);
     goal_.store(wanted, relaxed);

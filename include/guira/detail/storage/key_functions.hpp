@@ -3,6 +3,8 @@
 
 #include <concepts>
 #include <cstdint>
+#include <functional>
+#include <string_view>
 #include <type_traits>
 #include <utility>
 
@@ -17,6 +19,11 @@ void swap_functors(Functor& a, Functor& b) noexcept {
   using std::swap;
   if constexpr (!std::is_empty_v<Functor>) swap(a, b);
 }
+
+template <class U>
+inline constexpr bool is_string_view = false;
+template <class Char, class Traits>
+inline constexpr bool is_string_view<std::basic_string_view<Char, Traits>> = true;
 
 template <table_config Config>
 class key_functions {
@@ -57,24 +64,23 @@ class key_functions {
     return is_key(Config::key_of(entry), key);
   }
 
-  // For two of a caller's arguments. The comparison is only known to work with a key on its left, so one may
-  // have to be made. False if none can be: then neither argument can be inserted.
+  // Whether are_known_equal() misses no equal keys. The comparison is only known to work with a key on its
+  // left.
   template <class A, class B>
-  bool are_equal(const A& a, const B& b) const {
+  static constexpr bool can_compare_arguments =
+      std::same_as<A, key_type> || std::same_as<B, key_type> ||
+      (std::same_as<A, B> && is_string_view<A> && is_text<key_type> && Config::has_standard_equal);
+
+  // For two of a caller's arguments. If neither is a key, it can only tell that they are spelled alike.
+  template <class A, class B>
+  bool are_known_equal(const A& a, const B& b) const {
     if constexpr (std::same_as<A, key_type>) {
       return is_key(a, b);
     } else if constexpr (std::same_as<B, key_type>) {
       return is_key(b, a);
-    } else if constexpr (is_text<key_type> && is_text<A> && is_text<B> && Config::has_standard_equal) {
-      return a == b;
-    } else if constexpr (std::constructible_from<key_type, const A&>) {
-      return is_key(key_type(a), b);
-    } else if constexpr (std::constructible_from<key_type, const B&>) {
-      return is_key(key_type(b), a);
+    } else if constexpr (std::same_as<A, B> && (scalar<A> || is_string_view<A>)) {
+      return std::equal_to<A>()(a, b);
     } else {
-      static_assert(
-          !std::constructible_from<key_type, A> || !std::constructible_from<key_type, B>,
-          "guira: compute cannot compare these two keys without moving from one. Pass one as a Key");
       return false;
     }
   }
