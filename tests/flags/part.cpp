@@ -28,8 +28,9 @@ int count_successes(shared_maps& maps, int first, int last) {
   int successes = 0;
   for (int key = first; key < last; ++key) {
     const wide high = wide{key} << 64;
-    successes += Call(maps.wide_numbers, high, key) && Call(maps.wide_arrays, std::array{high}, key) &&
-                 Call(maps.numbers, key, key) && Call(maps.texts, text_of(key), key);
+    // `numbers` comes first, so that a call from inside_update() is refused before it changes anything.
+    successes += Call(maps.numbers, key, key) && Call(maps.texts, text_of(key), key) &&
+                 Call(maps.wide_numbers, high, key) && Call(maps.wide_arrays, std::array{high}, key);
   }
   return successes;
 }
