@@ -146,18 +146,8 @@ class MapPrinter(SetPrinter):
 
 
 class CachePrinter(MapPrinter):
-    def __init__(self, name: str, parts: gdb.Value) -> None:
-        super().__init__(name, parts["index"])
-        # A node has the template arguments of its factory.
-        factory: str = parts["nodes"].type.strip_typedefs().unqualified().name
-        self._node_name = factory.replace("node_factory<", "cache_value_node<", 1)
-
     def _pairs(self) -> Iterator[tuple[gdb.Value, gdb.Value]]:
-        for pointer in entries(self._table):
-            if str(pointer["kind_"]).endswith("placeholder"):
-                yield pointer["key"], gdb.Value("being loaded")
-            else:
-                yield pointer["key"], object_at(int(pointer), gdb.lookup_type(self._node_name))["value"]
+        return ((slot["node"]["key"], slot["node"]["value"]) for slot in entries(self._table))
 
 
 def printer_for(value: gdb.Value) -> SetPrinter | None:
@@ -171,7 +161,7 @@ def printer_for(value: gdb.Value) -> SetPrinter | None:
     if name == "guira::set":
         return SetPrinter(name, value["table_"]["table"])
     if name == "guira::cache":
-        return CachePrinter(name, value["store_"]["parts_"])
+        return CachePrinter(name, value["store_"]["index_"]["table_"])
     if name == "guira::compat::cuckoohash_map":
         return MapPrinter(name, value["state_"]["table"])
     return None

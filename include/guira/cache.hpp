@@ -1,13 +1,13 @@
 // guira::cache: a bounded cache for multithreaded servers. docs/cache.md is its manual.
 //
-//  1. A hit takes no lock, whatever the types.
+//  1. A hit takes no lock, whatever the types, except now and then to renew an idle_ttl.
 //  2. When the writers have returned, weight() is at most max_weight and equals the sum over the entries.
 //  3. An entry is never returned after its deadline.
 //  4. A put, erase or clear that returns while a load of that key is under way wins over that load.
 //  5. on_removal runs exactly once for each value that leaves a living cache, under no lock.
 //  6. Removed values are freed within a bounded number of later writes, by purge(), or with the cache.
 //
-// Loaders and on_removal may call the cache. The callbacks of visit, compute and for_each get reentry_error.
+// Loaders and on_removal may call the cache. The callbacks of the other calls get reentry_error.
 #pragma once
 
 #include <guira/detail/platform/prologue.hpp>
@@ -24,6 +24,7 @@
 #include <utility>
 
 #include <guira/detail/api/key_argument.hpp>
+#include <guira/detail/api/table_calls.hpp>
 #include <guira/detail/cache/options.hpp>
 #include <guira/detail/cache/store.hpp>
 #include <guira/errors.hpp>
@@ -31,7 +32,7 @@
 
 namespace guira {
 
-// Hash and KeyEqual must not throw for a key that is already stored. Neither copyable nor movable.
+// Neither copyable nor movable.
 template <class Key, class T, class Hash = guira::hash<Key>, class KeyEqual = std::equal_to<>>
 class cache {
   using store = detail::cache_store<Key, T, Hash, KeyEqual, detail::default_tuning>;
@@ -53,16 +54,15 @@ class cache {
   template <class K = Key>
   [[nodiscard]] std::optional<T> find(const K& key) const {
     static_assert(std::is_copy_constructible_v<T>, "guira: find() copies the value; use visit()");
-    std::optional<T> found;
-    store_.visit(as_key(key), [&](const T& value) { found.emplace(value); });
-    return found;
+    return store_.find(as_key(key));
   }
 
   // Calls f(const T&) if the key is present, under no lock. The value stays whole even if it is removed.
   template <class K = Key, class F>
   bool visit(const K& key, F&& f) const {
     static_assert(std::invocable<F&, const T&>, "guira: visit() needs a callback that takes (const T&)");
-    return store_.visit(as_key(key), f);
+    if constexpr (std::invocable<F&, const T&>) return store_.visit(as_key(key), f);
+    return false;
   }
 
   // Does not count as a use, nor in the statistics.
@@ -75,7 +75,7 @@ class cache {
   template <class K = Key, class V = T>
     requires std::constructible_from<Key, K> && std::constructible_from<T, V>
   bool put(K&& key, V&& value) {
-    return store_.put(std::forward<K>(key), std::forward<V>(value), store_.default_lifetime());
+    return store_.put(std::forward<K>(key), std::forward<V>(value), store_.default_ttl());
   }
 
   // With a `ttl` of zero or less, the entry expires at once.
@@ -85,32 +85,49 @@ class cache {
     return store_.put(std::forward<K>(key), std::forward<V>(value), detail::to_lifetime(ttl));
   }
 
-  // If the key is absent, load() runs once among racing callers, under no lock. If it throws, its own caller
-  // gets the exception, and the next caller in line runs its loader.
+  // If the key is absent, load() or load(load_context&) runs once among racing callers, under no lock. If it
+  // throws, its own caller gets the exception, and the next caller in line runs its loader.
   template <class K = Key, class Load>
   T find_or_load(const K& key, Load&& load) {
-    static_assert(std::is_invocable_r_v<T, Load&>, "guira: find_or_load() needs a loader that returns a T");
+    static_assert(detail::loader_of<Load, T>, "guira: find_or_load() needs a loader that returns a T");
     static_assert(std::is_copy_constructible_v<T>, "guira: find_or_load() copies the value");
-    return store_.find_or_load(as_key(key), load);
+    const auto load_value = [&](load_context& context) {
+      return std::optional<T>(std::in_place, detail::call_loader<T>(load, context));
+    };
+    return *store_.find_or_load(as_key(key), load_value, false);
+  }
+
+  // The same with a loader that may find nothing. Racing callers share an empty result, which is not stored.
+  template <class K = Key, class Load>
+  std::optional<T> find_or_try_load(const K& key, Load&& load) {
+    static_assert(detail::loader_of<Load, std::optional<T>>,
+                  "guira: find_or_try_load() needs a loader that returns a std::optional<T>");
+    static_assert(std::is_copy_constructible_v<T>, "guira: find_or_try_load() copies the value");
+    const auto try_load = [&](load_context& context) {
+      return detail::call_loader<std::optional<T>>(load, context);
+    };
+    return store_.find_or_load(as_key(key), try_load, true);
   }
 
   // Calls f(entry&) exactly once, atomically with other writes to the key. If f throws, nothing changes.
   template <class K = Key, class F>
   auto compute(const K& key, F&& f) {
     static_assert(std::invocable<F&, entry&>, "guira: compute() needs a callback that takes (entry&)");
-    using result = std::remove_cvref_t<std::invoke_result_t<F&, entry&>>;
-    if constexpr (std::is_void_v<result>) {
-      store_.compute(as_key(key), f);
-    } else {
-      std::optional<result> returned;
-      store_.compute(as_key(key), [&](entry& handle) { returned.emplace(f(handle)); });
-      return result(*std::move(returned));
-    }
+    if constexpr (std::invocable<F&, entry&>) return store_.compute(as_key(key), f);
   }
 
   template <class K = Key>
   bool erase(const K& key) {
     return store_.erase(as_key(key));
+  }
+
+  // Erases each live entry for which doomed(const Key&, const T&), and returns their number.
+  template <class Predicate>
+  size_type erase_if(Predicate&& doomed) {
+    static_assert(std::predicate<Predicate&, const Key&, const T&>,
+                  "guira: erase_if() needs a test that takes (const Key&, const T&)");
+    if constexpr (std::predicate<Predicate&, const Key&, const T&>) return store_.erase_if(doomed);
+    return 0;
   }
 
   void clear() { store_.clear(); }
@@ -123,29 +140,28 @@ class cache {
   void for_each(F&& f) const {
     static_assert(std::invocable<F&, const Key&, const T&>,
                   "guira: for_each() needs a callback that takes (const Key&, const T&)");
-    store_.for_each([&](const Key& key, const T& value) {
-      if constexpr (std::is_void_v<std::invoke_result_t<F&, const Key&, const T&>>) {
-        f(key, value);
-        return true;
-      } else {
-        return static_cast<bool>(f(key, value));
-      }
-    });
+    if constexpr (std::invocable<F&, const Key&, const T&>) {
+      store_.for_each([&](const Key& key, const T& value) { return detail::goes_on(f, key, value); });
+    }
   }
 
   // These leave out entries that have expired.
-  [[nodiscard]] size_type size() const { return store_.live().count; }
-  [[nodiscard]] bool empty() const { return size() == 0; }
-  [[nodiscard]] size_type weight() const { return store_.live().weight; }
+  [[nodiscard]] size_type size() const { return store_.size(); }
+  [[nodiscard]] bool empty() const { return store_.empty(); }
+  [[nodiscard]] size_type weight() const { return store_.weight(); }
 
   [[nodiscard]] size_type max_weight() const { return store_.max_weight(); }
+
+  // Evicts until the cache is within the new bound. Other threads may go on meanwhile.
+  void set_max_weight(size_type bound) { store_.set_max_weight(bound); }
+
   [[nodiscard]] cache_statistics stats() const { return store_.statistics(); }
 
  private:
-  // Enough slots that running threads seldom share one.
-  GUIRA_PER_MODULE static detail::cache_shape shape() {
-    static const size_type slots = std::bit_ceil(std::max(16U, 2 * std::thread::hardware_concurrency()));
-    return {.thread_slots = slots, .key_locks = 16 * slots};
+  // Enough shards that running threads seldom share one.
+  static detail::cache_shape shape() {
+    const size_type shards = std::bit_ceil(std::max(16U, 2 * detail::online_processors()));
+    return {.thread_shards = shards, .key_stripes = 8 * shards};
   }
 
   template <class K>

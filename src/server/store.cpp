@@ -1,5 +1,5 @@
-// The cache is keyed by a seeded 64-bit hash of the client's key, and the item holds the key itself: that
-// makes an item one allocation. Every operation checks the item's key. Should two keys ever share a hash,
+// The cache is keyed by a seeded 64-bit hash of the client's key, and the item holds the key itself, in one
+// block with the value. Every operation checks the item's key. Should two keys ever share a hash,
 // storing one evicts the other, which a cache may always do.
 #include "store.hpp"
 
@@ -25,23 +25,21 @@ using time_point = std::chrono::steady_clock::time_point;
 
 constexpr time_point never = time_point::max();
 
-// What malloc sets aside for the item and the cache's part of it.
+// What malloc sets aside for the cache's node of an item: see "Memory" in docs/cache.md.
+constexpr std::size_t node_size = 64;
+
+// The same for the item's own block.
 std::size_t block_size(const item& held) {
-  constexpr std::size_t node_size =
-      sizeof(detail::cache_value_node<std::uint64_t, item, detail::default_tuning::sync>);
   constexpr std::size_t malloc_header = 8;
   constexpr std::size_t malloc_step = 16;
-  return (malloc_header + node_size + item::trailing_bytes(held) + malloc_step - 1) / malloc_step *
-         malloc_step;
+  return (malloc_header + held.block().size() + malloc_step - 1) / malloc_step * malloc_step;
 }
 
-// The index comes on top of the limit, as memcached's hash table does. Small items weigh more than their
-// blocks, so that it adds about a quarter at most.
+// The index comes on top of the limit, as memcached's hash table does. Even for the smallest items, that is
+// about a quarter.
 std::size_t weight_of(std::uint64_t, const item& held) {
-  constexpr std::size_t index_size = 48;     // table slot and eviction history, with room to grow
-  constexpr std::size_t deadline_size = 24;  // the rest of what a deadline takes
-  const std::size_t size = block_size(held) + (held.expires() ? deadline_size : 0);
-  return std::max(size, (size + index_size) * 4 / 5);
+  constexpr std::size_t deadline_size = 36;
+  return node_size + block_size(held) + (held.expires() ? deadline_size : 0);
 }
 
 cache_options<std::uint64_t, item> options_for(const settings& config, const store::clock_function& clock) {
@@ -208,20 +206,28 @@ void store::flush(std::int64_t exptime) {
 void store::gather_scattered_items() try {
   constexpr std::size_t region_size = std::size_t{64} << 10;
   constexpr std::size_t largest_moved = std::size_t{8} << 10;
-  const auto address_of = [](const item& held) { return reinterpret_cast<std::uintptr_t>(&held); };
+  const auto address_of = [](const void* start) { return reinterpret_cast<std::uintptr_t>(start); };
   item_cache& items = state_->items;
 
   std::unordered_map<std::uintptr_t, std::size_t> used_in_region;
-  items.for_each([&](std::uint64_t, const item& held) {
-    const std::uintptr_t end = address_of(held) + block_size(held);
-    for (std::uintptr_t from = address_of(held); from < end; from += region_size - from % region_size) {
+  const auto count_as_used = [&](std::uintptr_t from, std::size_t size) {
+    for (const std::uintptr_t end = from + size; from < end; from += region_size - from % region_size) {
       used_in_region[from / region_size] += std::min(end - from, region_size - from % region_size);
     }
+  };
+  items.for_each([&](std::uint64_t, const item& held) {
+    count_as_used(address_of(&held), node_size);
+    count_as_used(address_of(held.block().data()), block_size(held));
   });
+
+  const auto is_sparse = [&](std::uintptr_t address) {
+    return used_in_region[address / region_size] < region_size * 3 / 4;
+  };
   std::deque<std::pair<std::uintptr_t, std::uint64_t>> scattered;
   items.for_each([&](std::uint64_t hash, const item& held) {
-    const bool sparse = used_in_region[address_of(held) / region_size] < region_size * 3 / 4;
-    if (sparse && block_size(held) <= largest_moved) scattered.emplace_back(address_of(held), hash);
+    const std::uintptr_t block = address_of(held.block().data());
+    if (block_size(held) > largest_moved) return;
+    if (is_sparse(block) || is_sparse(address_of(&held))) scattered.emplace_back(block, hash);
   });
   // In address order, so that the blocks left behind merge into long runs that malloc is slow to reuse.
   std::sort(scattered.begin(), scattered.end(), std::greater());

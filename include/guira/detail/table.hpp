@@ -285,8 +285,9 @@ class table {
   const KeyEqual& key_eq() const noexcept { return keys_.equal(); }
   Allocator get_allocator() const noexcept { return Allocator(allocator_); }
 
-  // For a container with callbacks or views of its own.
+  // For a container with callbacks, views or readers of its own.
   gate<sync>& entrance() const noexcept { return gate_; }
+  visible_readers<sync>& reader_lines() const noexcept { return buckets_.readers(); }
 
   // While it lives, a thread may call the table only with a pass from its admit().
   view_lock lock_all() const { return view_lock(gate_, buckets_, locks_, resizer_, upkeep_); }

@@ -9,11 +9,12 @@
 #include <type_traits>
 #include <utility>
 
+#include <guira/detail/cache/expiry.hpp>
 #include <guira/detail/cache/factory.hpp>
 
 namespace guira::detail {
 
-template <class Key, class T, class Sync>
+template <class Key, class T, sync_policy Sync>
 class cache_entry {
   using factory = node_factory<Key, T, Sync>;
   using value_node = typename factory::value_node;
@@ -54,7 +55,7 @@ class cache_entry {
   template <class... Args>
   T& emplace(Args&&... args) {
     deadline_ = expires_at();
-    draft_ = factory_.make(*deadline_ != never, make_key_(key_), std::forward<Args>(args)...);
+    draft_ = nodes_.make(*deadline_ != never, make_key_(key_), std::forward<Args>(args)...);
     draft_is_copy_ = false;
     return draft_->value;
   }
@@ -63,42 +64,69 @@ class cache_entry {
     draft_.reset();
     stored_ = nullptr;
     deadline_.reset();
-    erased_ = true;
+    was_erased_ = true;
   }
 
   // time_point::max() means never. Without a value: the deadline that emplace() would give.
   time_point expires_at() const {
-    return deadline_ ? *deadline_ : factory_.deadline_in(factory_.default_lifetime());
+    return deadline_ ? *deadline_ : expiry_.deadline_in(expiry_.default_ttl());
   }
 
   void expire_at(time_point deadline) {
     deadline_ = deadline;
     // Set here, so that only callers of this function need T's copy constructor to compile.
     if constexpr (std::is_copy_constructible_v<T>) {
-      copy_with_annex_ = [](const cache_entry& self) {
-        return self.factory_.make(true, self.make_key_(self.key_), self.value());
+      copy_with_timer_ = [](const cache_entry& self) {
+        return self.nodes_.make(true, self.make_key_(self.key_), self.value());
       };
     }
   }
 
+  template <class Duration>
+  void expire_at(std::chrono::time_point<time_point::clock, Duration> deadline) {
+    expire_at(time_point(saturating_cast<lifetime>(deadline.time_since_epoch())));
+  }
+
   template <class Rep, class Period>
   void expire_after(std::chrono::duration<Rep, Period> ttl) {
-    expire_at(factory_.deadline_in(to_lifetime(ttl)));
+    expire_at(expiry_.deadline_in(to_lifetime(ttl)));
   }
 
  private:
-  template <class, class, class, class, class>
-  friend class cache_store;
+  template <class>
+  friend class cache_compute;
+
+  enum class change { none, deadline, value, erasure };
 
   // `stored` is the key's live node, or null. The caller owns the draft, to destroy it under no lock.
   template <class K>
-  cache_entry(const factory& nodes, const K& key, value_node* stored, owner& draft)
-      : factory_(nodes),
+  cache_entry(const factory& nodes, const expiry_rules<Sync>& expiry, const K& key, value_node* stored,
+              owner& draft)
+      : nodes_(nodes),
+        expiry_(expiry),
         key_(std::addressof(key)),
         make_key_([](const void* from) { return Key(*static_cast<const K*>(from)); }),
         stored_(stored),
         draft_(draft) {
-    if (stored != nullptr) deadline_ = stored->deadline();
+    if (stored != nullptr) deadline_ = stored->end_of_life();
+  }
+
+  // What the callback has come to. For a new value, the draft is then weighed and fit for its deadline.
+  change conclude() {
+    if (draft_ && draft_is_unchanged()) draft_.reset();
+    if (!has_value()) return was_erased_ ? change::erasure : change::none;
+    if (!draft_) return *deadline_ != stored_->end_of_life() ? change::deadline : change::none;
+    if (*deadline_ != never && !draft_->has_timer()) draft_ = copy_with_timer_(*this);
+    nodes_.weigh(*draft_);
+    return change::value;
+  }
+
+  // After change::deadline: makes the draft a copy of the stored node. False if the value cannot be copied.
+  bool draft_a_copy() {
+    if (copy_with_timer_ == nullptr) return false;
+    draft_ = copy_with_timer_(*this);
+    draft_->set_weight(stored_->weight());
+    return true;
   }
 
   // Where equal bytes prove equal values, reading through the non-const operators replaces nothing.
@@ -106,42 +134,23 @@ class cache_entry {
     if (!draft_is_copy_) return false;
     if constexpr (std::is_same_v<T, std::string>) {
       return draft_->value == stored_->value;
-    } else if constexpr (std::has_unique_object_representations_v<T> && !has_trailing_bytes<T, const T&>) {
+    } else if constexpr (std::has_unique_object_representations_v<T>) {
       return std::memcmp(std::addressof(draft_->value), std::addressof(stored_->value), sizeof(T)) == 0;
     } else {
       return false;
     }
   }
 
-  // Leaves in draft_ the node to store, if there is one. True if that is only the stored value rehoused.
-  bool finish_draft() {
-    if (draft_ && draft_is_unchanged()) draft_.reset();
-    if (!has_value()) return false;
-    const bool needs_annex = *deadline_ != never && !(draft_ ? draft_.get() : stored_)->has_annex();
-    if (!draft_) return needs_annex && rehouse();
-    if (needs_annex) draft_ = copy_with_annex_(*this);
-    draft_->set_deadline(*deadline_);
-    return false;
-  }
-
-  // Leaves in draft_ a copy of the stored node, with the new deadline. False if the value cannot be copied.
-  bool rehouse() {
-    if (copy_with_annex_ == nullptr) return false;
-    draft_ = copy_with_annex_(*this);
-    draft_->set_weight(stored_->weight());
-    draft_->set_deadline(*deadline_);
-    return true;
-  }
-
-  const factory& factory_;
+  const factory& nodes_;
+  const expiry_rules<Sync>& expiry_;
   const void* key_;
   Key (*make_key_)(const void*);
-  owner (*copy_with_annex_)(const cache_entry&) = nullptr;
+  owner (*copy_with_timer_)(const cache_entry&) = nullptr;
   value_node* stored_;
   owner& draft_;
   std::optional<time_point> deadline_;  // set whenever there is a value
   bool draft_is_copy_ = false;
-  bool erased_ = false;
+  bool was_erased_ = false;
 };
 
 }  // namespace guira::detail

@@ -1,136 +1,68 @@
-// Deadlines: arithmetic that cannot overflow, and the heap that finds the earliest without a scan.
+// Tells the time, and when an entry is to expire or be refreshed, as the cache's options say.
 #pragma once
 
 #include <algorithm>
-#include <chrono>
-#include <cstddef>
-#include <cstdint>
-#include <new>
-#include <type_traits>
+#include <functional>
 #include <utility>
-#include <vector>
 
 #include <guira/detail/cache/node.hpp>
-#include <guira/detail/platform/exceptions.hpp>
 
 namespace guira::detail {
 
-// Any duration as one from zero to the largest, which means for ever. A plain conversion of, say,
-// hours::max() would overflow.
-template <class Rep, class Period>
-constexpr cache_time::duration to_lifetime(std::chrono::duration<Rep, Period> ttl) {
-  using lifetime = cache_time::duration;
-  if (!(ttl.count() > 0)) return lifetime::zero();
-  if constexpr (!std::is_same_v<decltype(ttl), lifetime>) {
-    constexpr double nearly_the_largest = 0.999 * static_cast<double>(lifetime::max().count());
-    if (std::chrono::duration<double, lifetime::period>(ttl).count() > nearly_the_largest) {
-      return lifetime::max();
-    }
-  }
-  return std::chrono::duration_cast<lifetime>(ttl);
-}
+template <sync_policy Sync>
+class expiry_rules {
+  using node = cache_node<Sync>;
 
-constexpr cache_time deadline_after(cache_time now, cache_time::duration lifetime) {
-  if (lifetime == cache_time::duration::max() || now >= never - lifetime) return never;
-  return now + lifetime;
-}
-
-constexpr bool has_expired(cache_time deadline, cache_time now) {
-  return deadline != never && deadline <= now;
-}
-
-// A four-way min-heap. Each node knows its index, so an entry that leaves early leaves nothing behind.
-template <class Node>
-class deadline_heap {
  public:
-  struct total {
-    std::size_t count = 0;
-    std::size_t weight = 0;
-  };
+  expiry_rules(std::function<cache_time()> clock, lifetime ttl, lifetime idle_ttl, lifetime refresh_after)
+      : clock_(std::move(clock)),
+        ttl_(ttl),
+        idle_ttl_(idle_ttl),
+        refresh_after_(refresh_after),
+        needs_clock_(entries_age()) {}
 
-  Node* first_expired(cache_time now) const {
-    return !timers_.empty() && timers_.front().deadline <= now ? timers_.front().node : nullptr;
+  lifetime default_ttl() const noexcept { return ttl_; }
+  bool entries_age() const noexcept { return idle_ttl_ != for_ever || refresh_after_ != for_ever; }
+
+  cache_time now() const { return clock_ ? clock_() : cache_time::clock::now(); }
+
+  // Until expect_deadlines(), a time at which nothing has expired, without reading the clock.
+  cache_time now_if_needed() const { return needs_clock_.load(relaxed) ? now() : cache_time::min(); }
+
+  // Before an entry gets a deadline. The key's bucket passes that on to the next writer.
+  void expect_deadlines() noexcept {
+    if (!needs_clock_.load(relaxed)) needs_clock_.store(true, relaxed);
   }
 
-  // Takes time in proportion to what has expired.
-  total sum_expired(cache_time now) const {
-    total sum;
-    add_expired(0, now, sum);
-    return sum;
+  cache_time deadline_in(lifetime ttl) const { return ttl == for_ever ? never : deadline_after(now(), ttl); }
+  bool is_expired(const node& entry) const { return entry.deadline() != never && entry.deadline() <= now(); }
+
+  // For a node that is about to be stored.
+  void start(node& fresh, cache_time end_of_life, cache_time now) const noexcept {
+    if (fresh.has_timer()) set_deadlines(fresh, end_of_life, now);
+    if (fresh.has_ageing()) fresh.ageing().refresh_time.set(deadline_after(now, refresh_after_));
   }
 
-  // Does nothing for a node without a deadline. False if there is no memory for it.
-  [[nodiscard]] bool insert(Node& node) noexcept {
-    const cache_time deadline = node.deadline();
-    if (deadline == never) return true;
-    if (timers_.size() == not_in_heap) return false;
-    if (timers_.size() == timers_.capacity() && !reallocate()) return false;
-    timers_.emplace_back();
-    settle(timers_.size() - 1, {deadline, &node});
-    return true;
+  // For a node with a timer that is used at `now`.
+  void set_deadlines(node& entry, cache_time end_of_life, cache_time now) const noexcept {
+    if (entry.has_ageing()) entry.ageing().end_of_life.set(end_of_life);
+    // The extra sixteenth spares the hits that come within it a renewal.
+    const cache_time idle = deadline_after(deadline_after(now, idle_ttl_), idle_ttl_ / 16);
+    entry.timer().deadline.set(std::min(end_of_life, idle));
   }
 
-  void remove(Node& node) noexcept {
-    if (!node.has_annex() || node.annex().heap_position == not_in_heap) return;
-    const std::size_t hole = std::exchange(node.annex().heap_position, not_in_heap);
-    const timer last = timers_.back();
-    timers_.pop_back();
-    if (hole < timers_.size()) settle(hole, last);
-    if (timers_.capacity() > 4 * (timers_.size() + least_capacity)) reallocate();
+  // Whether a use at `now` must put the deadline later.
+  bool needs_renewal(const node& entry, cache_time now) const noexcept {
+    return entry.has_ageing() &&
+           entry.deadline() < std::min(deadline_after(now, idle_ttl_), entry.end_of_life());
   }
 
  private:
-  struct timer {
-    cache_time deadline;
-    Node* node;
-  };
-
-  static constexpr std::size_t arity = 4;
-  static constexpr std::size_t least_capacity = 16;
-
-  bool reallocate() noexcept {
-    GUIRA_TRY {
-      std::vector<timer> fitted;
-      fitted.reserve(timers_.size() + timers_.size() / 2 + least_capacity);
-      fitted.assign(timers_.begin(), timers_.end());
-      timers_.swap(fitted);
-      return true;
-    } GUIRA_CATCH(const std::bad_alloc&) {
-      return false;
-    }
-  }
-
-  void put(std::size_t index, timer moved) {
-    timers_[index] = moved;
-    moved.node->annex().heap_position = static_cast<std::uint32_t>(index);
-  }
-
-  // Moves the hole up or down to where `loose` belongs.
-  void settle(std::size_t hole, timer loose) {
-    while (hole > 0 && loose.deadline < timers_[(hole - 1) / arity].deadline) {
-      put(hole, timers_[(hole - 1) / arity]);
-      hole = (hole - 1) / arity;
-    }
-    for (std::size_t first = hole * arity + 1; first < timers_.size(); first = hole * arity + 1) {
-      std::size_t earliest = first;
-      for (std::size_t child = first + 1; child < std::min(first + arity, timers_.size()); ++child) {
-        if (timers_[child].deadline < timers_[earliest].deadline) earliest = child;
-      }
-      if (loose.deadline <= timers_[earliest].deadline) break;
-      put(hole, timers_[earliest]);
-      hole = earliest;
-    }
-    put(hole, loose);
-  }
-
-  void add_expired(std::size_t index, cache_time now, total& sum) const {
-    if (index >= timers_.size() || timers_[index].deadline > now) return;
-    ++sum.count;
-    sum.weight += timers_[index].node->weight();
-    for (std::size_t child = 1; child <= arity; ++child) add_expired(index * arity + child, now, sum);
-  }
-
-  std::vector<timer> timers_;
+  const std::function<cache_time()> clock_;
+  const lifetime ttl_;
+  const lifetime idle_ttl_;
+  const lifetime refresh_after_;
+  typename Sync::template atomic<bool> needs_clock_;
 };
 
 }  // namespace guira::detail

@@ -1,101 +1,219 @@
 // The cuckoo table as the cache uses it: a set of pointers to nodes, searched by the nodes' keys.
 #pragma once
 
+#include <algorithm>
+#include <bit>
+#include <concepts>
 #include <cstddef>
+#include <cstdint>
 #include <memory>
+#include <new>
 #include <type_traits>
 
+#include <guira/detail/cache/hazards.hpp>
 #include <guira/detail/cache/node.hpp>
+#include <guira/detail/platform/function_ref.hpp>
 #include <guira/detail/table.hpp>
 #include <guira/hash.hpp>
 
 namespace guira::detail {
 
+// A slot of the table. It has no hash of its own: the table reads the node's, under the bucket's lock.
+template <class Node>
+struct node_pointer {
+  Node* node;
+};
+
+template <class Node>
+inline constexpr bool has_pointers<node_pointer<Node>> = true;
+
 // Finds the node with this key, for a writer. The table compares under the bucket's lock.
 template <class K>
 struct key_query {
-  std::size_t hash;
+  std::uint32_t hash;
   const K& key;
 };
 
 // Finds it for a reader, which protects each candidate first. One that may have been freed sets `stale` and
 // ends the search.
-template <class K, class Guard>
+template <class K, class Hazard>
 struct guarded_query : key_query<K> {
-  Guard& guard;
+  Hazard& hazard;
   bool& stale;
 };
 
 // Finds this very node.
 struct node_query {
-  std::size_t hash;
+  std::uint32_t hash;
   const void* node;
 };
 
-template <class Node, class Hash>
-struct node_hash {
+struct query_hash {
   using is_transparent = void;
+  using is_avalanching = void;
 
-  template <class K>
-  std::size_t of_key(const K& key) const {
-    return hash_with_seed(hash, key, seed);
+  template <class Node>
+  std::size_t operator()(node_pointer<Node> stored) const noexcept {
+    return stored.node->hash();
   }
 
-  // A victim is hashed half way through its eviction, from where an exception has no way back.
-  std::size_t operator()(Node* node) const noexcept { return of_key(node->key); }
-
   template <class Query>
+    requires requires(Query& query) { query.hash; }
   std::size_t operator()(const Query& query) const noexcept {
     return query.hash;
   }
-
-  GUIRA_NO_UNIQUE_ADDRESS Hash hash;
-  hash_seed seed;
 };
 
 template <class Node, class KeyEqual>
-struct node_equal {
+struct query_equal {
   using is_transparent = void;
 
-  bool operator()(const Node* node, const Node* other) const { return node == other; }
-  bool operator()(const Node* node, const node_query& query) const { return node == query.node; }
-
-  template <class K>
-  bool operator()(const Node* node, const key_query<K>& query) const {
-    return equal(node->key, query.key);
+  bool operator()(node_pointer<Node> stored, node_pointer<Node> other) const noexcept {
+    return stored.node == other.node;
+  }
+  bool operator()(node_pointer<Node> stored, const node_query& query) const noexcept {
+    return stored.node == query.node;
   }
 
-  template <class K, class Guard>
-  GUIRA_INLINE bool operator()(const Node* node, const guarded_query<K, Guard>& query) const {
-    query.stale = !query.guard.protect(node);
-    return query.stale || equal(node->key, query.key);
+  template <class K>
+  GUIRA_INLINE bool operator()(node_pointer<Node> stored, const key_query<K>& query) const {
+    return stored.node->hash() == query.hash && static_cast<bool>(equal(stored.node->key, query.key));
+  }
+
+  template <class K, class Hazard>
+  GUIRA_INLINE bool operator()(node_pointer<Node> stored, const guarded_query<K, Hazard>& query) const {
+    if (query.hazard.try_protect(stored.node)) [[likely]] {
+      return (*this)(stored, static_cast<const key_query<K>&>(query));
+    }
+    return query.stale = true;
   }
 
   GUIRA_NO_UNIQUE_ADDRESS KeyEqual equal;
 };
 
-// A reference to a callback, so that the table's write path is compiled once and not for every call of the
-// cache.
-template <class Cursor>
-class cursor_callback {
- public:
-  template <class F>
-  cursor_callback(const F& f)
-      : f_(&f), call_([](const void* erased, Cursor& at) { (*static_cast<const F*>(erased))(at); }) {}
-
-  void operator()(Cursor& at) const { call_(f_, at); }
-
- private:
-  const void* f_;
-  void (*call_)(const void*, Cursor&);
-};
-
-template <class Node, class Hash, class KeyEqual, class Tuning>
-using node_index =
-    table<Node*, void, node_hash<Node, Hash>, node_equal<Node, KeyEqual>, std::allocator<Node*>, Tuning>;
-
 }  // namespace guira::detail
 
 // An unlocked comparison follows the pointer only once a hazard pointer protects it.
 template <class Node, class KeyEqual>
-struct guira::is_self_contained_key<Node*, guira::detail::node_equal<Node, KeyEqual>> : std::true_type {};
+struct guira::is_self_contained_key<guira::detail::node_pointer<Node>,
+                                    guira::detail::query_equal<Node, KeyEqual>> : std::true_type {};
+
+namespace guira::detail {
+
+template <class Node, class Hash, class KeyEqual, tuning Tuning>
+class cache_index {
+  using pointer = node_pointer<Node>;
+  using table_type =
+      table<pointer, void, query_hash, query_equal<Node, KeyEqual>, std::allocator<pointer>, Tuning>;
+
+  static_assert(table_type::config::lock_free && table_type::config::hashes_under_lock,
+                "else the table would follow pointers that nothing protects");
+
+ public:
+  using sync = typename Tuning::sync;
+  using node_type = Node;
+  using hazard = typename hazard_domain<sync>::pointer;
+
+  // A key's place, while a writer holds its bucket.
+  class place {
+   public:
+    explicit place(typename table_type::cursor& at) noexcept : at_(at) {}
+
+    Node* node() const noexcept { return at_.found() ? at_.key().node : nullptr; }
+    void put(Node& fresh) { at_.emplace(pointer{&fresh}); }
+    void erase() noexcept { at_.erase(); }
+
+   private:
+    typename table_type::cursor& at_;
+  };
+
+  cache_index(const Hash& hash, const KeyEqual& equal, const options& table_options)
+      : hash_(hash),
+        seed_(spread_seed(table_options.seed ? *table_options.seed : random_seed())),
+        table_(table_options, {}, {equal}, {}) {}
+
+  // The table's gate refuses re-entry into the cache too.
+  gate<sync>& entrance() const noexcept { return table_.entrance(); }
+  visible_readers<sync>& reader_lines() const noexcept { return table_.reader_lines(); }
+
+  template <class K>
+  GUIRA_INLINE key_query<K> query_for(const K& key) const {
+    const std::uint64_t bits = hash_with_seed(hash_, key, seed_);
+    return {static_cast<std::uint32_t>((avalanching<Hash> ? reseed(bits, seed_) : mix(bits, seed_)) >> 32),
+            key};
+  }
+
+  // As the table would compare, for a key that is not in it.
+  template <class Key, class K>
+  bool matches(const Key& key, const key_query<K>& query) const {
+    return static_cast<bool>(table_.key_eq().equal(key, query.key));
+  }
+
+  // Takes no lock. The result is null, or protected by `guard`.
+  template <class K>
+  GUIRA_INLINE Node* find(key_query<K> query, hazard& guard) const {
+    for (;;) {
+      Node* found = nullptr;
+      bool stale = false;
+      guard.begin_lookup();
+      table_.lookup(guarded_query<K, hazard>{{query.hash, query.key}, guard, stale},
+                    own_callback{[&](pointer stored) { found = stored.node; }});
+      if (!stale) [[likely]] {
+        return found;
+      }
+    }
+  }
+
+  // Calls f under the key's bucket, whether the key is there or not. The table's write path is large, so it
+  // is compiled once, and not for each callback.
+  template <class K>
+  GUIRA_NOINLINE void modify(key_query<K> query, function_ref<void(place)> f) {
+    table_.modify(query, [&](auto& at) { f(place(at)); });
+  }
+
+  // Calls f under the node's bucket, if the node is still in the index, and returns whether it is.
+  template <std::invocable<place> F>
+  bool modify_if_present(const cache_node<sync>& wanted, F f) {
+    return table_.template modify<intent::change>(query_for_node(wanted), [&](auto& at) GUIRA_INLINE_LAMBDA {
+      if (!at.found()) return false;
+      f(place(at));
+      return true;
+    });
+  }
+
+  // Both run f under the node's bucket. The first f returns whether to go on.
+  template <std::predicate<const Node&> F>
+  void read_each(F f) const {
+    table_.read_each([&](pointer stored) { return f(std::as_const(*stored.node)); });
+  }
+
+  void modify_each(function_ref<void(place)> f) {
+    table_.modify_each([&](auto& at) {
+      f(place(at));
+      return true;
+    });
+  }
+
+  void prefetch(const cache_node<sync>& wanted) const noexcept { table_.prefetch(query_for_node(wanted)); }
+
+  // For when several threads insert at once. A small table is a few cache lines, which they would all write.
+  GUIRA_NOINLINE void spread() noexcept {
+    constexpr std::size_t times = 8;
+    constexpr std::size_t large_enough = 1 << 15;
+    GUIRA_TRY {
+      table_.reserve(std::min(std::bit_ceil(table_.entry_count()) * times, large_enough));
+    } GUIRA_CATCH(const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the table works as it is
+    }
+  }
+
+ private:
+  static node_query query_for_node(const cache_node<sync>& wanted) noexcept {
+    return {wanted.hash(), static_cast<const Node*>(&wanted)};
+  }
+
+  GUIRA_NO_UNIQUE_ADDRESS const Hash hash_;
+  const hash_seed seed_;
+  table_type table_;
+};
+
+}  // namespace guira::detail

@@ -1,45 +1,127 @@
-// Lets compute() keep other writers from its key without holding a bucket, which would keep readers out too.
+// Lets compute() keep other writers from its key without holding a bucket, which would keep out readers and
+// other keys too. clear() locks all keys at once.
 //
-// Only compute() and clear() always take these locks. Other writers look at theirs while they hold the key's
-// bucket, and take it only if somebody has it. The holder of a lock passes through the bucket before it
-// relies on what is there, so each such writer has either finished by then or will see the lock.
+// Other writers take no lock: they look, under their key's bucket, and wait if somebody has one. The holder
+// of a lock goes through the bucket too before it relies on what is there. So each such writer has either
+// finished by then, or will see the lock.
 #pragma once
 
+#include <concepts>
 #include <cstddef>
-#include <memory>
+#include <cstdint>
+#include <optional>
+#include <utility>
 
-#include <guira/detail/platform/mutex.hpp>
-#include <guira/detail/storage/mixing.hpp>
+#include <guira/detail/cache/key_stripe.hpp>
+#include <guira/detail/cache/node.hpp>
 
 namespace guira::detail {
 
-template <sync_policy Sync>
+template <class Key, sync_policy Sync>
 class key_locks {
+  using node = cache_node<Sync>;
+  struct stripe;
+
  public:
-  class all_guard {
-   public:
-    explicit all_guard(key_locks& owner) noexcept : owner_(owner) {
-      for (std::size_t index = 0; index < owner_.count_; ++index) owner_.locks_[index].lock();
-    }
-    all_guard(const all_guard&) = delete;
-    all_guard& operator=(const all_guard&) = delete;
-
-    ~all_guard() {
-      for (std::size_t index = 0; index < owner_.count_; ++index) owner_.locks_[index].unlock();
-    }
-
-   private:
-    key_locks& owner_;
+  // What a writer has to wait for, with no bucket held. After that it looks again.
+  struct obstacle {
+    stripe* where;  // null for clear()
+    std::uint32_t unlocks_seen;
   };
 
-  explicit key_locks(std::size_t count) : locks_(std::make_unique<mutex<Sync>[]>(count)), count_(count) {}
+  // One key's lock, for as long as a compute() has it.
+  struct holder {
+    holder(std::uint32_t key_hash, const Key& locked, node* found) noexcept
+        : hash(key_hash), key(locked), stored(found) {}
 
-  mutex<Sync>& of(std::size_t hash) { return locks_[multiply_high(mix(hash, {}), count_)]; }
-  bool is_held(std::size_t hash) { return of(hash).is_locked(); }
+    const std::uint32_t hash;
+    const Key& key;
+    node* const stored;      // null, or the key's node, which stays in the index until the holder removes it
+    node* victim = nullptr;  // the same node, once a write that had claimed it has left it to the holder
+    bool is_awaited = false;
+    holder* next = nullptr;
+  };
+
+  explicit key_locks(std::size_t stripe_count) : stripes_(stripe_count) {}
+
+  mutex<Sync>& lock_of_all_keys() noexcept { return all_keys_; }
+
+  // The next five are called under the key's bucket.
+  GUIRA_INLINE bool may_be_locked(std::uint32_t hash) const noexcept {
+    return all_keys_.is_locked() || !stripes_[hash].holders.is_empty();
+  }
+
+  template <std::predicate<const Key&> IsKey>
+  GUIRA_NOINLINE std::optional<obstacle> obstacle_for(std::uint32_t hash, IsKey is_key) {
+    if (all_keys_.is_locked()) return obstacle{};
+    stripe& own = stripes_[hash];
+    const mutex_guard guard(own.holders.lock());
+    holder* const found =
+        own.holders.find([&](const holder& each) { return each.hash == hash && is_key(each.key); });
+    if (found == nullptr) return std::nullopt;
+    found->is_awaited = true;
+    return obstacle{&own, own.unlocks.load(relaxed) & ~sleepers};
+  }
+
+  // There must be no obstacle.
+  void lock(holder& locker) noexcept {
+    const mutex_guard guard(stripes_[locker.hash].holders.lock());
+    stripes_[locker.hash].holders.add(locker);
+  }
+
+  bool is_locked(const node& stored) noexcept {
+    return with_holder_of(stored, [](holder& /*found*/) {});
+  }
+
+  // If a compute() has the victim's key, that call erases the victim, and the one that claimed it need not
+  // wait.
+  GUIRA_INLINE bool try_hand_over(node& victim) noexcept {
+    return with_holder_of(victim, [&](holder& found) { found.victim = &victim; });
+  }
+
+  // Returns the victim that was handed over, if any.
+  [[nodiscard]] node* unlock(holder& locker) noexcept {
+    stripe& own = stripes_[locker.hash];
+    const mutex_guard guard(own.holders.lock());
+    own.holders.remove(locker);
+    if (locker.is_awaited) {
+      const std::uint32_t next = (own.unlocks.load(relaxed) | sleepers) + 1;
+      if ((own.unlocks.exchange(next, relaxed) & sleepers) != 0) Sync::wake_all(own.unlocks);
+    }
+    return locker.victim;
+  }
+
+  GUIRA_NOINLINE void wait_for(obstacle met) noexcept {
+    if (met.where == nullptr) return all_keys_.wait_until_unlocked();
+    auto& unlocks = met.where->unlocks;
+    wait_until<Sync>(
+        unlocks, sleepers, [&](std::uint32_t word) { return (word & ~sleepers) != met.unlocks_seen; },
+        [&](std::uint32_t word) { Sync::wait(unlocks, word); });
+  }
 
  private:
-  const std::unique_ptr<mutex<Sync>[]> locks_;
-  const std::size_t count_;
+  static constexpr std::uint32_t sleepers = 1;
+
+  struct stripe {
+    key_stripe<holder, Sync> holders;
+    typename Sync::template atomic<std::uint32_t> unlocks{
+        0};  // counts in twos those that somebody waited for
+  };
+
+  template <std::invocable<holder&> F>
+  GUIRA_INLINE bool with_holder_of(const node& stored, F f) noexcept {
+    auto& holders = stripes_[stored.hash()].holders;
+    if (holders.is_empty()) [[likely]] {
+      return false;
+    }
+    const mutex_guard guard(holders.lock());
+    holder* const found = holders.find([&](const holder& each) { return each.stored == &stored; });
+    if (found != nullptr) f(*found);
+    return found != nullptr;
+  }
+
+  const shards<stripe, Sync> stripes_;
+  mutex<Sync> all_keys_;
 };
 
 }  // namespace guira::detail

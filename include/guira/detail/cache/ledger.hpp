@@ -1,240 +1,283 @@
 // The ledger accounts for every entry's weight and deadline, and chooses which entries must go.
 //
-// A writer calls it while it holds its key's bucket in the table, so the two change together; the ledger
-// never takes a lock of the table's. It cannot erase the entries that it chooses, so it hands them to the
-// writer as "claimed", to be erased once the writer has let go of its own key.
+// A writer calls it while it holds its key's bucket in the index, so the two change together. The ledger
+// takes no lock of the index's and runs none of the user's code. It cannot erase the entries that it chooses,
+// so it hands them to the writer as "claimed", to be erased once the writer has let go of its own key.
 #pragma once
 
 #include <algorithm>
 #include <cstddef>
-#include <memory>
-#include <optional>
-#include <utility>
 
-#include <guira/detail/cache/eviction.hpp>
 #include <guira/detail/cache/expiry.hpp>
-#include <guira/detail/cache/lanes.hpp>
-#include <guira/detail/cache/node.hpp>
-#include <guira/detail/platform/mutex.hpp>
+#include <guira/detail/cache/insert_buffers.hpp>
+#include <guira/detail/cache/policy/eviction_policy.hpp>
+#include <guira/detail/cache/timer_tree.hpp>
 
 namespace guira::detail {
 
 // What one write brings to the ledger and takes away.
 template <class Node>
-struct ledger_receipt {
+struct ledger_visit {
   cache_time now = cache_time::min();
-  Node* claimed = nullptr;  // chained by `next`
-  bool out_of_memory = false;
-  std::size_t contended_entries = 0;  // the cache's size, if several threads are busy inserting
+  node_list<Node> claimed;
+  bool out_of_memory = false;  // for a timer, whose entry is then among the claimed
+  bool contended = false;      // several threads are busy inserting
 };
 
-template <class Sync>
-class alignas(64) cache_ledger {
- public:
+template <sync_policy Sync>
+class cache_ledger {
   using node = cache_node<Sync>;
-  using receipt = ledger_receipt<node>;
-  using total = typename deadline_heap<node>::total;
+  using visit = ledger_visit<node>;
 
-  // `lane_count` is a power of two.
-  cache_ledger(std::size_t capacity, std::size_t lane_count)
-      : lane_count_(std::min(lane_count, std::size_t{1} << node::stamp_bits)),
-        lanes_(std::make_unique<insert_lane<Sync>[]>(lane_count_)),
-        most_lent_(capacity / 32),
-        policy_(capacity) {}
+ public:
+  cache_ledger(std::size_t bound, bool favour_small, std::size_t shard_count)
+      : max_weight_(bound), buffers_(shard_count), policy_(bound, favour_small) {}
 
-  // `fresh` has entered the table, in place of `old` if that is not null.
-  template <class HashOf>
-  void add(node& fresh, std::size_t hash, node* old, receipt& write, const HashOf& hash_of) noexcept {
-    // The heap must know every deadline, or a live entry might be evicted while an expired one sat in a lane.
-    const bool may_use_lane = old == nullptr && fresh.deadline() == never;
-    const std::size_t lane = ordinal_of(Sync::this_thread()) & (lane_count_ - 1);
-    std::optional<mutex_guard<Sync>> lock;
-    const bool in_batches = may_use_lane && lanes_[lane].is_open();
-    if (in_batches) {
-      if (lanes_[lane].try_add(fresh, hash, lane, spare_entries)) return;
-      // The last of the lane's room is for when another thread is at the ledger.
-      if (!lock.emplace(lock_, only_if_free{}) && lanes_[lane].try_add(fresh, hash, lane, 0)) return;
+  // The next three take no lock.
+  std::size_t max_weight() const noexcept { return max_weight_.load(relaxed); }
+  bool has_expired_entries(cache_time now) const noexcept { return has_passed(next_deadline_.get(), now); }
+  GUIRA_INLINE void note_use(node& entry) const noexcept { policy_.note_use(entry); }
+
+  // `fresh` has entered the index under a new key.
+  void add(node& fresh, visit& write) noexcept {
+    // The tree must know every deadline, or a live entry might be evicted while an expired one is in a
+    // buffer.
+    const bool may_buffer = fresh.deadline() == never;
+    if (may_buffer && buffers_.try_add(fresh, buffers_.spare_entries)) return;
+    if (!lock_.try_lock()) {
+      if (may_buffer && buffers_.try_add(fresh, 0)) return;
+      lock_.lock();
     }
-    if (!lock || !*lock) lock.emplace(lock_);
-
-    note_visit(lane);
-    if (in_batches) drain(lane);
-    if (old != nullptr && is_held(*old)) {
-      policy_.place_successor(fresh, *old);
-      forget(*old);
-    } else {
-      policy_.place_newcomer(fresh, hash);
-    }
-    claim_expired(expired_per_write, write);
-    if (!schedule(fresh, write)) return claim(fresh, write);
-
-    if (in_batches || room() < fresh.charge()) {
-      const std::size_t advance = may_use_lane ? advance_for(fresh) : 0;
-      const std::size_t joining_trial = lent_ + advance + (policy_.in_main(fresh) ? 0 : fresh.charge());
-      make_room(fresh.charge() + advance, joining_trial, write, hash_of);
-      if (advance > 0) lend(advance, lane, write);
-    }
-    insert(fresh);
-    if (lent_ == 0) policy_.fill_main();
+    const mutex_guard lock(lock_, already_locked{});
+    note_visit();
+    policy_.place_newcomer(fresh);
+    admit(fresh, may_buffer && buffers_.is_contended(), write);
   }
 
-  // `old` has left the table.
+  // `fresh` has taken the place of `old` in the index.
+  void replace(node& old, node& fresh, visit& write) noexcept {
+    const mutex_guard lock(lock_);
+    note_visit();
+    if (is_resident(old)) {
+      policy_.place_successor(fresh, old);
+      take_out(old, node_state::removed);
+    } else {
+      policy_.place_newcomer(fresh);
+    }
+    admit(fresh, false, write);
+  }
+
+  // `old` has left the index.
   void remove(node& old) noexcept {
     const mutex_guard lock(lock_);
-    if (is_held(old)) forget(old);
+    if (is_resident(old)) take_out(old, node_state::removed);
   }
 
-  // The deadline of `entry` has changed. False if that comes too late: another thread has claimed it.
-  bool reschedule(node& entry, receipt& write) noexcept {
+  // For a node with a timer, whose key the caller has locked. False if a write has claimed it first.
+  bool set_end_of_life(node& entry, cache_time end, const expiry_rules<Sync>& rules, visit& write) noexcept {
     const mutex_guard lock(lock_);
-    if (!is_held(entry)) return false;
-    deadlines_.remove(entry);
-    if (!schedule(entry, write)) {
-      forget(entry);
-      claim(entry, write);
-    }
+    if (!is_resident(entry)) return false;
+    cancel_timer(entry);
+    rules.set_deadlines(entry, end, write.now);
+    if (!start_timer(entry, write)) claim_resident(entry, write);
     return true;
   }
 
-  // Claims a few expired entries, so that a purge does not keep writers out. False if there were none.
-  bool purge_some(receipt& write) noexcept {
+  // After a hit at `now` on an entry that may expire for idleness. False if it is leaving the cache already.
+  GUIRA_NOINLINE bool renew(node& entry, cache_time now, const expiry_rules<Sync>& rules) noexcept {
     const mutex_guard lock(lock_);
-    return claim_expired(expired_per_purge, write);
+    if (entry.state() != node_state::resident) return false;
+    if (!rules.needs_renewal(entry, now)) return true;
+    rules.set_deadlines(entry, entry.end_of_life(), now);
+    entry.deadline() != never ? timers_.update(entry) : timers_.remove(entry);
+    publish_next_deadline();
+    return true;
   }
 
-  total live(cache_time now) {
+  void claim_a_few_expired(visit& write) noexcept {
     const mutex_guard lock(lock_);
-    drain_all();
-    const total expired = deadlines_.sum_expired(now);
-    return {policy_.size() - expired.count, weight_ - expired.weight};
+    claim_expired(expired_per_write, write);
+  }
+
+  // The next two work in batches, so as not to keep other writers out. They return whether more is left.
+  bool claim_batch_of_expired(visit& write) noexcept {
+    const mutex_guard lock(lock_);
+    claim_expired(victims_per_batch, write);
+    return has_passed(timers_.earliest(), write.now);
+  }
+
+  // Until the last batch the policy's capacity is above the bound, so other writers evict only for
+  // themselves.
+  bool claim_batch_over_bound(visit& write) noexcept {
+    const mutex_guard lock(lock_);
+    take_in(buffers_.drain_all());
+    const std::size_t bound = max_weight();
+    for (unsigned count = 0; count < victims_per_batch && policy_.charge() > bound; ++count) {
+      claim_victim(0, write);
+    }
+    policy_.set_capacity(std::max(bound, policy_.charge()));
+    return policy_.charge() > bound;
+  }
+
+  // It takes effect through claim_batch_over_bound().
+  void set_max_weight(std::size_t bound) noexcept { max_weight_.store(bound, relaxed); }
+
+  bool has_live_entries(cache_time now) noexcept {
+    const mutex_guard lock(lock_);
+    take_in(buffers_.drain_all());
+    return policy_.size() > timers_.size() || timers_.latest() > now;
+  }
+
+  // Without the expired entries, in time proportional to those. This one never reads their nodes.
+  std::size_t live_count(cache_time now) noexcept {
+    const mutex_guard lock(lock_);
+    take_in(buffers_.drain_all());
+    std::size_t count = policy_.size();
+    timers_.for_each_expired(now, [&](const node& /*expired*/) { --count; });
+    return count;
+  }
+
+  std::size_t live_weight(cache_time now) noexcept {
+    const mutex_guard lock(lock_);
+    take_in(buffers_.drain_all());
+    std::size_t weight = weight_;
+    timers_.for_each_expired(now, [&](const node& expired) { weight -= expired.weight(); });
+    return weight;
   }
 
   // For the destruction of the cache.
-  template <class Free>
-  void release_all(const Free& free) noexcept {
-    drain_all();
-    while (node* each = policy_.remove_any()) free(each);
+  template <std::invocable<node&> Free>
+  void free_all(const Free& free) noexcept {
+    take_in(buffers_.drain_all());
+    while (node* const each = policy_.remove_any()) free(*each);
   }
 
  private:
   // More than a write adds, so that expired entries drain away even from a cache that is not full.
   static constexpr unsigned expired_per_write = 2;
-  static constexpr unsigned expired_per_purge = 256;
-  GUIRA_PER_MODULE static constexpr std::size_t entries_per_batch = 40;
-  static constexpr std::size_t spare_entries = 12;
-  // Rivalry rises when a visit comes from another thread than the last, and otherwise falls by one. Lanes are
-  // used only while it is high, so a thread that works alone keeps the cache exactly full.
-  static constexpr unsigned rivalry_per_switch = 4;
-  static constexpr unsigned rivalry_to_lend = 16;
-  GUIRA_PER_MODULE static constexpr unsigned most_rivalry = 32;
+  static constexpr unsigned victims_per_batch = 256;
 
-  std::size_t room() const { return policy_.room() - lent_; }
+  std::size_t room() const noexcept { return policy_.capacity() - policy_.charge() - buffers_.reserved(); }
 
-  void note_visit(std::size_t lane) {
-    if (std::exchange(last_lane_, lane) != lane) {
-      rivalry_ = std::min(rivalry_ + rivalry_per_switch, most_rivalry);
-    } else if (rivalry_ > 0) {
-      --rivalry_;
-      if (rivalry_ < rivalry_to_lend) drain_all();
+  void note_visit() noexcept {
+    buffers_.note_visit();
+    if (buffers_.reserved() > 0)
+      take_in(buffers_.is_contended() ? buffers_.drain_own() : buffers_.drain_all());
+  }
+
+  // For a node that the policy has placed. It cannot stay if it has expired, or the bound has just been
+  // lowered.
+  void admit(node& fresh, bool for_a_batch, visit& write) noexcept {
+    claim_expired(expired_per_write, write);
+    if (fresh.charge() > policy_.capacity() || !start_timer(fresh, write)) return claim(fresh, write);
+    if (for_a_batch) {
+      make_room_for_batch(fresh, write);
+    } else {
+      make_room(fresh, 0, write);
+    }
+    insert(fresh);
+    if (buffers_.reserved() == 0) policy_.settle();
+  }
+
+  // A cache that is far from full buffers nothing: there the policy has work to do after each insert.
+  GUIRA_NOINLINE void make_room_for_batch(const node& fresh, visit& write) noexcept {
+    const bool nearly_full = room() < policy_.capacity() / 32 + fresh.charge();
+    const std::size_t batch = nearly_full ? buffers_.room_for_batch(fresh, policy_.capacity()) : 0;
+    make_room(fresh, batch, write);
+    if (batch == 0) return;
+    buffers_.reserve(batch);
+    write.contended = true;
+  }
+
+  void make_room(const node& fresh, std::size_t extra, visit& write) noexcept {
+    while (room() < fresh.charge() + extra) {
+      if (policy_.size() == 0) take_in(buffers_.drain_all());
+      if (policy_.size() == 0) continue;
+      claim_victim(buffers_.reserved() + extra + (policy_.is_established(fresh) ? 0 : fresh.charge()), write);
     }
   }
 
-  // How much room to make for this thread's lane.
-  std::size_t advance_for(const node& fresh) const {
-    if (rivalry_ < rivalry_to_lend || fresh.charge() > most_lent_ - lent_) return 0;
-    return std::min((most_lent_ - lent_) / fresh.charge(), entries_per_batch) * fresh.charge();
+  // `arriving` is the charge of the new keys that the room is for.
+  void claim_victim(std::size_t arriving, visit& write) noexcept {
+    if (has_passed(timers_.earliest(), write.now)) return claim_resident(timers_.first_to_expire(), write);
+    node& victim = policy_.evict(arriving);
+    forget(victim);
+    claim(victim, write);
   }
 
-  template <class HashOf>
-  void make_room(std::size_t needed, std::size_t joining_trial, receipt& write, const HashOf& hash_of) {
-    while (room() < needed) {
-      if (claim_expired(1, write)) continue;
-      if (policy_.size() == 0) {
-        drain_all();
-        continue;
-      }
-      node& victim = policy_.evict(joining_trial, hash_of);
-      forget_weight_and_deadline(victim);
-      claim(victim, write);
+  void claim_expired(unsigned most, visit& write) noexcept {
+    for (; most > 0 && has_passed(timers_.earliest(), write.now); --most) {
+      claim_resident(timers_.first_to_expire(), write);
     }
   }
 
-  void lend(std::size_t room, std::size_t lane, receipt& write) {
-    lanes_[lane].grant(room);
-    lent_ += room;
-    write.contended_entries = policy_.size();
+  GUIRA_NOINLINE void claim_resident(node& entry, visit& write) noexcept {
+    take_out(entry, node_state::claimed);
+    write.claimed.push(entry);
   }
 
-  // Moves a lane's entries to the policy, and takes back the room that it has not used.
-  void drain(std::size_t lane) {
-    const auto [first, granted] = lanes_[lane].take();
-    lent_ -= granted;
-    for (const node* each = first; each != nullptr; each = each->next) policy_.prefetch_history(each->hash);
-    for (node* rest = first; rest != nullptr;) {
-      node& each = *std::exchange(rest, rest->next);
-      policy_.place_newcomer(each, each.hash);
+  static void claim(node& entry, visit& write) noexcept {
+    entry.set_state(node_state::claimed);
+    write.claimed.push(entry);
+  }
+
+  GUIRA_NOINLINE void take_in(node_list<node> buffered) noexcept {
+    buffered.for_each([&](const node& each) { policy_.prefetch(each); });
+    while (!buffered.empty()) {
+      node& each = buffered.pop();
+      policy_.place_newcomer(each);
       insert(each);
     }
   }
 
-  void drain_all() {
-    for (std::size_t lane = 0; lent_ > 0; ++lane) drain(lane);
+  // For a node that is in the index, or has just left it. False if another write has claimed it.
+  bool is_resident(node& entry) noexcept {
+    if (entry.state() == node_state::arriving) take_in(buffers_.drain_all());
+    return entry.state() == node_state::resident;
   }
 
-  // False if another write has claimed the entry. Otherwise it is now with the policy.
-  bool is_held(node& entry) {
-    if (entry.place == node_place::lane) drain(entry.stamp);
-    return entry.place != node_place::claimed;
-  }
-
-  void insert(node& entry) {
+  void insert(node& entry) noexcept {
+    entry.set_state(node_state::resident);
     policy_.insert(entry);
     weight_ += entry.weight();
   }
 
+  void take_out(node& entry, node_state next) noexcept {
+    policy_.remove(entry);
+    forget(entry);
+    entry.set_state(next);
+  }
+
+  void forget(node& entry) noexcept {
+    weight_ -= entry.weight();
+    cancel_timer(entry);
+  }
+
   // False if the entry cannot stay.
-  bool schedule(node& entry, receipt& write) {
-    if (has_expired(entry.deadline(), write.now)) return false;
-    write.out_of_memory = !deadlines_.insert(entry);
+  bool start_timer(node& entry, visit& write) noexcept {
+    if (entry.deadline() == never) return true;
+    if (entry.deadline() <= write.now) return false;
+    write.out_of_memory = !timers_.insert(entry);
+    publish_next_deadline();
     return !write.out_of_memory;
   }
 
-  bool claim_expired(unsigned limit, receipt& write) {
-    for (unsigned count = 0; count < limit; ++count) {
-      node* expired = deadlines_.first_expired(write.now);
-      if (expired == nullptr) return count > 0;
-      forget(*expired);
-      claim(*expired, write);
-    }
-    return true;
+  void cancel_timer(node& entry) noexcept {
+    if (!timers_.holds(entry)) return;
+    timers_.remove(entry);
+    publish_next_deadline();
   }
 
-  static void claim(node& entry, receipt& write) {
-    entry.place = node_place::claimed;
-    entry.next = std::exchange(write.claimed, &entry);
-  }
+  void publish_next_deadline() noexcept { next_deadline_.set(timers_.earliest()); }
 
-  void forget(node& entry) {
-    policy_.remove(entry);
-    forget_weight_and_deadline(entry);
-  }
+  typename Sync::template atomic<std::size_t> max_weight_;
+  insert_buffers<Sync> buffers_;
 
-  void forget_weight_and_deadline(node& entry) {
-    weight_ -= entry.weight();
-    deadlines_.remove(entry);
-  }
-
-  const std::size_t lane_count_;
-  const std::unique_ptr<insert_lane<Sync>[]> lanes_;
-  const std::size_t most_lent_;
-
-  alignas(64) mutex<Sync> lock_;
-  unsigned rivalry_ = 0;
-  std::size_t last_lane_ = 0;
-  std::size_t lent_ = 0;  // room granted to lanes, used or not
+  alignas(cache_line) mutex<Sync> lock_;
+  shared_time<Sync> next_deadline_;
   std::size_t weight_ = 0;
+  timer_tree<node> timers_;
   eviction_policy<node> policy_;
-  deadline_heap<node> deadlines_;
 };
 
 }  // namespace guira::detail

@@ -1,203 +1,132 @@
-// The cache's entries. The table holds pointers to them, and a key or value never changes once it is there.
+// What the cache keeps about an entry. One allocation holds it all, and a node has only the optional parts
+// that it needs:
 //
-// One allocation holds:  [annex, 16 bytes, only where needed] [cache_node, 24 bytes] [Key] [T]
+//   [weight 8] [priority 8] [ageing 16] [timer 16]   [cache_node 24]   [Key] [T]
+//   <-------------- optional -------------------->                     value_node.hpp
 #pragma once
 
 #include <algorithm>
-#include <atomic>
-#include <chrono>
 #include <cstddef>
 #include <cstdint>
-#include <memory>
 #include <new>
-#include <utility>
 
-#include <guira/detail/platform/exceptions.hpp>
-#include <guira/detail/platform/sync.hpp>
+#include <guira/detail/cache/time.hpp>
 
 namespace guira::detail {
 
-using cache_time = std::chrono::steady_clock::time_point;
-GUIRA_PER_MODULE inline constexpr cache_time never = cache_time::max();
+struct timer_block;
 
-enum class node_kind : std::uint8_t { plain, annexed, placeholder };
-
-// Where the ledger has a node. A filler is in the main queue only because there was room.
-// A claimed node has been chosen for removal, and may still be in the table.
-enum class node_place : std::uint16_t { nowhere, lane, window, probation, main, filler, claimed };
-
-GUIRA_PER_MODULE inline constexpr std::uint32_t not_in_heap = ~std::uint32_t{0};
-
-// What most entries can do without: a deadline, and a weight past 32 bits.
-template <class Sync>
-struct node_annex {
-  typename Sync::template atomic<cache_time::rep> deadline{never.time_since_epoch().count()};
-  std::uint32_t heap_position = not_in_heap;
-  std::uint32_t weight_high = 0;
+template <sync_policy Sync>
+struct node_timer {
+  shared_time<Sync> deadline;    // when the entry expires, for whichever reason
+  timer_block* block = nullptr;  // where the timer tree has it
 };
 
-template <class Sync>
+// For a cache with idle_ttl or refresh_after.
+template <sync_policy Sync>
+struct node_ageing {
+  shared_time<Sync> end_of_life;  // the deadline by its ttl, which no use extends
+  shared_time<Sync> refresh_time;
+};
+
+// Which optional parts a node has. `ageing` needs `timer`, and `priority` needs `weight`.
+struct node_layout {
+  enum part : std::uint8_t { weight = 1, priority = 2, ageing = 4, timer = 8, all = 15 };
+
+  constexpr bool has(part wanted) const noexcept { return (parts & wanted) != 0; }
+  constexpr node_layout with(part added, bool if_so = true) const noexcept {
+    return {static_cast<std::uint8_t>(if_so ? parts | added : parts)};
+  }
+
+  // From the start of a part that it has to the cache_node.
+  template <sync_policy Sync>
+  constexpr std::size_t distance_from(part start) const noexcept {
+    const auto bytes = [&](part each, std::size_t size) { return each >= start && has(each) ? size : 0; };
+    return bytes(weight, sizeof(std::uint64_t)) + bytes(priority, sizeof(std::uint64_t)) +
+           bytes(ageing, sizeof(node_ageing<Sync>)) + bytes(timer, sizeof(node_timer<Sync>));
+  }
+
+  std::uint8_t parts = 0;
+};
+
+// What the ledger has done with a node.
+enum class node_state : std::uint8_t {
+  arriving,  // not yet seen, or waiting in an insert buffer
+  resident,  // with the eviction policy
+  claimed,   // chosen as a victim, and perhaps still in the index
+  removed,   // taken out of the index while it was resident
+};
+
+template <sync_policy Sync>
 class cache_node {
  public:
-  static constexpr unsigned stamp_bits = 11;
+  explicit cache_node(node_layout optional_parts) noexcept : flags_(optional_parts.parts) {}
 
-  explicit cache_node(node_kind kind) : kind_(kind) {}
+  // Of the key as it was stored. So the node can be found and evicted even if its key has changed since.
+  std::uint32_t hash() const noexcept { return hash_; }
+  void set_hash(std::uint32_t bits) noexcept { hash_ = bits; }
 
-  bool is_placeholder() const { return kind_ == node_kind::placeholder; }
-  bool has_annex() const { return kind_ == node_kind::annexed; }
-
-  node_annex<Sync>& annex() const {
-    auto* self = reinterpret_cast<std::byte*>(const_cast<cache_node*>(this));
-    return *std::launder(reinterpret_cast<node_annex<Sync>*>(self - sizeof(node_annex<Sync>)));
+  node_layout layout() const noexcept {
+    return {static_cast<std::uint8_t>(flags_.load(relaxed) & node_layout::all)};
   }
 
-  cache_time deadline() const {
-    if (!has_annex()) return never;
-    return cache_time(cache_time::duration(annex().deadline.load(relaxed)));
+  std::size_t weight() const noexcept {
+    return layout().has(node_layout::weight) ? part_at<std::uint64_t>(node_layout::weight) : 1;
   }
-
-  // Anything but `never` needs an annex.
-  void set_deadline(cache_time deadline) {
-    if (has_annex()) annex().deadline.store(deadline.time_since_epoch().count(), relaxed);
-  }
-
-  std::size_t weight() const {
-    const std::uint64_t high = has_annex() ? annex().weight_high : 0;
-    return high << 32 | weight_low_;
-  }
-
-  void set_weight(std::uint64_t weight) {
-    weight_low_ = static_cast<std::uint32_t>(weight);
-    if (has_annex()) annex().weight_high = static_cast<std::uint32_t>(weight >> 32);
+  void set_weight(std::size_t given) noexcept {
+    if (layout().has(node_layout::weight)) part_at<std::uint64_t>(node_layout::weight) = given;
   }
 
   // The room that the entry takes. Never zero, so that the bound limits the number of entries too.
-  std::size_t charge() const { return std::max<std::size_t>(weight(), 1); }
+  std::size_t charge() const noexcept { return std::max<std::size_t>(weight(), 1); }
 
-  bool is_marked() const { return (flags_.load(relaxed) & marked) != 0; }
+  bool has_timer() const noexcept { return layout().has(node_layout::timer); }
+  bool has_ageing() const noexcept { return layout().has(node_layout::ageing); }
+  node_timer<Sync>& timer() const noexcept { return part_at<node_timer<Sync>>(node_layout::timer); }
+  node_ageing<Sync>& ageing() const noexcept { return part_at<node_ageing<Sync>>(node_layout::ageing); }
 
-  void mark() {
-    if (!is_marked()) flags_.fetch_or(marked, relaxed);
+  cache_time deadline() const noexcept { return has_timer() ? timer().deadline.get() : never; }
+  cache_time end_of_life() const noexcept { return has_ageing() ? ageing().end_of_life.get() : deadline(); }
+
+  // These two are for the ledger, under its lock. A node that is claimed or removed stays so.
+  node_state state() const noexcept {
+    return static_cast<node_state>(flags_.load(relaxed) >> state_shift & 3);
+  }
+  void set_state(node_state next_state) noexcept {
+    flags_.store(static_cast<std::uint8_t>(layout().parts | static_cast<unsigned>(next_state) << state_shift),
+                 relaxed);
   }
 
-  // Whether the node was marked. Only for nodes in a queue, which have no other flag.
-  bool take_mark() {
-    if (!is_marked()) return false;
-    flags_.store(0, relaxed);
-    return true;
-  }
-
-  // A node that one thread claimed and another took out of the table has two owners. True for the second
-  // to call.
-  bool let_go() {
+  // A node that one write claimed and another took out of the index has two owners. True for the second to
+  // call.
+  bool release_share() noexcept {
     // Pairs with the other owner's call: its last use comes before the node is retired.
-    return (flags_.fetch_or(half_released, std::memory_order_acq_rel) & half_released) != 0;
+    return (flags_.fetch_or(one_owner_left, std::memory_order_acq_rel) & one_owner_left) != 0;
   }
 
-  // The links of a queue, under the ledger's lock. Once out of the queues, `next` chains claimed and then
-  // retired nodes, and `previous` those that await their removal notice.
+  // The eviction policy's, with `rank` below. Hits write the first.
+  std::uint8_t uses() const noexcept { return uses_.load(relaxed); }
+  void set_uses(std::uint8_t record) noexcept { uses_.store(record, relaxed); }
+  std::uint64_t& priority() const noexcept { return part_at<std::uint64_t>(node_layout::priority); }
+
+  // The links of the policy's queue while the node is resident, and before and after that of node_lists.
   cache_node* next = nullptr;
-  union {
-    cache_node* previous = nullptr;
-    std::size_t hash;  // of the key, while the node is in a lane
-  };
-
-  // The eviction policy's state.
-  node_place place : 3 = node_place::nowhere;
-  std::uint16_t credit : 2 = 0;
-  std::uint16_t stamp : stamp_bits = 0;
+  cache_node* previous = nullptr;
+  std::uint16_t rank = 0;
 
  private:
-  static constexpr std::uint8_t marked = 1;
-  static constexpr std::uint8_t half_released = 2;
+  static constexpr unsigned state_shift = 4;
+  static constexpr std::uint8_t one_owner_left = 64;
 
-  const node_kind kind_;
-  typename Sync::template atomic<std::uint8_t> flags_{0};
-  std::uint32_t weight_low_ = 0;
-};
-
-template <class Key, class Sync>
-struct cache_key_node : cache_node<Sync> {
-  template <class K>
-  cache_key_node(node_kind kind, K&& from) : cache_node<Sync>(kind), key(std::forward<K>(from)) {}
-
-  const Key key;
-};
-
-// Lets a value of variable length, such as the server's items, live in the node's own allocation.
-template <class T, class... Args>
-concept has_trailing_bytes = requires(Args&... args) { T::trailing_bytes(args...); };
-
-template <class Node>
-struct node_deleter {
-  void operator()(Node* node) const noexcept { Node::destroy(node); }
-};
-
-// Outside the node, so that naming it does not need a complete Key or T.
-template <class Node>
-using node_owner = std::unique_ptr<Node, node_deleter<Node>>;
-
-template <class Key, class T, class Sync>
-class cache_value_node : public cache_key_node<Key, Sync> {
-  using owner = node_owner<cache_value_node>;
-
- public:
-  static void destroy(cache_value_node* node) noexcept {
-    node_annex<Sync>* annex = node->has_annex() ? &node->annex() : nullptr;
-    node->~cache_value_node();
-    deallocate(reinterpret_cast<std::byte*>(node), annex);
+  template <class Part>
+  Part& part_at(node_layout::part start) const noexcept {
+    auto* const self = reinterpret_cast<std::byte*>(const_cast<cache_node*>(this));
+    return *std::launder(reinterpret_cast<Part*>(self - layout().template distance_from<Sync>(start)));
   }
 
-  template <class K, class... Args>
-  static owner make(bool annexed, K&& from, Args&&... args) {
-    std::size_t bytes = sizeof(cache_value_node);
-    if constexpr (has_trailing_bytes<T, Args...>) bytes += T::trailing_bytes(args...);
-
-    const std::size_t offset = annexed ? annex_bytes() : 0;
-    std::byte* const address = allocate(offset + bytes) + offset;
-    auto* annex = annexed ? ::new (address - sizeof(node_annex<Sync>)) node_annex<Sync> : nullptr;
-    GUIRA_TRY {
-      return owner(::new (address) cache_value_node(annexed ? node_kind::annexed : node_kind::plain,
-                                                    std::forward<K>(from), std::forward<Args>(args)...));
-    } GUIRA_CATCH(...) {
-      deallocate(address, annex);
-      GUIRA_RETHROW;
-    }
-  }
-
-  T value;
-
- private:
-  template <class K, class... Args>
-  cache_value_node(node_kind kind, K&& from, Args&&... args)
-      : cache_key_node<Key, Sync>(kind, std::forward<K>(from)), value(std::forward<Args>(args)...) {}
-
-  static constexpr std::size_t alignment() { return alignof(cache_value_node); }
-  static constexpr bool over_aligned() { return alignment() > __STDCPP_DEFAULT_NEW_ALIGNMENT__; }
-
-  static constexpr std::size_t annex_bytes() {
-    return (sizeof(node_annex<Sync>) + alignment() - 1) / alignment() * alignment();
-  }
-
-  static std::byte* allocate(std::size_t bytes) {
-    if constexpr (over_aligned()) {
-      return static_cast<std::byte*>(::operator new(bytes, std::align_val_t{alignment()}));
-    } else {
-      return static_cast<std::byte*>(::operator new(bytes));
-    }
-  }
-
-  static void deallocate(std::byte* address, node_annex<Sync>* annex) noexcept {
-    if (annex != nullptr) {
-      std::destroy_at(annex);
-      address -= annex_bytes();
-    }
-    if constexpr (over_aligned()) {
-      ::operator delete(address, std::align_val_t{alignment()});
-    } else {
-      ::operator delete(address);
-    }
-  }
+  typename Sync::template atomic<std::uint8_t> uses_{0};
+  typename Sync::template atomic<std::uint8_t> flags_;  // the layout, the state and one_owner_left
+  std::uint32_t hash_ = 0;
 };
 
 }  // namespace guira::detail

@@ -5,11 +5,23 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <limits>
+
+#include <guira/detail/cache/time.hpp>
 
 namespace guira {
 
+namespace detail {
+template <class Writer>
+class cache_loader;
+}
+
+// A max_weight for a cache whose entries only expire.
+GUIRA_PER_MODULE inline constexpr std::size_t unbounded = std::numeric_limits<std::size_t>::max();
+
 enum class removal_cause { erased, replaced, expired, evicted };
 
+// The durations take any std::chrono duration, whose largest value means never, and read as nanoseconds.
 template <class Key, class T>
 struct cache_options {
   // The bound on the sum of the weights. A cache with a bound of zero stores nothing.
@@ -17,20 +29,47 @@ struct cache_options {
   // Called once for each value. Default: 1 an entry. A weight of zero still takes one unit of room.
   std::function<std::size_t(const Key&, const T&)> weigher{};
   // How long an entry lives unless its writer says otherwise. Default: for ever.
-  std::chrono::nanoseconds ttl = std::chrono::nanoseconds::max();
+  detail::saturating_duration ttl = std::chrono::nanoseconds::max();
   // Called once for each value that leaves, by the thread that removed it, under no lock.
   std::function<void(const Key&, const T&, removal_cause)> on_removal{};
   // Must not go backwards. Default: the steady clock.
   std::function<std::chrono::steady_clock::time_point()> clock{};
+  // An entry also expires when nobody has read or written it for this long, or up to a sixteenth longer.
+  detail::saturating_duration idle_ttl = std::chrono::nanoseconds::max();
+  // Once a value is this old, one caller of find_or_load loads it again, while the others get the old one.
+  detail::saturating_duration refresh_after = std::chrono::nanoseconds::max();
+  // Aims at the most hits and not at the most weight served, and so prefers light entries.
+  bool favour_small = false;
+};
+
+// What a loader may take, to say more about the value that it returns.
+class load_context {
+ public:
+  load_context(const load_context&) = delete;
+  load_context& operator=(const load_context&) = delete;
+
+  // In place of the cache's ttl. It counts from when the value is stored.
+  template <class Rep, class Period>
+  void expire_after(std::chrono::duration<Rep, Period> ttl) {
+    ttl_ = detail::to_lifetime(ttl);
+  }
+
+ private:
+  template <class>
+  friend class detail::cache_loader;
+
+  explicit load_context(detail::lifetime ttl) : ttl_(ttl) {}
+
+  detail::lifetime ttl_;
 };
 
 // Counts since construction.
 struct cache_statistics {
-  std::uint64_t hits = 0;           // of find, visit and find_or_load
+  std::uint64_t hits = 0;           // of find, visit, find_or_load and find_or_try_load
   std::uint64_t misses = 0;         // of the same calls
   std::uint64_t evictions = 0;      // values removed to make room
   std::uint64_t expirations = 0;    // values removed past their deadline
-  std::uint64_t loads = 0;          // loaders run
+  std::uint64_t loads = 0;          // loaders run, for a refresh too
   std::uint64_t load_failures = 0;  // those of them that ended in an exception
 };
 

@@ -1,319 +1,214 @@
-// The cache's operations, over its parts:
+// The cache under guira::cache. This file puts its parts together, and each part owns its state:
 //
-//   index    the cuckoo table, from key to node            index.hpp, node.hpp
-//   locks    keep writers from a key during compute()      key_locks.hpp
-//   ledger   weights, deadlines and the eviction policy    ledger.hpp, expiry.hpp, eviction.hpp
-//   retired  frees nodes once no reader holds them         reclamation.hpp
-//   waiters  those who wait for another's load             loading.hpp
+//   index      the cuckoo table, from key to node               index.hpp, node.hpp, value_node.hpp
+//   expiry     the clock, and the rules for deadlines           expiry.hpp
+//   ledger     weights and deadlines; chooses victims           ledger.hpp, timer_tree.hpp, policy/
+//   disposal   gives notices, and frees what no reader has      disposal.hpp, reclaimer.hpp, hazards.hpp
+//   writer     changes index and ledger together; key locks     writer.hpp, key_locks.hpp
+//   loader     one load among racing callers; refresh           loader.hpp, load_waits.hpp
 //
-// A hit finds the node without a lock, protects it, checks its deadline and marks it. A write (write.hpp)
-// swaps the node under the key's bucket and tells the ledger; then, holding nothing, it erases what the
-// ledger claimed, gives the removal notices and retires the nodes.
+// The calls that need more than a few lines are in reader.hpp, compute.hpp and eraser.hpp.
 #pragma once
 
-#include <atomic>
+#include <concepts>
 #include <cstddef>
-#include <memory>
+#include <exception>
 #include <optional>
+#include <type_traits>
 #include <utility>
 
-#include <guira/detail/cache/entry.hpp>
-#include <guira/detail/cache/write.hpp>
+#include <guira/detail/cache/compute.hpp>
+#include <guira/detail/cache/eraser.hpp>
+#include <guira/detail/cache/reader.hpp>
 
 namespace guira::detail {
 
-template <class Key, class T, class Hash, class KeyEqual, class Tuning>
+// Each is a power of two.
+struct cache_shape {
+  std::size_t thread_shards;
+  std::size_t key_stripes;
+};
+
+template <class Key, class T, class Hash, class KeyEqual, tuning Tuning>
 class cache_store {
-  using parts = cache_parts<Key, T, Hash, KeyEqual, Tuning>;
-  using write = cache_write<parts>;
-  using key_node = typename parts::key_node;
-  using value_node = typename parts::value_node;
-  using placeholder = typename parts::placeholder;
-  using owner = node_owner<value_node>;
-  using cursor = typename parts::cursor;
-  using guard = typename parts::guard;
+  using sync = typename Tuning::sync;
+  using value_node = cache_value_node<Key, T, sync>;
+  using index = cache_index<value_node, Hash, KeyEqual, Tuning>;
+  using writer = cache_writer<Key, T, index>;
+  using write = typename writer::write;
+  using place = typename index::place;
 
  public:
-  using entry = cache_entry<Key, T, typename Tuning::sync>;
-  using lifetime = cache_time::duration;
+  using entry = cache_entry<Key, T, sync>;
 
   cache_store(cache_options<Key, T> settings, const Hash& hash, const KeyEqual& equal, cache_shape shape,
               const options& table_options = {})
-      : parts_(std::move(settings), hash, equal, shape, table_options) {}
+      : index_(hash, equal, table_options),
+        expiry_(std::move(settings.clock), to_lifetime(settings.ttl), to_lifetime(settings.idle_ttl),
+                to_lifetime(settings.refresh_after)),
+        nodes_(std::move(settings.weigher), settings.favour_small, expiry_.entries_age()),
+        counters_(shape.thread_shards),
+        disposal_(std::move(settings.on_removal), counters_, hazards_, shape.thread_shards),
+        writer_(index_, ledger_, expiry_, disposal_, shape.key_stripes),
+        loader_(index_, writer_, nodes_, expiry_, counters_, shape.key_stripes),
+        ledger_(settings.max_weight, nodes_.gives_priorities(), shape.thread_shards) {}
 
-  std::size_t max_weight() const { return parts_.nodes.options().max_weight; }
-  lifetime default_lifetime() const { return parts_.nodes.default_lifetime(); }
-  auto live() const { return parts_.ledger.live(parts_.now_if_needed()); }
-  cache_statistics statistics() const { return parts_.retired.statistics(); }
+  cache_store(const cache_store&) = delete;
+  cache_store& operator=(const cache_store&) = delete;
+  ~cache_store() { ledger_.free_all(typename disposal<Key, T, sync>::free_node{}); }
+
+  lifetime default_ttl() const noexcept { return expiry_.default_ttl(); }
+  std::size_t max_weight() const noexcept { return ledger_.max_weight(); }
+  cache_statistics statistics() const noexcept { return counters_.sum(); }
+
+  bool empty() const { return !ledger_.has_live_entries(expiry_.now_if_needed()); }
+  std::size_t size() const { return ledger_.live_count(expiry_.now_if_needed()); }
+  std::size_t weight() const {
+    return nodes_.gives_weights() ? ledger_.live_weight(expiry_.now_if_needed()) : size();
+  }
 
   template <class K>
   bool contains(const K& key) const {
-    guard reader(parts_.retired);
-    return find_live(query_for(key), reader) != nullptr;
+    return make_reader().peek(index_.query_for(key)) != nullptr;
   }
 
-  template <class K, class F>
-  bool visit(const K& key, F&& f) const {
-    return use(query_for(key), f);
+  template <class K, std::invocable<const T&> F>
+  GUIRA_INLINE bool visit(const K& key, F&& f) const {
+    auto reader = make_reader();
+    const value_node* const found = reader.use(index_.query_for(key));
+    if (found == nullptr) return false;
+    const call_frame inside = index_.entrance().enter();
+    static_cast<void>(f(found->value));
+    return true;
+  }
+
+  template <class K>
+  GUIRA_INLINE std::optional<T> find(const K& key) const {
+    auto reader = make_reader();
+    const value_node* const found = reader.use(index_.query_for(key));
+    return found != nullptr ? copy_value(*found) : std::nullopt;
+  }
+
+  template <class K, std::invocable<load_context&> Load>
+  std::optional<T> find_or_load(const K& key, const Load& load, bool may_be_empty) {
+    const key_query<K> query = index_.query_for(key);
+    {
+      auto reader = make_reader();
+      if (value_node* const found = reader.use(query)) {
+        return reader.is_due_for_refresh(*found) ? loader_.refresh(*found, load) : copy_value(*found);
+      }
+    }
+    return loader_.load(query, load, may_be_empty);
   }
 
   template <class K, class V>
   bool put(K&& key, V&& value, lifetime ttl) {
-    const bool expires = ttl != lifetime::max();
-    owner fresh = parts_.nodes.make(expires, std::forward<K>(key), std::forward<V>(value));
-    const bool fits = parts_.nodes.weigh(*fresh);
-    const auto query = query_for(fresh->key);
-    write change(parts_);
-    parts_.modify(query, [&](cursor& at) {
-      fresh->set_deadline(deadline_after(change.read_clock(expires), ttl));
-      if (fits) {
-        change.store(at, fresh, query.hash);
-      } else if (at.found()) {
-        change.erase(at, removal_cause::replaced);
-      }
-    });
-    change.finish();
-    return fits;
+    index_.entrance().refuse_reentry();  // before the arguments are moved from
+    auto fresh = nodes_.make(ttl != for_ever, std::forward<K>(key), std::forward<V>(value));
+    return put_node(fresh, ttl);
   }
 
   template <class K>
   bool erase(const K& key) {
-    bool was_live = false;
-    write change(parts_);
-    parts_.modify(query_for(key), [&](cursor& at) {
-      if (!at.found()) return;
-      change.read_clock();
-      was_live = change.if_live(at.key()) != nullptr;
-      change.erase(at, removal_cause::erased);
-    });
-    change.finish();
-    return was_live;
+    return make_eraser().erase(index_.query_for(key));
   }
 
-  template <class K, class F>
-  void compute(const K& key, F&& f) {
-    parts_.refuse_reentry();
-    const auto query = query_for(key);
-    write change(parts_);
-    owner draft;
-    {
-      const mutex_guard turn(parts_.locks.of(query.hash));
-      key_node* found = nullptr;
-      parts_.modify(query, [&](cursor& at) { found = change.node_at(at); }, true);
-      change.read_clock();
-      entry handle(parts_.nodes, key, change.if_live(found), draft);
-      const verdict outcome = run_callback(f, handle, found);
-      if (outcome != verdict::erase || found != nullptr) commit(outcome, handle, query, change);
-    }
-    change.finish();
-  }
-
-  template <class K, class Load>
-  T find_or_load(const K& key, Load&& load) {
-    const auto query = query_for(key);
-    std::optional<T> found;
-    const auto copy = [&](const T& value) { found.emplace(value); };
-    if (use(query, copy)) return *std::move(found);
-
-    for (;;) {
-      write change(parts_);
-      own_load mine(parts_, query.hash);
-      typename placeholder::shared_flight theirs;
-      parts_.modify(query, [&](cursor& at) {
-        change.read_clock();
-        if (const value_node* stored = change.if_live(change.node_at(at))) {
-          copy(stored->value);
-        } else if (at.found() && at.key()->is_placeholder()) {
-          theirs = static_cast<placeholder*>(at.key())->join();
-        } else {
-          mine.begin(at, key, change);
-        }
-      });
-      if (found) return *std::move(found);
-      if (!theirs) return mine.run(load, change);
-      parts_.waiters.wait_for(*theirs, parts_.thread());
-      // After a failure the waiters race again, each with its own loader.
-      if (theirs->result) return *theirs->result;
-    }
+  template <class K, std::invocable<entry&> F>
+  auto compute(const K& key, F& f) {
+    return cache_compute<writer>(index_.entrance(), writer_, loader_, nodes_, expiry_, index_.query_for(key))
+        .run(f);
   }
 
   // f(key, value) returns whether to go on.
-  template <class F>
-  void for_each(F&& f) const {
-    parts_.index.modify_each([&](cursor& at) {
-      if (at.key()->is_placeholder() || parts_.nodes.is_expired(*at.key())) return true;
-      const auto& stored = static_cast<const value_node&>(*at.key());
-      return f(stored.key, stored.value);
+  template <std::predicate<const Key&, const T&> F>
+  void for_each(F f) const {
+    index_.read_each(
+        [&](const value_node& each) { return expiry_.is_expired(each) || f(each.key, each.value); });
+  }
+
+  template <std::predicate<const Key&, const T&> Predicate>
+  std::size_t erase_if(Predicate& doomed) {
+    return make_eraser().erase_if([&](const value_node& each) {
+      return !expiry_.is_expired(each) && static_cast<bool>(doomed(each.key, each.value));
     });
   }
 
   void clear() {
-    parts_.refuse_reentry();
-    write change(parts_);
-    {
-      const typename decltype(parts_.locks)::all_guard writers(parts_.locks);
-      change.read_clock();
-      parts_.index.modify_each([&](cursor& at) {
-        change.erase(at, removal_cause::erased);
-        return true;
-      });
-    }
-    change.finish();
-    parts_.retired.collect_all();
+    index_.entrance().refuse_reentry();
+    make_eraser().clear();
+    disposal_.free_all();
   }
 
   void purge() {
-    parts_.refuse_reentry();
-    const cache_time now = parts_.now_if_needed();
-    for (bool more = true; more;) {
-      write change(parts_);
-      more = change.claim_expired(now);
-      change.finish();
-    }
-    parts_.retired.collect_all();
+    index_.entrance().refuse_reentry();
+    drop_in_batches(&write::drop_batch_of_expired, expiry_.now_if_needed());
+  }
+
+  void set_max_weight(std::size_t bound) {
+    index_.entrance().refuse_reentry();
+    const cache_time now = expiry_.now_if_needed();
+    ledger_.set_max_weight(bound);
+    drop_in_batches(&write::drop_batch_over_bound, now);
   }
 
  private:
-  // A load that this thread runs. However it ends, the placeholder goes and the waiters wake.
-  class own_load {
-   public:
-    own_load(parts& shared, std::size_t hash) : parts_(shared), hash_(hash) {}
-    own_load(const own_load&) = delete;
-    own_load& operator=(const own_load&) = delete;
+  cache_eraser<writer> make_eraser() noexcept { return {index_, hazards_, writer_, loader_}; }
 
-    ~own_load() {
-      if (placeholder_ == nullptr) return;
-      parts_.retired.home().load_failures.fetch_add(1, relaxed);
-      if_still_wanted([](cursor& at) { at.erase(); });
-      land(nullptr);
+  GUIRA_INLINE cache_reader<index> make_reader() const noexcept {
+    return {index_, hazards_, expiry_, ledger_, counters_};
+  }
+
+  // A copy constructor that is the user's code may not call the cache.
+  GUIRA_INLINE std::optional<T> copy_value(const value_node& found) const {
+    if constexpr (std::is_trivially_copy_constructible_v<T>) {
+      return std::optional<T>(std::in_place, found.value);
+    } else {
+      const call_frame inside = index_.entrance().enter();
+      return std::optional<T>(std::in_place, found.value);
     }
+  }
 
-    template <class K>
-    void begin(cursor& at, const K& key, write& change) {
-      auto fresh = std::make_unique<placeholder>(key, parts_.thread());
-      change.store_placeholder(at, fresh.get());
-      placeholder_ = fresh.release();
-      parts_.retired.home().loads.fetch_add(1, relaxed);
-    }
+  GUIRA_NOINLINE bool put_node(node_owner<value_node>& fresh, lifetime ttl) {
+    nodes_.weigh(*fresh);
+    const key_query<Key> query = index_.query_for(fresh->key);
+    fresh->set_hash(query.hash);
+    bool stored = false;
+    write change(writer_);
+    writer_.with_key(query, [&](place at) GUIRA_INLINE_LAMBDA {
+      const cache_time now = change.read_clock(ttl != for_ever);
+      loader_.cancel(query);
+      stored = change.store(at, fresh, deadline_after(now, ttl));
+    });
+    change.finish();
+    return stored;
+  }
 
-    template <class Load>
-    T run(Load& load, write& change) {
-      T value = load();
-      const lifetime ttl = parts_.nodes.default_lifetime();
-      const bool expires = ttl != lifetime::max();
-      owner fresh = parts_.nodes.make(expires, placeholder_->key, std::as_const(value));
-      const bool fits = parts_.nodes.weigh(*fresh);
-      if_still_wanted([&](cursor& at) {
-        if (!fits) return at.erase();
-        fresh->set_deadline(deadline_after(change.read_clock(expires), ttl));
-        change.store(at, fresh, hash_);
-      });
-      land(std::addressof(value));  // before the notices, since a listener may ask for this key
-      change.finish();
-      return value;
-    }
-
-   private:
-    // A write to the key, or a clear(), has otherwise won over this load.
-    template <class F>
-    void if_still_wanted(const F& f) {
-      parts_.modify(node_query{hash_, static_cast<key_node*>(placeholder_)}, [&](cursor& at) {
-        if (at.found()) f(at);
-      });
-    }
-
-    // The placeholder is out of the table, so nobody else can join.
-    void land(const T* value) {
-      if (placeholder_->awaited) {
-        if (value != nullptr) placeholder_->awaited->result.emplace(*value);
-        std::exchange(placeholder_->awaited, nullptr)->land();
+  // A listener that throws does not stop it.
+  void drop_in_batches(bool (write::*drop_batch)(cache_time), cache_time now) {
+    std::exception_ptr first_error;
+    for (bool more = true; more;) {
+      write change(writer_);
+      more = (change.*drop_batch)(now);
+      GUIRA_TRY {
+        change.finish();
+      } GUIRA_CATCH(...) {
+        if (!first_error) first_error = std::current_exception();
       }
-      parts_.retired.retire(*std::exchange(placeholder_, nullptr));
     }
-
-    parts& parts_;
-    const std::size_t hash_;
-    placeholder* placeholder_ = nullptr;
-  };
-
-  template <class K>
-  key_query<K> query_for(const K& key) const {
-    return {parts_.hasher.of_key(key), key};
+    disposal_.free_all();
+    if (first_error) std::rethrow_exception(first_error);
   }
 
-  template <class K>
-  GUIRA_INLINE value_node* find_live(key_query<K> query, guard& reader) const {
-    // A miss by expiry needs a time from before the lookup: by a later one, a write may have renewed the key.
-    for (cache_time before = cache_time::min();;) {
-      key_node* found = nullptr;
-      bool stale = false;
-      reader.begin_lookup();
-      parts_.index.lookup(guarded_query<K, guard>{{query.hash, query.key}, reader, stale},
-                          own_callback{[&](key_node* stored) { found = stored; }});
-      if (stale) continue;
-      if (found == nullptr || found->is_placeholder()) return nullptr;
-      if (const cache_time deadline = found->deadline(); deadline != never) {
-        if (deadline <= before) return nullptr;
-        before = parts_.nodes.now();
-        if (deadline <= before) continue;
-      }
-      return static_cast<value_node*>(found);
-    }
-  }
-
-  template <class K, class F>
-  bool use(key_query<K> query, F& f) const {
-    guard reader(parts_.retired);
-    value_node* found = find_live(query, reader);
-    if (found == nullptr) {
-      parts_.retired.home().misses.fetch_add(1, relaxed);
-      return false;
-    }
-    reader.count_hit();
-    found->mark();
-    const call_frame inside = parts_.enter_callback();
-    f(std::as_const(found->value));
-    return true;
-  }
-
-  // What a compute() comes to. To rehouse is to store the same value in a node that has room for a deadline.
-  enum class verdict { keep, store, rehouse, erase, outweigh };
-
-  template <class F>
-  verdict run_callback(F& f, entry& handle, const key_node* found) {
-    const call_frame inside = parts_.enter_callback();
-    f(handle);
-    if (handle.finish_draft()) return verdict::rehouse;
-    if (handle.draft_) return parts_.nodes.weigh(*handle.draft_) ? verdict::store : verdict::outweigh;
-    // A load goes on unless the callback said erase().
-    const bool loading = found != nullptr && found->is_placeholder() && !handle.erased_;
-    return handle.has_value() || loading ? verdict::keep : verdict::erase;
-  }
-
-  template <class K>
-  void commit(verdict outcome, entry& handle, const key_query<K>& query, write& change) {
-    if (outcome == verdict::keep) {
-      value_node* stored = handle.stored_;
-      if (stored == nullptr) return;
-      stored->mark();
-      if (*handle.deadline_ == stored->deadline() || change.reschedule(*stored, *handle.deadline_)) return;
-      // The node was claimed under its old deadline while the callback ran, so the renewal needs a new one.
-      if (!handle.rehouse()) return;
-      outcome = verdict::rehouse;
-    }
-    const bool stores = outcome == verdict::store || outcome == verdict::rehouse;
-    if (stores) change.read_clock(*handle.deadline_ != never);
-    const auto apply = [&](cursor& at) {
-      if (stores) {
-        change.store(at, handle.draft_, query.hash, outcome == verdict::rehouse);
-      } else if (at.found()) {
-        change.erase(at, outcome == verdict::erase ? removal_cause::erased : removal_cause::replaced);
-      }
-    };
-    parts_.modify(query, apply, true);
-  }
-
-  mutable parts parts_;
+  index index_;
+  expiry_rules<sync> expiry_;
+  const node_factory<Key, T, sync> nodes_;
+  // Lookups protect, count and renew: hence `mutable`.
+  mutable hazard_domain<sync> hazards_{index_.reader_lines()};
+  mutable cache_counters<sync> counters_;
+  disposal<Key, T, sync> disposal_;
+  writer writer_;
+  cache_loader<writer> loader_;
+  mutable cache_ledger<sync> ledger_;
 };
 
 }  // namespace guira::detail

@@ -40,24 +40,19 @@ class mutex {
   typename Sync::template atomic<std::uint32_t> word_{0};
 };
 
-struct only_if_free {};
+struct already_locked {};
 
 template <sync_policy Sync>
 class mutex_guard {
  public:
-  explicit mutex_guard(mutex<Sync>& wanted) noexcept : held_(&wanted) { wanted.lock(); }
-  mutex_guard(mutex<Sync>& wanted, only_if_free /*unused*/) noexcept
-      : held_(wanted.try_lock() ? &wanted : nullptr) {}
+  explicit mutex_guard(mutex<Sync>& wanted) noexcept : held_(wanted) { wanted.lock(); }
+  mutex_guard(mutex<Sync>& held, already_locked /*unused*/) noexcept : held_(held) {}
   mutex_guard(const mutex_guard&) = delete;
   mutex_guard& operator=(const mutex_guard&) = delete;
-  ~mutex_guard() {
-    if (held_ != nullptr) held_->unlock();
-  }
-
-  explicit operator bool() const noexcept { return held_ != nullptr; }
+  ~mutex_guard() { held_.unlock(); }
 
  private:
-  mutex<Sync>* held_;
+  mutex<Sync>& held_;
 };
 
 template <sync_policy Sync, class... How>

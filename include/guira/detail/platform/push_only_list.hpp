@@ -9,12 +9,13 @@ namespace guira::detail {
 template <sync_policy Sync, class Node>
 class push_only_list {
  public:
-  // Pairs with push(), and so with every push before that one.
-  Node* first() const noexcept { return first_.load(acquire); }
+  // Pairs with push(), and so with every push before that one. Sequentially consistent, so that a thread
+  // which must see a store of that kind to a node also sees the node.
+  Node* first() const noexcept { return first_.load(seq_cst); }
 
   void push(Node& added) noexcept {
     added.next = first_.load(relaxed);
-    while (!first_.compare_exchange_weak(added.next, &added, release, relaxed)) {
+    while (!first_.compare_exchange_weak(added.next, &added, seq_cst, relaxed)) {
     }
   }
 

@@ -2,9 +2,9 @@
 // the bucket's address in a cache line that it has to itself, and a writer looks through all such lines. Only
 // a biased bucket is read this way, so the writers of any other do not look.
 //
-// Tables share one set of lines. An idle line bears the mark of its last user, so a thread notices when
-// another has taken its line, and moves on. Threads therefore need not register, leave nothing behind when
-// they end, and may outnumber the lines.
+// Tables share one set of lines, in which a cache's readers also announce its nodes. An idle line bears the
+// mark of its last user, so a thread notices when another has taken its line, and moves on. Threads therefore
+// need not register, leave nothing behind when they end, and may outnumber the lines.
 #pragma once
 
 #include <algorithm>
@@ -24,7 +24,7 @@ class visible_readers {
   using atomic = typename Sync::template atomic<U>;
 
  public:
-  // The address of a bucket's header; a mark, which is odd; or zero until its first use.
+  // The address of a bucket's header or a cache's node; a mark, which is odd; or zero until its first use.
   struct alignas(cache_line) line {
     atomic<std::uintptr_t> word{0};
   };
@@ -74,6 +74,29 @@ class visible_readers {
     return sampled;
   }
 
+  // Announces in a line if it is idle, whoever used it last.
+  static bool try_take(line& wanted, const void* address) noexcept {
+    const std::uintptr_t seen = wanted.word.load(relaxed);
+    return (seen == 0 || seen % 2 == 1) && replace(wanted, seen, address);
+  }
+
+  // The address that a line announces, or else zero or an odd number.
+  static std::uintptr_t announced_in(const line& each) noexcept { return each.word.load(seq_cst); }
+
+  // Sequentially consistent with next_number(): a writer that must find an announcement looks at its line.
+  std::span<const line> in_use() const noexcept { return {lines_.data(), used_.load(seq_cst)}; }
+
+  // No more threads run than there are processors.
+  static std::size_t most_in_use() noexcept {
+    return std::min<std::size_t>(Sync::most_reader_lines, reader_lines::most * Sync::processor_count());
+  }
+
+  // Out of range for a line that is not one of these.
+  GUIRA_INLINE std::size_t number_of(const line& any) const noexcept {
+    return (reinterpret_cast<std::uintptr_t>(&any) - reinterpret_cast<std::uintptr_t>(lines_.data())) /
+           sizeof(line);
+  }
+
  private:
   static constexpr std::uint32_t lines_per_skip = 16;
 
@@ -84,7 +107,7 @@ class visible_readers {
                                                relaxed);
   }
   static bool names(const line& each, const void* header) noexcept {
-    return each.word.load(seq_cst) == reinterpret_cast<std::uintptr_t>(header);
+    return announced_in(each) == reinterpret_cast<std::uintptr_t>(header);
   }
 
   GUIRA_NOINLINE line* announce_elsewhere(const void* header, reader_lines& mine) noexcept {
@@ -97,22 +120,17 @@ class visible_readers {
     }
     mine.numbers[0] = next_number();
     line& taken = lines_[mine.numbers[0]];
-    const std::uintptr_t seen = taken.word.load(relaxed);
-    return (seen == 0 || seen % 2 == 1) && replace(taken, seen, header) ? &taken : nullptr;
+    return try_take(taken, header) ? &taken : nullptr;
   }
 
-  // A fresh line while there is one, and then each in turn. No more threads run than there are processors.
+  // A fresh line while there is one, and then each in turn.
   std::uint32_t next_number() noexcept {
-    const std::size_t most = std::min(lines_.size(), reader_lines::most * Sync::processor_count());
     std::uint32_t used = used_.load(seq_cst);
-    while (used < most) {
+    while (used < most_in_use()) {
       if (used_.compare_exchange_strong(used, used + 1, seq_cst, seq_cst)) return used;
     }
     return turn_.fetch_add(1, relaxed) % used;
   }
-
-  // Sequentially consistent with next_number(): a writer that must find an announcement looks at its line.
-  std::span<const line> in_use() const noexcept { return {lines_.data(), used_.load(seq_cst)}; }
 
   std::array<line, Sync::most_reader_lines> lines_;
   alignas(cache_line) atomic<std::uint32_t> used_{0};

@@ -13,13 +13,21 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 
-#include <guira/detail/cache/history.hpp>
 #include <guira/detail/cache/node.hpp>
+#include <guira/detail/cache/policy/history.hpp>
 
 namespace guira::detail {
+
+enum class node_place : std::uint16_t { nowhere, window, probation, main, filler };
+struct [[gnu::may_alias]] node_rank {
+  node_place place : 3;
+  std::uint16_t credit : 2;
+  std::uint16_t stamp : 11;
+};
 
 // First in, first out. The front's `previous` and the back's `next` are not kept up, which spares each push
 // and pop a write to a node that other threads are reading.
@@ -61,27 +69,29 @@ class node_queue {
 template <class Node>
 class eviction_policy {
  public:
-  explicit eviction_policy(std::size_t capacity) : history_(weight_per_tick(capacity)), capacity_(capacity) {
+  eviction_policy(std::size_t capacity, bool /*favour_small*/)
+      : history_(weight_per_tick(capacity)), capacity_(capacity) {
     set_trial_fraction(1.0 / 8);
   }
 
-  static bool in_main(const Node& node) {
-    return node.place == node_place::main || node.place == node_place::filler;
+  static bool is_established(const Node& node) {
+    return rank(node).place == node_place::main || rank(node).place == node_place::filler;
   }
 
   std::size_t size() const { return size_; }
 
   // An entry goes in by three steps: place_newcomer() or place_successor(); evict() until there is room;
   // insert(). So it is never its own victim.
-  void place_newcomer(Node& node, std::uint64_t hash) {
-    node.place = node_place::window;
+  void place_newcomer(Node& node) {
+    const std::uint64_t hash = node.hash();
+    rank(node).place = node_place::window;
     const auto departure = history_.take(hash);
     if (!departure) return;
     const bool just_left = departure->age <= near_ticks();
     if (just_left) adapt(departure->from_main, static_cast<double>(node.charge()));
     const bool has_room = main_has_room_for(node);
     if (!has_room && departure->age + ticks(trial_charge()) >= idleness_of_main()) return;
-    node.place = node_place::main;
+    rank(node).place = node_place::main;
     // A late return that the main queue turned away is no sign of a wrong share: a loop is made of them.
     if (!just_left) {
       const double nearness = static_cast<double>(near_ticks()) / static_cast<double>(departure->age);
@@ -91,41 +101,49 @@ class eviction_policy {
 
   // An overwrite counts as a use. Call it before remove(old).
   static void place_successor(Node& node, const Node& old) {
-    node.place = old.place;
-    node.credit = old.credit;
-    node.mark();
+    rank(node).place = rank(old).place;
+    rank(node).credit = rank(old).credit;
+    node.set_uses(1);
   }
 
-  void prefetch_history(std::uint64_t hash) { history_.prefetch(hash); }
+  void prefetch(const Node& node) { history_.prefetch(node.hash()); }
+  void note_use(Node& node) const {
+    if (node.uses() == 0) node.set_uses(1);
+  }
+  std::size_t capacity() const { return capacity_; }
+  std::size_t charge() const { return trial_charge() + main_.charge(); }
+  void set_capacity(std::size_t capacity) {
+    capacity_ = capacity;
+    set_trial_fraction(trial_fraction_);
+  }
 
   std::size_t room() const { return capacity_ - trial_charge() - main_.charge(); }
 
   // Removes an entry; there must be one. `joining_trial` is the charge that is about to join the trial side.
-  template <class HashOf>
-  Node& evict(std::size_t joining_trial, const HashOf& hash_of) {
+  Node& evict(std::size_t joining_trial) {
     Node& victim = choose_victim(joining_trial);
-    history_.record(hash_of(victim), in_main(victim), victim.charge(), size_);
+    history_.record(victim.hash(), is_established(victim), victim.charge(), size_);
     remove(victim);
     return victim;
   }
 
   void insert(Node& node) {
-    push(node, node.place);
+    push(node, rank(node).place);
     ++size_;
     while (window_.charge() > trial_share_ / 8) leave_window();
   }
 
   // While the cache has room to spare, the oldest on trial move to where a scan or a loop cannot flush them.
-  void fill_main() {
+  void settle() {
     for (unsigned step = 0; step < max_steps && room() > 0 && !probation_.empty(); ++step) {
       if (!main_has_room_for(probation_.front()) || trial_charge() <= trial_share_) break;
-      move(probation_.front(), probation_.front().credit > 0 ? node_place::main : node_place::filler);
+      move(probation_.front(), rank(probation_.front()).credit > 0 ? node_place::main : node_place::filler);
     }
   }
 
   void remove(Node& node) {
-    queue_of(node.place).remove(node);
-    node.place = node_place::nowhere;
+    queue_of(rank(node).place).remove(node);
+    rank(node).place = node_place::nowhere;
     --size_;
   }
 
@@ -140,6 +158,15 @@ class eviction_policy {
   }
 
  private:
+  static node_rank& rank(const Node& node) {
+    return *reinterpret_cast<node_rank*>(const_cast<std::uint16_t*>(&node.rank));
+  }
+  static bool take_mark(Node& node) {
+    if (node.uses() == 0) return false;
+    node.set_uses(0);
+    return true;
+  }
+
   // Bounds the time that one eviction holds the lock when every entry is in use.
   static constexpr unsigned max_steps = 512;
   // Of the capacity, for either side.
@@ -173,22 +200,22 @@ class eviction_policy {
   }
 
   void push(Node& node, node_place place) {
-    node.place = place;
+    rank(node).place = place;
     stamp(node);
     queue_of(place).push(node);
   }
 
-  void stamp(Node& node) { node.stamp = history_.trial_clock().now() & ((1U << Node::stamp_bits) - 1); }
+  void stamp(Node& node) { rank(node).stamp = history_.trial_clock().now() & ((1U << 11) - 1); }
 
   void move(Node& node, node_place place) {
-    queue_of(node.place).remove(node);
+    queue_of(rank(node).place).remove(node);
     push(node, place);
   }
 
   // On probation, a credit stands for hits in the window.
   void leave_window() {
     Node& node = window_.front();
-    node.credit = node.take_mark();
+    rank(node).credit = take_mark(node);
     move(node, node_place::probation);
   }
 
@@ -196,12 +223,12 @@ class eviction_policy {
   Node& turn_clock() {
     for (unsigned step = 0; step < max_steps; ++step) {
       Node& node = main_.front();
-      if (node.take_mark()) {
-        if (node.credit < max_credit) ++node.credit;
-        node.place = node_place::main;
+      if (take_mark(node)) {
+        if (rank(node).credit < max_credit) ++rank(node).credit;
+        rank(node).place = node_place::main;
         stamp(node);
-      } else if (node.credit > 0) {
-        --node.credit;
+      } else if (rank(node).credit > 0) {
+        --rank(node).credit;
       } else {
         break;
       }
@@ -214,13 +241,13 @@ class eviction_policy {
   // For how many ticks the main queue's next victim is known to have gone unused.
   std::size_t idleness_of_main() {
     const Node& node = turn_clock();
-    return node.is_marked() ? 0 : history_.trial_clock().age(node.stamp);
+    return (node.uses() != 0) ? 0 : history_.trial_clock().age(rank(node).stamp);
   }
 
   // Hits in the window are still better than none at all.
   bool outranks_filler(const Node& node) const {
-    return node.credit > 0 && !main_.empty() && main_.front().place == node_place::filler &&
-           !main_.front().is_marked();
+    return rank(node).credit > 0 && !main_.empty() && rank(main_.front()).place == node_place::filler &&
+           main_.front().uses() == 0;
   }
 
   Node& choose_victim(std::size_t joining_trial) {
@@ -229,8 +256,8 @@ class eviction_policy {
       if (!trial_is_over && !main_.empty()) return turn_clock();
       if (probation_.empty()) leave_window();
       Node& node = probation_.front();
-      if (step == max_steps || !(node.take_mark() || outranks_filler(node))) return node;
-      node.credit = 1;
+      if (step == max_steps || !(take_mark(node) || outranks_filler(node))) return node;
+      rank(node).credit = 1;
       move(node, node_place::main);
     }
   }
@@ -239,10 +266,10 @@ class eviction_policy {
   node_queue<Node> probation_;
   node_queue<Node> main_;
   std::size_t size_ = 0;
-  eviction_history<Node::stamp_bits> history_;
+  eviction_history<11> history_;
   std::size_t trial_share_ = 0;
   double trial_fraction_ = 0;
-  const std::size_t capacity_;
+  std::size_t capacity_;
 };
 
 }  // namespace guira::detail

@@ -1,0 +1,111 @@
+// Erases one key, the entries that pass a test, or all.
+#pragma once
+
+#include <cstddef>
+#include <forward_list>
+
+#include <guira/detail/cache/loader.hpp>
+
+namespace guira::detail {
+
+// Made for one call.
+template <class Writer>
+class cache_eraser {
+  using sync = typename Writer::sync;
+  using place = typename Writer::place;
+  using value_node = typename Writer::value_node;
+  using index_type = typename Writer::index_type;
+  using test = function_ref<bool(const value_node&)>;
+
+ public:
+  cache_eraser(index_type& index, hazard_domain<sync>& hazards, Writer& writer,
+               cache_loader<Writer>& loader) noexcept
+      : index_(index), hazards_(hazards), writer_(writer), loader_(loader) {}
+
+  // Whether the key had a live entry.
+  template <class K>
+  bool erase(key_query<K> query) {
+    bool was_live = false;
+    typename Writer::write change(writer_);
+    writer_.with_key(query, [&](place at) {
+      change.read_clock();
+      was_live = change.is_live(at.node());
+      loader_.cancel(query);
+      change.erase(at);
+    });
+    change.finish();
+    return was_live;
+  }
+
+  std::size_t erase_if(test is_doomed) {
+    typename Writer::write change(writer_);
+    scan(is_doomed, change);
+    erase_locked(is_doomed, change);
+    change.finish();
+    return erased_;
+  }
+
+  void clear() {
+    const auto any = [](const value_node& /*each*/) { return true; };
+    typename Writer::write change(writer_);
+    {
+      const auto writers_wait = writer_.lock_all_keys();
+      scan(any, change);
+      loader_.cancel_all();
+    }
+    erase_locked(any, change);
+    change.finish();
+  }
+
+ private:
+  // A doomed node whose key a compute() has. It is protected, so that its key can be looked up afterwards.
+  struct locked_node {
+    locked_node(hazard_domain<sync>& hazards, const value_node& stored) : node(stored), guard(hazards) {
+      guard.protect(&stored);
+    }
+
+    const value_node& node;
+    typename index_type::hazard guard;
+  };
+
+  static key_query<typename Writer::key_type> query_for(const value_node& stored) noexcept {
+    return {stored.hash(), stored.key};
+  }
+
+  void scan(test is_doomed, typename Writer::write& change) {
+    change.read_clock();
+    index_.modify_each([&](place at) {
+      if (!is_doomed(*at.node())) return;
+      if (writer_.is_locked(*at.node())) {
+        locked_.emplace_front(hazards_, *at.node());
+      } else {
+        erase_at(at, change);
+      }
+    });
+  }
+
+  // Waits for each compute() with no lock held. A value that it has stored is tested in its turn.
+  void erase_locked(test is_doomed, typename Writer::write& change) {
+    for (; !locked_.empty(); locked_.pop_front()) {
+      const value_node& seen = locked_.front().node;
+      writer_.with_key(query_for(seen), [&](place at) {
+        if (at.node() == &seen || (at.node() != nullptr && is_doomed(*at.node()))) erase_at(at, change);
+      });
+    }
+  }
+
+  void erase_at(place at, typename Writer::write& change) {
+    loader_.cancel(query_for(*at.node()));  // a refresh
+    change.erase(at);
+    ++erased_;
+  }
+
+  index_type& index_;
+  hazard_domain<sync>& hazards_;
+  Writer& writer_;
+  cache_loader<Writer>& loader_;
+  std::forward_list<locked_node> locked_;
+  std::size_t erased_ = 0;
+};
+
+}  // namespace guira::detail

@@ -1,0 +1,114 @@
+// Hazard pointers (Michael): a removed node is freed once no reader has announced it. A reader announces in
+// the line that its thread also uses to read a map's buckets: see storage/visible_readers.hpp.
+//
+// Having announced a node, it must know that the node was not freed first. Finding it in the index again
+// would double the lookup. Instead the cache counts its collections:
+//
+//  H1. A reader notes the count before its lookup, announces the node, and reads the count again.
+//  H2. A collector takes retired nodes, raises the count, and only then reads the announcements.
+//
+// A collection that the reader's first reading saw holds only nodes that left the index before the lookup.
+// One that its second reading missed will see the announcement. After any other, the reader starts again.
+#pragma once
+
+#include <concepts>
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+
+#include <guira/detail/cache/node.hpp>
+#include <guira/detail/platform/push_only_list.hpp>
+#include <guira/detail/storage/visible_readers.hpp>
+
+namespace guira::detail {
+
+template <sync_policy Sync>
+class hazard_domain {
+  using node = cache_node<Sync>;
+  using line = typename visible_readers<Sync>::line;
+
+ public:
+  // Protects one node at a time.
+  class pointer {
+   public:
+    explicit pointer(hazard_domain& domain) noexcept : domain_(domain) {}
+    pointer(const pointer&) = delete;
+    pointer& operator=(const pointer&) = delete;
+    GUIRA_INLINE ~pointer() { withdraw(); }
+
+    GUIRA_INLINE void begin_lookup() noexcept {
+      // Pairs with for_each_announced(): what that collection holds is out of the index.
+      collections_ = domain_.collections_.load(acquire);
+    }
+
+    // False if the node may be gone already, and the lookup must begin again.
+    [[nodiscard]] GUIRA_INLINE bool try_protect(const node* found) {
+      protect(found);
+      return domain_.collections_.load(seq_cst) == collections_;  // H1
+    }
+
+    // By itself, only for a node that cannot leave the index meanwhile.
+    GUIRA_INLINE void protect(const node* found) {
+      withdraw();
+      line_ = domain_.lines_.announce(found, Sync::this_thread().reading);
+      if (line_ == nullptr) [[unlikely]] {
+        line_ = &domain_.announce_in_spare(found);
+      }
+    }
+
+    // While a node is protected: a small number that no other reader has, or else a huge one.
+    GUIRA_INLINE std::size_t line_number() const noexcept { return domain_.lines_.number_of(*line_); }
+
+   private:
+    GUIRA_INLINE void withdraw() noexcept {
+      if (line_ == nullptr) return;
+      visible_readers<Sync>::withdraw(*std::exchange(line_, nullptr), Sync::this_thread().reading);
+    }
+
+    hazard_domain& domain_;
+    line* line_ = nullptr;
+    std::uint64_t collections_ = 0;
+  };
+
+  explicit hazard_domain(visible_readers<Sync>& lines) noexcept : lines_(lines) {}
+  hazard_domain(const hazard_domain&) = delete;
+  hazard_domain& operator=(const hazard_domain&) = delete;
+
+  ~hazard_domain() {
+    for (spare* rest = spares_.first(); rest != nullptr;) delete std::exchange(rest, rest->next);
+  }
+
+  // Calls f(address) at least for each protected node among those that the caller has taken to free.
+  template <std::invocable<std::uintptr_t> F>
+  void for_each_announced(F f) noexcept {
+    collections_.fetch_add(1, seq_cst);  // H2
+    const auto report = [&](const line& each) {
+      const std::uintptr_t word = visible_readers<Sync>::announced_in(each);
+      if (word != 0 && word % 2 == 0) f(word);
+    };
+    for (const line& each : lines_.in_use()) report(each);
+    for (const spare* each = spares_.first(); each != nullptr; each = each->next) report(each->own);
+  }
+
+ private:
+  // For when the shared lines are all busy, as with many readers that are stalled or not running.
+  struct spare {
+    line own;
+    spare* next = nullptr;
+  };
+
+  GUIRA_COLD line& announce_in_spare(const void* found) {
+    for (;;) {
+      for (spare* each = spares_.first(); each != nullptr; each = each->next) {
+        if (visible_readers<Sync>::try_take(each->own, found)) return each->own;
+      }
+      spares_.push(*new spare);
+    }
+  }
+
+  visible_readers<Sync>& lines_;
+  push_only_list<Sync, spare> spares_;
+  alignas(cache_line) typename Sync::template atomic<std::uint64_t> collections_{0};
+};
+
+}  // namespace guira::detail

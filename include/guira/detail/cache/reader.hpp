@@ -1,0 +1,76 @@
+// A lookup in the cache: find the node without a lock, protect it, check its deadline, and note the use.
+#pragma once
+
+#include <guira/detail/cache/counters.hpp>
+#include <guira/detail/cache/index.hpp>
+#include <guira/detail/cache/ledger.hpp>
+
+namespace guira::detail {
+
+// Made for one lookup, so that the compiler sees through its references. What it finds lasts as long as it
+// does.
+template <class Index>
+class cache_reader {
+  using sync = typename Index::sync;
+  using value_node = typename Index::node_type;
+
+ public:
+  GUIRA_INLINE cache_reader(const Index& index, hazard_domain<sync>& hazards,
+                            const expiry_rules<sync>& expiry, cache_ledger<sync>& ledger,
+                            cache_counters<sync>& counters) noexcept
+      : index_(index), expiry_(expiry), ledger_(ledger), counters_(counters), guard_(hazards) {}
+
+  // Null unless the key has a live entry. This one is no use of it, and is not counted.
+  template <class K>
+  GUIRA_INLINE value_node* peek(key_query<K> query) {
+    return find_live<false>(query);
+  }
+
+  template <class K>
+  GUIRA_INLINE value_node* use(key_query<K> query) {
+    value_node* const found = find_live<true>(query);
+    if (found == nullptr) {
+      counters_.count_miss();
+      return nullptr;
+    }
+    counters_.count_hit(guard_.line_number());
+    ledger_.note_use(*found);
+    return found;
+  }
+
+  // For the node that it has found.
+  GUIRA_INLINE bool is_due_for_refresh(const value_node& found) const {
+    if (!found.has_ageing()) return false;
+    const cache_time due = found.ageing().refresh_time.get();
+    return due != never && due <= (now_ != cache_time::min() ? now_ : expiry_.now());
+  }
+
+ private:
+  template <bool IsUse, class K>
+  GUIRA_INLINE value_node* find_live(key_query<K> query) {
+    for (;;) {
+      value_node* const found = index_.find(query, guard_);
+      if (found == nullptr) return nullptr;
+      const cache_time deadline = found->deadline();
+      if (deadline == never) return found;
+      // A miss needs a time from before the lookup: by a later one, a write may have renewed the key.
+      if (deadline <= now_) return nullptr;
+      now_ = expiry_.now();
+      // An entry that can no longer be renewed is on its way out, and perhaps because it has just expired.
+      if (IsUse && now_ < deadline && expiry_.needs_renewal(*found, now_) &&
+          !ledger_.renew(*found, now_, expiry_)) [[unlikely]] {
+        now_ = expiry_.now();
+      }
+      if (now_ < deadline) return found;
+    }
+  }
+
+  const Index& index_;
+  const expiry_rules<sync>& expiry_;
+  cache_ledger<sync>& ledger_;
+  cache_counters<sync>& counters_;
+  typename Index::hazard guard_;
+  cache_time now_ = cache_time::min();  // the clock's last reading
+};
+
+}  // namespace guira::detail
