@@ -1,7 +1,7 @@
 guira_needs(guira-replay CLI11)
 
 # Also used by the cache's benchmark.
-add_library(guira_trace STATIC trace.cpp playback.cpp)
+add_library(guira_trace STATIC layout.cpp lines.cpp playback.cpp rows.cpp sample.cpp trace.cpp)
 target_include_directories(guira_trace PUBLIC .)
 target_link_libraries(guira_trace PUBLIC guira::guira)
 

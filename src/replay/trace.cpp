@@ -1,7 +1,7 @@
 #include "trace.hpp"
 
-#include <array>
 #include <cerrno>
+#include <charconv>
 #include <cstdio>
 #include <cstring>
 #include <limits>
@@ -11,136 +11,188 @@
 #include <unordered_map>
 #include <utility>
 
+#include "layout.hpp"
+#include "lines.hpp"
+#include "rows.hpp"
+#include "sample.hpp"
+
 namespace guira::replay {
 namespace {
 
-using namespace std::string_view_literals;
-
-constexpr std::size_t longest_line = std::size_t{1} << 20;
-
-// Turns text, a byte at a time, into numbered keys.
-class key_collector {
+// Numbers the keys, and keeps the requests in order.
+class request_collector {
  public:
-  void add(char byte) {
-    const bool ends_crlf = std::exchange(after_return_, byte == '\r') && byte == '\n';
-    if (ends_crlf) return;
-    if (byte == '\n' || byte == '\r') return end_line();
-    if (byte == '\0')
-      fail("holds a zero byte; a trace is text, in UTF-8 or in UTF-16 with a byte-order mark");
-    if (line_.size() == longest_line) fail("is longer than 1 MiB; a trace has one key a line");
-    line_.push_back(byte);
+  void add_key(std::string_view key, std::size_t line_number) {
+    if (numbers_.size() == std::numeric_limits<std::uint32_t>::max())
+      fail_at(line_number, "is past 2^32 distinct keys");
+    const auto next_number = static_cast<std::uint32_t>(numbers_.size());
+    trace_.requests.push_back(numbers_.try_emplace(std::string(key), next_number).first->second);
   }
 
+  void add_size(std::uint64_t size, std::size_t line_number) {
+    if (size > std::numeric_limits<std::uint64_t>::max() - total_size_)
+      fail_at(line_number, "takes the sum of the sizes past 2^64 bytes");
+    total_size_ += size;
+    trace_.sizes.push_back(size);
+  }
+
+  void note(std::string text) { trace_.notes.push_back(std::move(text)); }
+
+  [[nodiscard]] bool empty() const { return trace_.requests.empty(); }
+
   trace finish() && {
-    end_line();
-    if (requests_.empty()) throw std::runtime_error("there are no keys in it");
-    return {std::move(requests_), numbers_.size()};
+    if (empty()) throw std::runtime_error("there are no keys in it");
+    if (!trace_.sizes.empty() && total_size_ == 0) throw std::runtime_error("every size in it is zero");
+    trace_.distinct_keys = numbers_.size();
+    return std::move(trace_);
   }
 
  private:
-  [[noreturn]] void fail(const std::string& fault) const {
-    throw std::runtime_error("line " + std::to_string(line_number_) + " " + fault);
-  }
-
-  // Byte-order marks go from any line, since traces get joined end to end. So does DOS's end-of-file mark.
-  static std::string_view trimmed(std::string_view text) {
-    constexpr std::array padding = {" "sv, "\t"sv, "\f"sv, "\x1A"sv, "\xC2\xA0"sv, "\xEF\xBB\xBF"sv};
-    for (std::size_t before = 0; std::exchange(before, text.size()) != text.size();) {
-      for (const std::string_view pad : padding) {
-        if (text.starts_with(pad)) text.remove_prefix(pad.size());
-        if (text.ends_with(pad)) text.remove_suffix(pad.size());
-      }
-    }
-    return text;
-  }
-
-  void end_line() {
-    if (const std::string_view key = trimmed(line_); !key.empty()) {
-      if (numbers_.size() == std::numeric_limits<std::uint32_t>::max()) fail("is past 2^32 distinct keys");
-      const auto next_number = static_cast<std::uint32_t>(numbers_.size());
-      requests_.push_back(numbers_.try_emplace(std::string(key), next_number).first->second);
-    }
-    line_.clear();
-    ++line_number_;
-  }
-
   std::unordered_map<std::string, std::uint32_t> numbers_;
-  std::vector<std::uint32_t> requests_;
-  std::string line_;
-  std::size_t line_number_ = 1;
-  bool after_return_ = false;
+  trace trace_;
+  std::uint64_t total_size_ = 0;
 };
 
-enum class encoding { bytes, utf16_little, utf16_big };
+// Lines of one kind, to be mentioned once.
+struct line_tally {
+  std::size_t count = 0;
+  std::size_t first = 0;
 
-encoding detect_encoding(std::string_view start) {
-  constexpr std::array<std::pair<std::string_view, std::string_view>, 5> compressors = {
-      {{"\xFD\x37zXZ"sv, "xz"},
-       {"\x1F\x8B"sv, "gzip"},
-       {"\x28\xB5\x2F\xFD"sv, "zstd"},
-       {"BZh91AY&SY"sv, "bzip2"},
-       {"\x04\x22\x4D\x18"sv, "lz4"}}};
-  for (const auto& [magic, tool] : compressors) {
-    if (start.starts_with(magic)) {
-      throw std::runtime_error("it is compressed; pipe it in with `" + std::string(tool) + " -dc`");
-    }
+  void add(std::size_t line_number) {
+    if (count++ == 0) first = line_number;
   }
-  if (start.starts_with("\xFF\xFE")) return encoding::utf16_little;
-  return start.starts_with("\xFE\xFF") ? encoding::utf16_big : encoding::bytes;
+
+  void report(const std::string& what, request_collector& requests) const {
+    if (count == 0) return;
+    const std::string others = count > 1 ? " and " + std::to_string(count - 1) + " more" : "";
+    requests.note(what + ": line " + std::to_string(first) + others);
+  }
+};
+
+std::uint64_t parse_size(std::string_view field, std::size_t line_number) {
+  if (field == "-") return 0;  // a web server's reply with no body
+  if (field.empty()) fail_at(line_number, "has an empty size");
+  std::uint64_t size = 0;
+  const char* const end = field.data() + field.size();
+  const auto [stop, error] = std::from_chars(field.data(), end, size);
+  // Data frames write whole numbers as 512.0. Not so 512.000, which may mean thousands.
+  const std::string_view rest(stop, end);
+  if (error == std::errc() && (rest.empty() || rest == ".0" || rest == ".00" || rest == ",0" || rest == ",00"))
+    return size;
+  const char* fault = "is not a whole number of bytes, in digits alone";
+  if (field.starts_with('-') && is_numeric(field)) fault = "is negative";
+  if (error == std::errc::result_out_of_range) fault = "is past 2^64 bytes";
+  fail_at(line_number, "has the size " + excerpt(field) + ", which " + fault);
 }
 
-// Writes each code unit as UTF-8 would. Surrogates stay apart, which keeps different keys different.
-void add_utf16(std::string_view bytes, encoding order, key_collector& keys) {
-  if (bytes.size() % 2 != 0) throw std::runtime_error("it ends in the middle of a UTF-16 character");
-  const std::size_t high = order == encoding::utf16_little ? 1 : 0;
-  const auto add = [&](unsigned byte) { keys.add(static_cast<char>(byte)); };
-  for (; !bytes.empty(); bytes.remove_prefix(2)) {
-    const unsigned unit =
-        static_cast<unsigned char>(bytes[high]) * 256U + static_cast<unsigned char>(bytes[1 - high]);
-    if (unit < 0x80) {
-      add(unit);
+const std::string& wanted_field(const table_row& row, std::size_t column) {
+  if (column >= row.fields.size()) {
+    fail_at(row.line_number, "has no column " + std::to_string(column + 1) + ", only: " + row.listing());
+  }
+  return row.fields[column];
+}
+
+// Reads on while the row that `splitter` has started is inside quotes.
+void finish_row(row_splitter& splitter, row_splitter::status state, line_reader& lines) {
+  const std::size_t first = splitter.row().line_number;
+  text_line line = {first, {}};
+  for (std::size_t length = 0; state == row_splitter::status::in_quotes; state = splitter.resume(line)) {
+    if (!lines.next(line)) fail_at(first, "has an unclosed quote");
+    length += line.text.size() + 1;
+    if (length > longest_line) fail_at(first, "has an unclosed quote, or a row longer than 1 MiB");
+  }
+  if (state == row_splitter::status::complete) return;
+  if (line.number != first)
+    fail_at(first, "has an unclosed quote: the next one, on line " + std::to_string(line.number) +
+                       ", does not end a field");
+  fail_at(first, "has text after the closing quote in column " + std::to_string(splitter.row().fields.size()) +
+                     "; a quote inside quotes is written twice");
+}
+
+// Shows the first request, so that a wrong column or a wrong guess at the delimiter does not go unseen.
+std::string describe_first(const table_layout& layout, const table_row& row) {
+  std::string text = layout.delimiter == no_delimiter ? "there is one column"
+                                                      : "split at " + delimiter_name(layout.delimiter);
+  text += "; the first key is " + excerpt(row.fields[layout.key_column]);
+  if (layout.size_column) text += ", of size " + row.fields[*layout.size_column];
+  return text;
+}
+
+trace read_table(line_reader& lines, const columns& wanted) {
+  const table_layout layout = find_layout(lines.sample(), wanted);
+  request_collector requests;
+  line_tally titles, headers, comments, ragged;
+  for (const table_row& title : layout.titles) titles.add(title.line_number);
+  if (layout.header) headers.add(layout.header->line_number);
+
+  row_splitter splitter(layout.delimiter);
+  const table_row& row = splitter.row();
+  for (text_line line; lines.next(line);) {
+    if (line.number < layout.first_line) continue;
+    const row_splitter::status state = splitter.start(line);
+    if (trimmed(line.text).starts_with('#') && layout.is_comment(row)) {
+      if (!requests.empty()) comments.add(line.number);
       continue;
     }
-    if (unit < 0x800) {
-      add(0xC0 | unit >> 6);
-    } else {
-      add(0xE0 | unit >> 12);
-      add(0x80 | (unit >> 6 & 0x3F));
+    finish_row(splitter, state, lines);
+    if (row.blank() || declared_delimiter(line.text) == layout.delimiter) continue;
+    // Files joined end to end repeat their header.
+    if (layout.header && layout.width > 1 && row.fields == layout.header->fields) {
+      headers.add(line.number);
+      continue;
     }
-    add(0x80 | (unit & 0x3F));
+
+    const std::string& key = wanted_field(row, layout.key_column);
+    if (key.empty()) fail_at(line.number, "has an empty key in column " + std::to_string(layout.key_column + 1));
+    if (layout.size_column)
+      requests.add_size(parse_size(wanted_field(row, *layout.size_column), line.number), line.number);
+    if (requests.empty()) requests.note(describe_first(layout, row));
+    requests.add_key(key, line.number);
+    if (row.fields.size() != layout.width) ragged.add(line.number);
   }
+  titles.report("skipped a title", requests);
+  headers.report("skipped the header", requests);
+  comments.report("skipped a comment among the rows", requests);
+  ragged.report("check the rows that do not have " + std::to_string(layout.width) + " columns", requests);
+  return std::move(requests).finish();
 }
 
-trace read_keys(std::FILE* file) {
-  std::vector<char> buffer(std::size_t{1} << 16);
-  const auto read = [&] {
-    const std::size_t count = std::fread(buffer.data(), 1, buffer.size(), file);
-    if (std::ferror(file) != 0) throw std::runtime_error(std::strerror(errno));
-    return std::string_view(buffer.data(), count);
-  };
-
-  key_collector keys;
-  std::string_view block = read();
-  const encoding text = detect_encoding(block);
-  for (; !block.empty(); block = read()) {
-    if (text != encoding::bytes) {
-      add_utf16(block, text, keys);
-    } else {
-      for (const char byte : block) keys.add(byte);
-    }
+void refuse_table(line_reader& lines) {
+  const std::optional<table_sample> table = find_table(lines.sample());
+  if (!table) return;
+  std::string message = "it looks like columns with " + delimiter_name(table->delimiter) +
+                        " between. Choose the key with --key-column, or take each line as a key with --whole-line.";
+  for (const table_row& row : table->rows) {
+    if (row.fields.size() != table->width) continue;
+    message += " Line " + std::to_string(row.line_number) + " has: " + row.listing();
+    break;
   }
-  return std::move(keys).finish();
+  throw std::runtime_error(message);
+}
+
+trace read_file(std::FILE* file, const columns& wanted) {
+  line_reader lines(file);
+  if (!wanted.key.empty()) return read_table(lines, wanted);
+  if (!wanted.whole_line) refuse_table(lines);
+  request_collector requests;
+  for (text_line line; lines.next(line);) {
+    if (const std::string_view key = trimmed(line.text); !key.empty()) requests.add_key(key, line.number);
+  }
+  return std::move(requests).finish();
 }
 
 }  // namespace
 
-trace read_trace(const std::string& path) {
+trace read_trace(const std::string& path, const columns& wanted) {
+  if (wanted.whole_line && !(wanted.key.empty() && wanted.size.empty()))
+    throw std::runtime_error("--whole-line cannot go with --key-column or --size-column");
+  if (wanted.key.empty() && !wanted.size.empty()) throw std::runtime_error("--size-column needs --key-column");
   try {
-    if (path == "-") return read_keys(stdin);
+    if (path == "-") return read_file(stdin, wanted);
     const auto close = [](std::FILE* opened) { std::fclose(opened); };
     const std::unique_ptr<std::FILE, decltype(close)> file(std::fopen(path.c_str(), "rb"), close);
     if (!file) throw std::runtime_error(std::strerror(errno));
-    return read_keys(file.get());
+    return read_file(file.get(), wanted);
   } catch (const std::runtime_error& error) {
     throw std::runtime_error((path == "-" ? "standard input" : path) + ": " + error.what());
   }
