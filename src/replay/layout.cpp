@@ -47,13 +47,14 @@ bool is_word(std::string_view field) { return !field.empty() && field != "-" && 
 
 // For tables that have no numbers to set the header apart.
 bool is_usual_name(std::string_view field) {
-  constexpr std::array names = {"key",       "keys", "cache_key", "id",      "obj_id", "object_id", "object",
-                                "url",       "uri",  "path",      "request", "name",   "time",      "timestamp",
-                                "operation", "op",   "method",    "size",    "bytes"};
+  constexpr std::array names = {
+      "key",     "keys", "cache_key", "id",        "obj_id",    "object_id", "object", "url",  "uri",  "path",
+      "request", "name", "time",      "timestamp", "operation", "op",        "method", "size", "bytes"};
   return std::ranges::any_of(names, [&](const char* name) { return equal_ignoring_case(field, name); });
 }
 
-std::vector<std::size_t> find_numeric_columns(const table_sample& table, std::optional<std::size_t> size_column) {
+std::vector<std::size_t> find_numeric_columns(const table_sample& table,
+                                              std::optional<std::size_t> size_column) {
   // The top rows are left out, as they are the ones to be judged.
   const std::size_t top = std::min<std::size_t>(table.rows.size() / 2, 20);
   std::vector<std::size_t> numbers(table.width), words(table.width);
@@ -103,7 +104,8 @@ bool key_recurs(const table_sample& table, const table_row& row, std::size_t col
 bool is_header(const table_layout& layout, const table_row& row) {
   if (any_numeric_column(layout, row, is_numeric)) return false;
   if (any_numeric_column(layout, row, is_word)) return true;
-  return is_usual_name(field_at(row, layout.key_column)) || std::ranges::count_if(row.fields, is_usual_name) > 1;
+  return is_usual_name(field_at(row, layout.key_column)) ||
+         std::ranges::count_if(row.fields, is_usual_name) > 1;
 }
 
 // With columns given by number, the header is a row of words above columns of numbers.
@@ -136,7 +138,8 @@ void find_header(const std::vector<table_row>& rows, std::string_view name, tabl
     const bool comment = layout.is_comment(row);
     const std::vector<std::string> names = column_names(row, layout.delimiter);
     const bool full = names.size() == layout.width;
-    const bool request = !comment && full && (has_values(layout, row) || (!is_title(layout, row) && ++full_rows > 2));
+    const bool request =
+        !comment && full && (has_values(layout, row) || (!is_title(layout, row) && ++full_rows > 2));
     if (likeliest == nullptr && full) likeliest = &row;
     if (request) break;
     if (columns_named(names, name).empty()) continue;
@@ -169,8 +172,9 @@ std::size_t resolve_column(const table_layout& layout, const std::string& column
 bool table_layout::is_comment(const table_row& row) const {
   const std::string_view first = field_at(row, 0);
   if (!first.starts_with('#')) return false;
-  return first == "#" || first.starts_with("# ") || row.fields.size() != width ||
-         any_numeric_column(*this, row, is_word);
+  // Before a comma, a lone # names a column of row numbers.
+  if (first == "#") return delimiter == ' ' || width == 1 || row.fields.size() != width;
+  return first.starts_with("# ") || row.fields.size() != width || any_numeric_column(*this, row, is_word);
 }
 
 table_layout find_layout(const std::deque<text_line>& lines, const columns& wanted) {
@@ -199,7 +203,7 @@ table_layout find_layout(const std::deque<text_line>& lines, const columns& want
     throw std::runtime_error("--key-column and --size-column are the same column");
 
   // Taken from the next row, since a header may span several lines.
-  const std::size_t above = layout.header          ? layout.header->line_number
+  const std::size_t above = layout.header           ? layout.header->line_number
                             : layout.titles.empty() ? 0
                                                     : layout.titles.back().line_number;
   const auto first = std::ranges::upper_bound(rows, above, {}, &table_row::line_number);

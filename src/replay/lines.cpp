@@ -113,7 +113,8 @@ bool line_reader::read_line(text_line& line) {
       fail_at(line.number, "is longer than 1 MiB; a trace has one request a line");
     if (end == rest.end()) continue;
     if (*end == '\0')
-      fail_at(line.number, "holds a zero byte; a trace is text, in UTF-8 or in UTF-16 with a byte-order mark");
+      fail_at(line.number,
+              "holds a zero byte; a trace is text, in UTF-8 or in UTF-16 with a byte-order mark");
     after_return_ = *end == '\r';
     ++position_;
     return true;

@@ -28,11 +28,14 @@ int main(int argc, char** argv) {
       "Examples: xz -dc trace.txt.xz | guira-replay --sizes 1000,10000\n"
       "          guira-replay trace.csv --key-column url --size-column 3 --sizes 64M,1G");
   app.add_option("trace", path, "A file with one request a line (default, or -: standard input)");
-  const auto not_empty = [](const std::string& column) { return column.empty() ? "give a number or a name" : ""; };
+  const auto not_empty = [](const std::string& column) {
+    return column.empty() ? "give a number or a name" : "";
+  };
   app.add_option("--key-column", columns.key, "The key's column: a number from 1, or a name in the header")
       ->type_name("COLUMN")
       ->check(not_empty);
-  app.add_option("--size-column", columns.size, "The column of sizes in bytes; the cache is then bounded in bytes")
+  app.add_option("--size-column", columns.size,
+                 "The column of sizes in bytes; the cache is then bounded in bytes")
       ->type_name("COLUMN")
       ->check(not_empty);
   app.add_flag("--whole-line", columns.whole_line, "Take each line as a key, even if it looks like columns");

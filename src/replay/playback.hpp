@@ -39,7 +39,8 @@ outcome play_on(Cache& cache, request_span requests, unsigned threads) {
 
 // For a cache whose values are sizes, and whose weigher returns the value. `sizes` has one for each request.
 template <class Cache>
-outcome play_sized_on(Cache& cache, request_span requests, std::span<const std::uint64_t> sizes, unsigned threads) {
+outcome play_sized_on(Cache& cache, request_span requests, std::span<const std::uint64_t> sizes,
+                      unsigned threads) {
   std::atomic<std::uint64_t> bytes_hit{0};
   outcome result = play(requests, threads, [&](request_span run) {
     const auto run_sizes = sizes.subspan(static_cast<std::size_t>(run.data() - requests.data()));

@@ -25,7 +25,8 @@ double percent_of(std::uint64_t part, std::uint64_t whole) {
   return 100 * static_cast<double>(part) / static_cast<double>(whole);
 }
 
-void report_entries(const trace& input, std::vector<std::size_t> sizes, unsigned threads, replay_options options) {
+void report_entries(const trace& input, std::vector<std::size_t> sizes, unsigned threads,
+                    replay_options options) {
   if (sizes.empty()) sizes = default_sizes(input.distinct_keys);
   const std::size_t requests = input.requests.size();
   std::printf("%zu requests, %zu distinct keys; a cache that held them all would hit %.2f%%\n", requests,
@@ -64,13 +65,15 @@ byte_totals count_bytes(const trace& input) {
   return totals;
 }
 
-void report_bytes(const trace& input, std::vector<std::size_t> sizes, unsigned threads, replay_options options) {
+void report_bytes(const trace& input, std::vector<std::size_t> sizes, unsigned threads,
+                  replay_options options) {
   const byte_totals bytes = count_bytes(input);
   if (sizes.empty()) sizes = default_sizes(bytes.distinct);
   const std::size_t requests = input.requests.size();
   std::printf("%zu requests, %zu distinct keys of %" PRIu64
               " bytes; a cache that held them all would hit %.2f%%, and %.2f%% of the bytes\n",
-              requests, input.distinct_keys, bytes.distinct, percent_of(requests - input.distinct_keys, requests),
+              requests, input.distinct_keys, bytes.distinct,
+              percent_of(requests - input.distinct_keys, requests),
               percent_of(bytes.repeated, bytes.requested));
   std::printf("%16s %8s %11s %14s\n", "bytes", "hit %", "byte hit %", "M requests/s");
   options.weigher = [](std::uint64_t, std::uint64_t size) { return size; };
@@ -86,7 +89,8 @@ void report_bytes(const trace& input, std::vector<std::size_t> sizes, unsigned t
 
 }  // namespace
 
-void print_report(const trace& input, std::vector<std::size_t> sizes, unsigned threads, const replay_options& options) {
+void print_report(const trace& input, std::vector<std::size_t> sizes, unsigned threads,
+                  const replay_options& options) {
   const auto report = input.sizes.empty() ? report_entries : report_bytes;
   report(input, std::move(sizes), threads, options);
 }

@@ -78,7 +78,8 @@ bool looks_like_table(const table_sample& table) {
   if (table.delimiter == '|' && table.width < 3) return false;
   const auto split = [&](const table_row& row) { return has_columns(row, table.delimiter); };
   const auto titles = static_cast<std::size_t>(std::ranges::find_if(table.rows, split) - table.rows.begin());
-  const std::size_t body = table.rows.size() - titles;
+  constexpr std::size_t most_titles = 20;
+  const std::size_t body = table.rows.size() - (titles <= most_titles ? titles : 0);
   const std::size_t regular =
       count_rows(table, [&](const table_row& row) { return split(row) && row.fields.size() == table.width; });
   return body > 1 && body >= titles && (10 * count_rows(table, split) >= 9 * body || 4 * regular >= 3 * body);
@@ -103,14 +104,16 @@ auto evidence(const table_sample& table) {
     return (blanks && (field.ends_with(',') || field.ends_with(';') || field == "|")) ||
            std::ranges::count(field, '"') % 2 != 0;
   };
-  const bool whole = 2 * table.badly_quoted <= table.rows.size() && !most_rows(table, [&](const table_row& row) {
-    return torn(row.fields.front()) || (!blanks && torn(row.fields.back()));
-  });
+  const bool whole =
+      2 * table.badly_quoted <= table.rows.size() && !most_rows(table, [&](const table_row& row) {
+        return torn(row.fields.front()) || (!blanks && torn(row.fields.back()));
+      });
   const auto full = [&](const table_row& row) { return row.fields.size() == table.width; };
   const bool regular = most_rows(table, full);
   // A wrong delimiter leaves the first and the last column joined to their neighbours.
-  const int numeric_ends = int{most_rows(table, [](const auto& row) { return is_numeric(row.fields.front()); })} +
-                           int{most_rows(table, [](const auto& row) { return is_numeric(row.fields.back()); })};
+  const int numeric_ends =
+      int{most_rows(table, [](const auto& row) { return is_numeric(row.fields.front()); })} +
+      int{most_rows(table, [](const auto& row) { return is_numeric(row.fields.back()); })};
   const auto has_number = [](const table_row& row) { return std::ranges::any_of(row.fields, is_numeric); };
   const bool numbers = most_rows(table, has_number);
   const auto top = std::ranges::find_if(table.rows, full);
@@ -120,7 +123,8 @@ auto evidence(const table_sample& table) {
 
 template <class Test>
 std::optional<table_sample> likeliest(const std::deque<text_line>& lines, Test qualifies) {
-  const auto first = std::ranges::find_if(lines, [](const auto& line) { return !trimmed(line.text).empty(); });
+  const auto first =
+      std::ranges::find_if(lines, [](const auto& line) { return !trimmed(line.text).empty(); });
   if (first == lines.end()) return std::nullopt;
   if (const auto declared = declared_delimiter(first->text)) return split_sample(lines, *declared);
   std::optional<table_sample> best;
@@ -146,7 +150,8 @@ table_sample split_table(const std::deque<text_line>& lines, std::string_view na
     return table.delimiter != ' ' && !table.rows.empty() && table.rows.front().fields.size() > 1;
   };
   table_sample one_column = split_sample(lines, no_delimiter);
-  auto found = likeliest(lines, [&](const auto& table) { return mostly_split(table) && mentions(table, name); });
+  auto found =
+      likeliest(lines, [&](const auto& table) { return mostly_split(table) && mentions(table, name); });
   if (!found && mentions(one_column, name)) return one_column;
   if (!found) found = find_table(lines);
   if (!found) found = likeliest(lines, mostly_split);

@@ -1,4 +1,4 @@
-// Judges from a file's first lines whether it is a table, and what parts its columns.
+// Judges from a file's first lines whether it is a table, and which delimiter it has.
 #pragma once
 
 #include <cstddef>

@@ -2,10 +2,13 @@
 
 #include <cerrno>
 #include <charconv>
+#include <cmath>
 #include <cstdio>
+#include <cstdlib>
 #include <cstring>
 #include <limits>
 #include <memory>
+#include <optional>
 #include <stdexcept>
 #include <string_view>
 #include <unordered_map>
@@ -69,6 +72,16 @@ struct line_tally {
   }
 };
 
+// R and spreadsheets write 100000 as 1e+05.
+std::optional<std::uint64_t> parse_scientific(std::string_view field) {
+  if (!is_numeric(field) || field.find_first_of("eE") == std::string_view::npos) return std::nullopt;
+  const std::string text(field);
+  char* stop = nullptr;
+  const double value = std::strtod(text.c_str(), &stop);
+  if (*stop != '\0' || value < 0 || value >= 0x1p64 || value != std::floor(value)) return std::nullopt;
+  return static_cast<std::uint64_t>(value);
+}
+
 std::uint64_t parse_size(std::string_view field, std::size_t line_number) {
   if (field == "-") return 0;  // a web server's reply with no body
   if (field.empty()) fail_at(line_number, "has an empty size");
@@ -77,9 +90,11 @@ std::uint64_t parse_size(std::string_view field, std::size_t line_number) {
   const auto [stop, error] = std::from_chars(field.data(), end, size);
   // Data frames write whole numbers as 512.0. Not so 512.000, which may mean thousands.
   const std::string_view rest(stop, end);
-  if (error == std::errc() && (rest.empty() || rest == ".0" || rest == ".00" || rest == ",0" || rest == ",00"))
+  if (error == std::errc() &&
+      (rest.empty() || rest == ".0" || rest == ".00" || rest == ",0" || rest == ",00"))
     return size;
-  const char* fault = "is not a whole number of bytes, in digits alone";
+  if (const auto value = parse_scientific(field)) return *value;
+  const char* fault = "is not a whole number of bytes without units or separators";
   if (field.starts_with('-') && is_numeric(field)) fault = "is negative";
   if (error == std::errc::result_out_of_range) fault = "is past 2^64 bytes";
   fail_at(line_number, "has the size " + excerpt(field) + ", which " + fault);
@@ -105,7 +120,8 @@ void finish_row(row_splitter& splitter, row_splitter::status state, line_reader&
   if (line.number != first)
     fail_at(first, "has an unclosed quote: the next one, on line " + std::to_string(line.number) +
                        ", does not end a field");
-  fail_at(first, "has text after the closing quote in column " + std::to_string(splitter.row().fields.size()) +
+  fail_at(first, "has text after the closing quote in column " +
+                     std::to_string(splitter.row().fields.size()) +
                      "; a quote inside quotes is written twice");
 }
 
@@ -131,7 +147,7 @@ trace read_table(line_reader& lines, const columns& wanted) {
     if (line.number < layout.first_line) continue;
     const row_splitter::status state = splitter.start(line);
     if (trimmed(line.text).starts_with('#') && layout.is_comment(row)) {
-      if (!requests.empty()) comments.add(line.number);
+      comments.add(line.number);
       continue;
     }
     finish_row(splitter, state, lines);
@@ -143,7 +159,8 @@ trace read_table(line_reader& lines, const columns& wanted) {
     }
 
     const std::string& key = wanted_field(row, layout.key_column);
-    if (key.empty()) fail_at(line.number, "has an empty key in column " + std::to_string(layout.key_column + 1));
+    if (key.empty())
+      fail_at(line.number, "has an empty key in column " + std::to_string(layout.key_column + 1));
     if (layout.size_column)
       requests.add_size(parse_size(wanted_field(row, *layout.size_column), line.number), line.number);
     if (requests.empty()) requests.note(describe_first(layout, row));
@@ -152,7 +169,7 @@ trace read_table(line_reader& lines, const columns& wanted) {
   }
   titles.report("skipped a title", requests);
   headers.report("skipped the header", requests);
-  comments.report("skipped a comment among the rows", requests);
+  comments.report("skipped a comment", requests);
   ragged.report("check the rows that do not have " + std::to_string(layout.width) + " columns", requests);
   return std::move(requests).finish();
 }
@@ -160,8 +177,9 @@ trace read_table(line_reader& lines, const columns& wanted) {
 void refuse_table(line_reader& lines) {
   const std::optional<table_sample> table = find_table(lines.sample());
   if (!table) return;
-  std::string message = "it looks like columns with " + delimiter_name(table->delimiter) +
-                        " between. Choose the key with --key-column, or take each line as a key with --whole-line.";
+  std::string message =
+      "it looks like columns with " + delimiter_name(table->delimiter) +
+      " between. Choose the key with --key-column, or take each line as a key with --whole-line.";
   for (const table_row& row : table->rows) {
     if (row.fields.size() != table->width) continue;
     message += " Line " + std::to_string(row.line_number) + " has: " + row.listing();
@@ -186,7 +204,8 @@ trace read_file(std::FILE* file, const columns& wanted) {
 trace read_trace(const std::string& path, const columns& wanted) {
   if (wanted.whole_line && !(wanted.key.empty() && wanted.size.empty()))
     throw std::runtime_error("--whole-line cannot go with --key-column or --size-column");
-  if (wanted.key.empty() && !wanted.size.empty()) throw std::runtime_error("--size-column needs --key-column");
+  if (wanted.key.empty() && !wanted.size.empty())
+    throw std::runtime_error("--size-column needs --key-column");
   try {
     if (path == "-") return read_file(stdin, wanted);
     const auto close = [](std::FILE* opened) { std::fclose(opened); };
