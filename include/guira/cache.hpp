@@ -52,7 +52,7 @@ class cache {
 
   // A copy of the value.
   template <class K = Key>
-  [[nodiscard]] std::optional<T> find(const K& key) const {
+  [[nodiscard]] GUIRA_INLINE std::optional<T> find(const K& key) const {
     static_assert(std::is_copy_constructible_v<T>, "guira: find() copies the value; use visit()");
     return store_.find(as_key(key));
   }
@@ -165,7 +165,7 @@ class cache {
   }
 
   template <class K>
-  static decltype(auto) as_key(const K& key) {
+  GUIRA_INLINE static decltype(auto) as_key(const K& key) {
     return detail::as_key<
         detail::config<Key, void, Hash, KeyEqual, std::allocator<Key>, detail::default_tuning>>(key);
   }

@@ -153,6 +153,12 @@ class table {
     return read(make_reader{*this}, key, f);
   }
 
+  // See read_at_home().
+  template <class K, class F>
+  GUIRA_INLINE answer lookup_at_home(const K& key, own_callback<F> f) const {
+    return read_at_home(make_reader{*this}, key, f);
+  }
+
   // See read_batch().
   template <std::invocable<std::size_t> KeyAt, class F>
   std::size_t lookup_batch(std::size_t count, KeyAt&& key_at, F&& f) const {

@@ -101,6 +101,22 @@ GUIRA_INLINE bool read(Make table, const K& key, F& f) {
   return read_slowly(table, key, hash, f);
 }
 
+// Only the first step of read(), which is all inline: `hit` or `miss` if the home decides, and otherwise neither.
+template <reader_maker Make, class K, class F>
+GUIRA_INLINE answer read_at_home(Make table, const K& key, own_callback<F> f) {
+  const mixed_hash hash = table().hash_of(key);
+  frame_slot* const slot = table().entrance().try_enter();
+  const shape_stamp stamp = table().stamp();
+  if (slot == nullptr || !stamp.is_open()) [[unlikely]] {
+    return answer::unsure;
+  }
+  const bucket<config_of<Make>> home = table().home_of(stamp, hash);
+  reading<config_of<Make>> found(slot);
+  const answer result = table().template look_at_home<true>({stamp, home, home.header->load()}, key, hash, found);
+  if (result == answer::hit) config_of<Make>::show(*found.item(), f);
+  return result;
+}
+
 // Works in groups, so that the cache misses of a group overlap. key_at(i) gives a key, and f takes each hit
 // in order, with i before its other arguments. Returns the number of hits.
 template <reader_maker Make, std::invocable<std::size_t> KeyAt, class F>

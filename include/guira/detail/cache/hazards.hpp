@@ -36,6 +36,9 @@ class hazard_domain {
     pointer& operator=(const pointer&) = delete;
     GUIRA_INLINE ~pointer() { withdraw(); }
 
+    // Lets this one stay in registers, while `other` is what a function out of line has used.
+    GUIRA_INLINE void take(pointer& other) noexcept { line_ = std::exchange(other.line_, nullptr); }
+
     GUIRA_INLINE void begin_lookup() noexcept {
       // Pairs with for_each_announced(): what that collection holds is out of the index.
       collections_ = domain_.collections_.load(acquire);
@@ -59,12 +62,12 @@ class hazard_domain {
     // While a node is protected: a small number that no other reader has, or else a huge one.
     GUIRA_INLINE std::size_t line_number() const noexcept { return domain_.lines_.number_of(*line_); }
 
-   private:
     GUIRA_INLINE void withdraw() noexcept {
       if (line_ == nullptr) return;
       visible_readers<Sync>::withdraw(*std::exchange(line_, nullptr), Sync::this_thread().reading);
     }
 
+   private:
     hazard_domain& domain_;
     line* line_ = nullptr;
     std::uint64_t collections_ = 0;

@@ -42,6 +42,11 @@ struct guarded_query : key_query<K> {
   bool& stale;
 };
 
+// Finds the first node with the key's fingerprint, and does not look into it.
+struct candidate_query {
+  std::uint32_t hash;
+};
+
 // Finds this very node.
 struct node_query {
   std::uint32_t hash;
@@ -74,6 +79,8 @@ struct query_equal {
   bool operator()(node_pointer<Node> stored, const node_query& query) const noexcept {
     return stored.node == query.node;
   }
+
+  bool operator()(node_pointer<Node> /*stored*/, candidate_query /*query*/) const noexcept { return true; }
 
   template <class K>
   GUIRA_INLINE bool operator()(node_pointer<Node> stored, const key_query<K>& query) const {
@@ -143,15 +150,23 @@ class cache_index {
             key};
   }
 
-  // As the table would compare, for a key that is not in it.
   template <class Key, class K>
-  bool matches(const Key& key, const key_query<K>& query) const {
+  GUIRA_INLINE bool matches(const Key& key, const key_query<K>& query) const {
     return static_cast<bool>(table_.key_eq().equal(key, query.key));
   }
 
-  // Takes no lock. The result is null, or protected by `guard`.
+  // The next two take no lock, and `guard` protects the node that they find. This one tries only the first
+  // candidate in the key's home, and returns whether that has decided it.
   template <class K>
-  GUIRA_INLINE Node* find(key_query<K> query, hazard& guard) const {
+  GUIRA_INLINE bool try_find(key_query<K> query, hazard& guard, Node*& found) const {
+    guard.begin_lookup();
+    const answer seen = table_.lookup_at_home(candidate_query{query.hash}, own_callback{[&](pointer stored) { found = stored.node; }});
+    if (seen != answer::hit) return seen == answer::miss;
+    return guard.try_protect(found) && found->hash() == query.hash && matches(found->key, query);
+  }
+
+  template <class K>
+  Node* find(key_query<K> query, hazard& guard) const {
     for (;;) {
       Node* found = nullptr;
       bool stale = false;

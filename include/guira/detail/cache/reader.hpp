@@ -18,7 +18,7 @@ class cache_reader {
   GUIRA_INLINE cache_reader(const Index& index, hazard_domain<sync>& hazards,
                             const expiry_rules<sync>& expiry, cache_ledger<sync>& ledger,
                             cache_counters<sync>& counters) noexcept
-      : index_(index), expiry_(expiry), ledger_(ledger), counters_(counters), guard_(hazards) {}
+      : index_(index), expiry_(expiry), ledger_(ledger), counters_(counters), hazards_(hazards), guard_(hazards) {}
 
   // Null unless the key has a live entry. This one is no use of it, and is not counted.
   template <class K>
@@ -48,7 +48,29 @@ class cache_reader {
  private:
   template <bool IsUse, class K>
   GUIRA_INLINE value_node* find_live(key_query<K> query) {
-    for (;;) {
+    value_node* found = nullptr;
+    if (index_.try_find(query, guard_, found) && (found == nullptr || is_plainly_live(*found))) [[likely]] {
+      return found;
+    }
+    // By another reader, so that this one's address is not taken and it can stay in registers.
+    guard_.withdraw();
+    cache_reader careful(index_, hazards_, expiry_, ledger_, counters_);
+    found = careful.template find_with_care<IsUse>(query, now_);
+    guard_.take(careful.guard_);
+    now_ = careful.now_;
+    return found;
+  }
+
+  GUIRA_INLINE bool is_plainly_live(const value_node& found) {
+    const cache_time deadline = found.deadline();
+    if (deadline == never) return true;
+    now_ = expiry_.now();
+    return now_ < deadline && !expiry_.needs_renewal(found, now_);
+  }
+
+  template <bool IsUse, class K>
+  GUIRA_NOINLINE value_node* find_with_care(key_query<K> query, cache_time last_reading) {
+    for (now_ = last_reading;;) {
       value_node* const found = index_.find(query, guard_);
       if (found == nullptr) return nullptr;
       const cache_time deadline = found->deadline();
@@ -69,6 +91,7 @@ class cache_reader {
   const expiry_rules<sync>& expiry_;
   cache_ledger<sync>& ledger_;
   cache_counters<sync>& counters_;
+  hazard_domain<sync>& hazards_;
   typename Index::hazard guard_;
   cache_time now_ = cache_time::min();  // the clock's last reading
 };
