@@ -86,10 +86,9 @@ std::uint64_t parse_size(std::string_view field, std::size_t line_number) {
   if (field == "-") return 0;  // a web server's reply with no body
   if (field.empty()) fail_at(line_number, "has an empty size");
   std::uint64_t size = 0;
-  const char* const end = field.data() + field.size();
-  const auto [stop, error] = std::from_chars(field.data(), end, size);
+  const auto [stop, error] = std::from_chars(field.data(), field.data() + field.size(), size);
   // Data frames write whole numbers as 512.0. Not so 512.000, which may mean thousands.
-  const std::string_view rest(stop, end);
+  const std::string_view rest(stop, field.data() + field.size());
   if (error == std::errc() &&
       (rest.empty() || rest == ".0" || rest == ".00" || rest == ",0" || rest == ",00"))
     return size;
