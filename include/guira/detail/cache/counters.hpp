@@ -28,11 +28,11 @@ class cache_counters {
     hits.store(hits.load(relaxed) + 1, relaxed);
   }
 
-  void count_miss() noexcept { add(&tally::misses); }
+  GUIRA_INLINE void count_miss() noexcept { add(&tally::misses); }
   void count_load() noexcept { add(&tally::loads); }
   void count_load_failure() noexcept { add(&tally::load_failures); }
 
-  void count_removal(removal_cause cause) noexcept {
+  GUIRA_INLINE void count_removal(removal_cause cause) noexcept {
     if (cause == removal_cause::evicted) add(&tally::evictions);
     if (cause == removal_cause::expired) add(&tally::expirations);
   }
@@ -65,7 +65,7 @@ class cache_counters {
     counter load_failures{0};
   };
 
-  void add(counter tally::* field) noexcept { (by_thread_.own().*field).fetch_add(1, relaxed); }
+  GUIRA_INLINE void add(counter tally::* field) noexcept { (by_thread_.own().*field).fetch_add(1, relaxed); }
 
   const shards<line_tally, Sync> by_line_;
   const shards<tally, Sync> by_thread_;

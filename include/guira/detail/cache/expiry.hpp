@@ -27,7 +27,9 @@ class expiry_rules {
   cache_time now() const { return clock_ ? clock_() : cache_time::clock::now(); }
 
   // Until expect_deadlines(), a time at which nothing has expired, without reading the clock.
-  cache_time now_if_needed() const { return needs_clock_.load(relaxed) ? now() : cache_time::min(); }
+  GUIRA_INLINE cache_time now_if_needed() const {
+    return needs_clock_.load(relaxed) ? now() : cache_time::min();
+  }
 
   // Before an entry gets a deadline. The key's bucket passes that on to the next writer.
   void expect_deadlines() noexcept {
@@ -38,7 +40,7 @@ class expiry_rules {
   bool is_expired(const node& entry) const { return entry.deadline() != never && entry.deadline() <= now(); }
 
   // For a node that is about to be stored.
-  void start(node& fresh, cache_time end_of_life, cache_time now) const noexcept {
+  GUIRA_INLINE void start(node& fresh, cache_time end_of_life, cache_time now) const noexcept {
     if (fresh.has_timer()) set_deadlines(fresh, end_of_life, now);
     if (fresh.has_ageing()) fresh.ageing().refresh_time.set(deadline_after(now, refresh_after_));
   }
@@ -52,7 +54,7 @@ class expiry_rules {
   }
 
   // Whether a use at `now` must put the deadline later.
-  bool needs_renewal(const node& entry, cache_time now) const noexcept {
+  GUIRA_INLINE bool needs_renewal(const node& entry, cache_time now) const noexcept {
     return entry.has_ageing() &&
            entry.deadline() < std::min(deadline_after(now, idle_ttl_), entry.end_of_life());
   }

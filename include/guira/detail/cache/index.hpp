@@ -126,9 +126,9 @@ class cache_index {
    public:
     explicit place(typename table_type::cursor& at) noexcept : at_(at) {}
 
-    Node* node() const noexcept { return at_.found() ? at_.key().node : nullptr; }
-    void put(Node& fresh) { at_.emplace(pointer{&fresh}); }
-    void erase() noexcept { at_.erase(); }
+    GUIRA_INLINE Node* node() const noexcept { return at_.found() ? at_.key().node : nullptr; }
+    GUIRA_INLINE void put(Node& fresh) { at_.emplace(pointer{&fresh}); }
+    GUIRA_INLINE void erase() noexcept { at_.erase(); }
 
    private:
     typename table_type::cursor& at_;
@@ -160,7 +160,8 @@ class cache_index {
   template <class K>
   GUIRA_INLINE bool try_find(key_query<K> query, hazard& guard, Node*& found) const {
     guard.begin_lookup();
-    const answer seen = table_.lookup_at_home(candidate_query{query.hash}, own_callback{[&](pointer stored) { found = stored.node; }});
+    const answer seen = table_.lookup_at_home(candidate_query{query.hash},
+                                              own_callback{[&](pointer stored) { found = stored.node; }});
     if (seen != answer::hit) return seen == answer::miss;
     return guard.try_protect(found) && found->hash() == query.hash && matches(found->key, query);
   }
@@ -179,17 +180,16 @@ class cache_index {
     }
   }
 
-  // Calls f under the key's bucket, whether the key is there or not. The table's write path is large, so it
-  // is compiled once, and not for each callback.
-  template <class K>
-  GUIRA_NOINLINE void modify(key_query<K> query, function_ref<void(place)> f) {
-    table_.modify(query, [&](auto& at) { f(place(at)); });
+  // Calls f under the key's bucket, whether the key is there or not.
+  template <class K, std::invocable<place> F>
+  GUIRA_INLINE auto modify(const key_query<K>& query, F f) {
+    return table_.modify(query, [f](auto& at) GUIRA_INLINE_LAMBDA { return f(place(at)); });
   }
 
   // Calls f under the node's bucket, if the node is still in the index, and returns whether it is.
   template <std::invocable<place> F>
-  bool modify_if_present(const cache_node<sync>& wanted, F f) {
-    return table_.template modify<intent::change>(query_for_node(wanted), [&](auto& at) GUIRA_INLINE_LAMBDA {
+  GUIRA_INLINE bool modify_if_present(const cache_node<sync>& wanted, F f) {
+    return table_.template modify<intent::change>(query_for_node(wanted), [f](auto& at) GUIRA_INLINE_LAMBDA {
       if (!at.found()) return false;
       f(place(at));
       return true;

@@ -7,12 +7,13 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <mutex>
 #include <utility>
 
 #include <guira/detail/cache/node.hpp>
 #include <guira/detail/cache/node_list.hpp>
 #include <guira/detail/cache/shards.hpp>
-#include <guira/detail/platform/mutex.hpp>
+#include <guira/detail/platform/short_lock.hpp>
 
 namespace guira::detail {
 
@@ -41,7 +42,7 @@ class insert_buffers {
   // full.
   bool is_contended() const noexcept { return contention_ >= contention_to_buffer; }
 
-  void note_visit() noexcept {
+  GUIRA_INLINE void note_visit() noexcept {
     const buffer* const visitor = &buffers_.own();
     if (std::exchange(last_visitor_, visitor) != visitor) {
       contention_ = std::min(contention_ + contention_per_switch, most_contention);
@@ -58,7 +59,7 @@ class insert_buffers {
 
   void reserve(std::size_t room) noexcept {
     buffer& own = buffers_.own();
-    const mutex_guard lock(own.lock);
+    const std::lock_guard lock(own.lock);
     own.reserved += room;
     own.room_left += room;
     own.is_open.store(true, relaxed);
@@ -85,7 +86,7 @@ class insert_buffers {
   GUIRA_PER_MODULE static constexpr unsigned most_contention = 32;
 
   struct alignas(cache_line) buffer {
-    mutex<Sync> lock;
+    short_lock<Sync> lock;
     typename Sync::template atomic<bool> is_open{false};  // written under both locks
     node_list<node> waiting;
     std::size_t reserved = 0;
@@ -93,7 +94,7 @@ class insert_buffers {
   };
 
   static bool try_add_to(buffer& own, node& fresh, std::size_t spare) noexcept {
-    const mutex_guard lock(own.lock);
+    const std::lock_guard lock(own.lock);
     if (fresh.charge() > own.room_left / (spare + 1)) return false;
     own.room_left -= fresh.charge();
     own.waiting.push(fresh);
@@ -102,7 +103,7 @@ class insert_buffers {
 
   node_list<node> drain(buffer& from) noexcept {
     if (!from.is_open.load(relaxed)) return {};
-    const mutex_guard lock(from.lock);
+    const std::lock_guard lock(from.lock);
     from.is_open.store(false, relaxed);
     from.room_left = 0;
     reserved_ -= std::exchange(from.reserved, 0);

@@ -9,11 +9,13 @@
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
+#include <mutex>
 #include <optional>
 #include <utility>
 
 #include <guira/detail/cache/key_stripe.hpp>
 #include <guira/detail/cache/node.hpp>
+#include <guira/detail/platform/mutex.hpp>
 
 namespace guira::detail {
 
@@ -55,7 +57,7 @@ class key_locks {
   GUIRA_NOINLINE std::optional<obstacle> obstacle_for(std::uint32_t hash, IsKey is_key) {
     if (all_keys_.is_locked()) return obstacle{};
     stripe& own = stripes_[hash];
-    const mutex_guard guard(own.holders.lock());
+    const std::lock_guard guard(own.holders.lock());
     holder* const found =
         own.holders.find([&](const holder& each) { return each.hash == hash && is_key(each.key); });
     if (found == nullptr) return std::nullopt;
@@ -65,7 +67,7 @@ class key_locks {
 
   // There must be no obstacle.
   void lock(holder& locker) noexcept {
-    const mutex_guard guard(stripes_[locker.hash].holders.lock());
+    const std::lock_guard guard(stripes_[locker.hash].holders.lock());
     stripes_[locker.hash].holders.add(locker);
   }
 
@@ -82,7 +84,7 @@ class key_locks {
   // Returns the victim that was handed over, if any.
   [[nodiscard]] node* unlock(holder& locker) noexcept {
     stripe& own = stripes_[locker.hash];
-    const mutex_guard guard(own.holders.lock());
+    const std::lock_guard guard(own.holders.lock());
     own.holders.remove(locker);
     if (locker.is_awaited) {
       const std::uint32_t next = (own.unlocks.load(relaxed) | sleepers) + 1;
@@ -114,7 +116,7 @@ class key_locks {
     if (holders.is_empty()) [[likely]] {
       return false;
     }
-    const mutex_guard guard(holders.lock());
+    const std::lock_guard guard(holders.lock());
     holder* const found = holders.find([&](const holder& each) { return each.stored == &stored; });
     if (found != nullptr) f(*found);
     return found != nullptr;

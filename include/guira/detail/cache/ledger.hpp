@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <mutex>
 
 #include <guira/detail/cache/expiry.hpp>
 #include <guira/detail/cache/insert_buffers.hpp>
@@ -39,7 +40,7 @@ class cache_ledger {
   GUIRA_INLINE void note_use(node& entry) const noexcept { policy_.note_use(entry); }
 
   // `fresh` has entered the index under a new key.
-  void add(node& fresh, visit& write) noexcept {
+  GUIRA_NOINLINE void add(node& fresh, visit& write) noexcept {
     // The tree must know every deadline, or a live entry might be evicted while an expired one is in a
     // buffer.
     const bool may_buffer = fresh.deadline() == never;
@@ -48,15 +49,15 @@ class cache_ledger {
       if (may_buffer && buffers_.try_add(fresh, 0)) return;
       lock_.lock();
     }
-    const mutex_guard lock(lock_, already_locked{});
+    const std::lock_guard lock(lock_, std::adopt_lock);
     note_visit();
     policy_.place_newcomer(fresh);
     admit(fresh, may_buffer && buffers_.is_contended(), write);
   }
 
   // `fresh` has taken the place of `old` in the index.
-  void replace(node& old, node& fresh, visit& write) noexcept {
-    const mutex_guard lock(lock_);
+  GUIRA_NOINLINE void replace(node& old, node& fresh, visit& write) noexcept {
+    const std::lock_guard lock(lock_);
     note_visit();
     if (is_resident(old)) {
       policy_.place_successor(fresh, old);
@@ -69,13 +70,13 @@ class cache_ledger {
 
   // `old` has left the index.
   void remove(node& old) noexcept {
-    const mutex_guard lock(lock_);
+    const std::lock_guard lock(lock_);
     if (is_resident(old)) take_out(old, node_state::removed);
   }
 
   // For a node with a timer, whose key the caller has locked. False if a write has claimed it first.
   bool set_end_of_life(node& entry, cache_time end, const expiry_rules<Sync>& rules, visit& write) noexcept {
-    const mutex_guard lock(lock_);
+    const std::lock_guard lock(lock_);
     if (!is_resident(entry)) return false;
     cancel_timer(entry);
     rules.set_deadlines(entry, end, write.now);
@@ -85,7 +86,7 @@ class cache_ledger {
 
   // After a hit at `now` on an entry that may expire for idleness. False if it is leaving the cache already.
   GUIRA_NOINLINE bool renew(node& entry, cache_time now, const expiry_rules<Sync>& rules) noexcept {
-    const mutex_guard lock(lock_);
+    const std::lock_guard lock(lock_);
     if (entry.state() != node_state::resident) return false;
     if (!rules.needs_renewal(entry, now)) return true;
     rules.set_deadlines(entry, entry.end_of_life(), now);
@@ -95,13 +96,13 @@ class cache_ledger {
   }
 
   void claim_a_few_expired(visit& write) noexcept {
-    const mutex_guard lock(lock_);
+    const std::lock_guard lock(lock_);
     claim_expired(expired_per_write, write);
   }
 
   // The next two work in batches, so as not to keep other writers out. They return whether more is left.
   bool claim_batch_of_expired(visit& write) noexcept {
-    const mutex_guard lock(lock_);
+    const std::lock_guard lock(lock_);
     claim_expired(victims_per_batch, write);
     return has_passed(timers_.earliest(), write.now);
   }
@@ -109,7 +110,7 @@ class cache_ledger {
   // Until the last batch the policy's capacity is above the bound, so other writers evict only for
   // themselves.
   bool claim_batch_over_bound(visit& write) noexcept {
-    const mutex_guard lock(lock_);
+    const std::lock_guard lock(lock_);
     take_in(buffers_.drain_all());
     const std::size_t bound = max_weight();
     for (unsigned count = 0; count < victims_per_batch && policy_.charge() > bound; ++count) {
@@ -123,14 +124,14 @@ class cache_ledger {
   void set_max_weight(std::size_t bound) noexcept { max_weight_.store(bound, relaxed); }
 
   bool has_live_entries(cache_time now) noexcept {
-    const mutex_guard lock(lock_);
+    const std::lock_guard lock(lock_);
     take_in(buffers_.drain_all());
     return policy_.size() > timers_.size() || timers_.latest() > now;
   }
 
   // Without the expired entries, in time proportional to those. This one never reads their nodes.
   std::size_t live_count(cache_time now) noexcept {
-    const mutex_guard lock(lock_);
+    const std::lock_guard lock(lock_);
     take_in(buffers_.drain_all());
     std::size_t count = policy_.size();
     timers_.for_each_expired(now, [&](const node& /*expired*/) { --count; });
@@ -138,7 +139,7 @@ class cache_ledger {
   }
 
   std::size_t live_weight(cache_time now) noexcept {
-    const mutex_guard lock(lock_);
+    const std::lock_guard lock(lock_);
     take_in(buffers_.drain_all());
     std::size_t weight = weight_;
     timers_.for_each_expired(now, [&](const node& expired) { weight -= expired.weight(); });
@@ -159,7 +160,7 @@ class cache_ledger {
 
   std::size_t room() const noexcept { return policy_.capacity() - policy_.charge() - buffers_.reserved(); }
 
-  void note_visit() noexcept {
+  GUIRA_INLINE void note_visit() noexcept {
     buffers_.note_visit();
     if (buffers_.reserved() > 0)
       take_in(buffers_.is_contended() ? buffers_.drain_own() : buffers_.drain_all());
@@ -167,7 +168,7 @@ class cache_ledger {
 
   // For a node that the policy has placed. It cannot stay if it has expired, or the bound has just been
   // lowered.
-  void admit(node& fresh, bool for_a_batch, visit& write) noexcept {
+  GUIRA_INLINE void admit(node& fresh, bool for_a_batch, visit& write) noexcept {
     claim_expired(expired_per_write, write);
     if (fresh.charge() > policy_.capacity() || !start_timer(fresh, write)) return claim(fresh, write);
     if (for_a_batch) {
@@ -189,7 +190,7 @@ class cache_ledger {
     write.contended = true;
   }
 
-  void make_room(const node& fresh, std::size_t extra, visit& write) noexcept {
+  GUIRA_INLINE void make_room(const node& fresh, std::size_t extra, visit& write) noexcept {
     while (room() < fresh.charge() + extra) {
       if (policy_.size() == 0) take_in(buffers_.drain_all());
       if (policy_.size() == 0) continue;
@@ -198,14 +199,14 @@ class cache_ledger {
   }
 
   // `arriving` is the charge of the new keys that the room is for.
-  void claim_victim(std::size_t arriving, visit& write) noexcept {
+  GUIRA_INLINE void claim_victim(std::size_t arriving, visit& write) noexcept {
     if (has_passed(timers_.earliest(), write.now)) return claim_resident(timers_.first_to_expire(), write);
     node& victim = policy_.evict(arriving);
     forget(victim);
     claim(victim, write);
   }
 
-  void claim_expired(unsigned most, visit& write) noexcept {
+  GUIRA_INLINE void claim_expired(unsigned most, visit& write) noexcept {
     for (; most > 0 && has_passed(timers_.earliest(), write.now); --most) {
       claim_resident(timers_.first_to_expire(), write);
     }
@@ -216,7 +217,7 @@ class cache_ledger {
     write.claimed.push(entry);
   }
 
-  static void claim(node& entry, visit& write) noexcept {
+  GUIRA_INLINE static void claim(node& entry, visit& write) noexcept {
     entry.set_state(node_state::claimed);
     write.claimed.push(entry);
   }
@@ -236,7 +237,7 @@ class cache_ledger {
     return entry.state() == node_state::resident;
   }
 
-  void insert(node& entry) noexcept {
+  GUIRA_INLINE void insert(node& entry) noexcept {
     entry.set_state(node_state::resident);
     policy_.insert(entry);
     weight_ += entry.weight();
@@ -248,13 +249,13 @@ class cache_ledger {
     entry.set_state(next);
   }
 
-  void forget(node& entry) noexcept {
+  GUIRA_INLINE void forget(node& entry) noexcept {
     weight_ -= entry.weight();
     cancel_timer(entry);
   }
 
   // False if the entry cannot stay.
-  bool start_timer(node& entry, visit& write) noexcept {
+  GUIRA_INLINE bool start_timer(node& entry, visit& write) noexcept {
     if (entry.deadline() == never) return true;
     if (entry.deadline() <= write.now) return false;
     write.out_of_memory = !timers_.insert(entry);
@@ -262,7 +263,7 @@ class cache_ledger {
     return !write.out_of_memory;
   }
 
-  void cancel_timer(node& entry) noexcept {
+  GUIRA_INLINE void cancel_timer(node& entry) noexcept {
     if (!timers_.holds(entry)) return;
     timers_.remove(entry);
     publish_next_deadline();
@@ -273,7 +274,7 @@ class cache_ledger {
   typename Sync::template atomic<std::size_t> max_weight_;
   insert_buffers<Sync> buffers_;
 
-  alignas(cache_line) mutex<Sync> lock_;
+  alignas(cache_line) short_lock<Sync> lock_;
   shared_time<Sync> next_deadline_;
   std::size_t weight_ = 0;
   timer_tree<node> timers_;

@@ -10,6 +10,7 @@
 #include <cstdint>
 #include <exception>
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <type_traits>
 #include <utility>
@@ -109,7 +110,7 @@ class cache_loader {
 
   void cancel_all() noexcept {
     for (stripe& each : loads_.all()) {
-      const mutex_guard lock(each.lock());
+      const std::lock_guard lock(each.lock());
       each.remove_all();
     }
   }
@@ -152,7 +153,7 @@ class cache_loader {
 
     // These two are called under the key's bucket. This one is null if there was no load to join.
     std::shared_ptr<shared_result> begin_or_join() {
-      const mutex_guard lock(loads().lock());
+      const std::lock_guard lock(loads().lock());
       load_record* const other = loader_.find(record_.query);
       if (other == nullptr) return begin(), nullptr;
       // Not make_shared, whose tag in libstdc++ would keep a plugin from being unloaded.
@@ -161,14 +162,14 @@ class cache_loader {
     }
 
     bool try_begin() {
-      const mutex_guard lock(loads().lock());
+      const std::lock_guard lock(loads().lock());
       if (loader_.find(record_.query) == nullptr) begin();
       return is_under_way_;
     }
 
     // Nobody can join after this. False if a write has cancelled the load.
     bool strike_off() noexcept {
-      const mutex_guard lock(loads().lock());
+      const std::lock_guard lock(loads().lock());
       return loads().remove(record_);
     }
 
@@ -223,7 +224,7 @@ class cache_loader {
 
   template <class K>
   GUIRA_NOINLINE void cancel_if_under_way(key_query<K> written) {
-    const mutex_guard lock(loads_[written.hash].lock());
+    const std::lock_guard lock(loads_[written.hash].lock());
     if (load_record* const found = find(written)) loads_[written.hash].remove(*found);
   }
 

@@ -33,15 +33,16 @@ struct node_ageing {
 struct node_layout {
   enum part : std::uint8_t { weight = 1, priority = 2, ageing = 4, timer = 8, all = 15 };
 
-  constexpr bool has(part wanted) const noexcept { return (parts & wanted) != 0; }
+  GUIRA_INLINE constexpr bool has(part wanted) const noexcept { return (parts & wanted) != 0; }
   constexpr node_layout with(part added, bool if_so = true) const noexcept {
     return {static_cast<std::uint8_t>(if_so ? parts | added : parts)};
   }
 
   // From the start of a part that it has to the cache_node.
   template <sync_policy Sync>
-  constexpr std::size_t distance_from(part start) const noexcept {
-    const auto bytes = [&](part each, std::size_t size) { return each >= start && has(each) ? size : 0; };
+  GUIRA_INLINE constexpr std::size_t distance_from(part start) const noexcept {
+    const auto bytes = [&](part each, std::size_t size)
+                           GUIRA_INLINE_LAMBDA { return each >= start && has(each) ? size : 0; };
     return bytes(weight, sizeof(std::uint64_t)) + bytes(priority, sizeof(std::uint64_t)) +
            bytes(ageing, sizeof(node_ageing<Sync>)) + bytes(timer, sizeof(node_timer<Sync>));
   }
@@ -66,11 +67,11 @@ class cache_node {
   std::uint32_t hash() const noexcept { return hash_; }
   void set_hash(std::uint32_t bits) noexcept { hash_ = bits; }
 
-  node_layout layout() const noexcept {
+  GUIRA_INLINE node_layout layout() const noexcept {
     return {static_cast<std::uint8_t>(flags_.load(relaxed) & node_layout::all)};
   }
 
-  std::size_t weight() const noexcept {
+  GUIRA_INLINE std::size_t weight() const noexcept {
     return layout().has(node_layout::weight) ? part_at<std::uint64_t>(node_layout::weight) : 1;
   }
   void set_weight(std::size_t given) noexcept {
@@ -78,21 +79,27 @@ class cache_node {
   }
 
   // The room that the entry takes. Never zero, so that the bound limits the number of entries too.
-  std::size_t charge() const noexcept { return std::max<std::size_t>(weight(), 1); }
+  GUIRA_INLINE std::size_t charge() const noexcept { return std::max<std::size_t>(weight(), 1); }
 
-  bool has_timer() const noexcept { return layout().has(node_layout::timer); }
-  bool has_ageing() const noexcept { return layout().has(node_layout::ageing); }
-  node_timer<Sync>& timer() const noexcept { return part_at<node_timer<Sync>>(node_layout::timer); }
-  node_ageing<Sync>& ageing() const noexcept { return part_at<node_ageing<Sync>>(node_layout::ageing); }
+  GUIRA_INLINE bool has_timer() const noexcept { return layout().has(node_layout::timer); }
+  GUIRA_INLINE bool has_ageing() const noexcept { return layout().has(node_layout::ageing); }
+  GUIRA_INLINE node_timer<Sync>& timer() const noexcept {
+    return part_at<node_timer<Sync>>(node_layout::timer);
+  }
+  GUIRA_INLINE node_ageing<Sync>& ageing() const noexcept {
+    return part_at<node_ageing<Sync>>(node_layout::ageing);
+  }
 
-  cache_time deadline() const noexcept { return has_timer() ? timer().deadline.get() : never; }
-  cache_time end_of_life() const noexcept { return has_ageing() ? ageing().end_of_life.get() : deadline(); }
+  GUIRA_INLINE cache_time deadline() const noexcept { return has_timer() ? timer().deadline.get() : never; }
+  GUIRA_INLINE cache_time end_of_life() const noexcept {
+    return has_ageing() ? ageing().end_of_life.get() : deadline();
+  }
 
   // These two are for the ledger, under its lock. A node that is claimed or removed stays so.
-  node_state state() const noexcept {
+  GUIRA_INLINE node_state state() const noexcept {
     return static_cast<node_state>(flags_.load(relaxed) >> state_shift & 3);
   }
-  void set_state(node_state next_state) noexcept {
+  GUIRA_INLINE void set_state(node_state next_state) noexcept {
     flags_.store(static_cast<std::uint8_t>(layout().parts | static_cast<unsigned>(next_state) << state_shift),
                  relaxed);
   }
@@ -119,7 +126,7 @@ class cache_node {
   static constexpr std::uint8_t one_owner_left = 64;
 
   template <class Part>
-  Part& part_at(node_layout::part start) const noexcept {
+  GUIRA_INLINE Part& part_at(node_layout::part start) const noexcept {
     auto* const self = reinterpret_cast<std::byte*>(const_cast<cache_node*>(this));
     return *std::launder(reinterpret_cast<Part*>(self - layout().template distance_from<Sync>(start)));
   }

@@ -11,22 +11,22 @@ namespace guira::detail {
 template <class Node, Node* Node::* Link = &Node::next>
 class node_list {
  public:
-  bool empty() const noexcept { return first_ == nullptr; }
+  GUIRA_INLINE bool empty() const noexcept { return first_ == nullptr; }
 
-  void push(Node& added) noexcept {
+  GUIRA_INLINE void push(Node& added) noexcept {
     added.*Link = nullptr;
     (empty() ? first_ : last_->*Link) = &added;
     last_ = &added;
   }
 
-  Node& pop() noexcept {
+  GUIRA_INLINE Node& pop() noexcept {
     Node& taken = *first_;
     first_ = taken.*Link;
     return taken;
   }
 
   // Leaves `other` empty.
-  void append(node_list& other) noexcept {
+  GUIRA_INLINE void append(node_list& other) noexcept {
     if (other.empty()) return;
     (empty() ? first_ : last_->*Link) = other.first_;
     last_ = other.last_;
@@ -34,7 +34,7 @@ class node_list {
   }
 
   template <std::invocable<Node&> F>
-  void for_each(F f) const {
+  GUIRA_INLINE void for_each(F f) const {
     for (Node* each = first_; each != nullptr; each = each->*Link) f(*each);
   }
 

@@ -18,7 +18,16 @@ class cache_reader {
   GUIRA_INLINE cache_reader(const Index& index, hazard_domain<sync>& hazards,
                             const expiry_rules<sync>& expiry, cache_ledger<sync>& ledger,
                             cache_counters<sync>& counters) noexcept
-      : index_(index), expiry_(expiry), ledger_(ledger), counters_(counters), hazards_(hazards), guard_(hazards) {}
+      : index_(index),
+        expiry_(expiry),
+        ledger_(ledger),
+        counters_(counters),
+        hazards_(hazards),
+        guard_(hazards) {}
+
+  cache_reader(const cache_reader&) = delete;
+  cache_reader& operator=(const cache_reader&) = delete;
+  GUIRA_INLINE ~cache_reader() = default;
 
   // Null unless the key has a live entry. This one is no use of it, and is not counted.
   template <class K>

@@ -8,13 +8,14 @@
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
+#include <mutex>
 #include <utility>
 
 #include <guira/detail/cache/hazards.hpp>
 #include <guira/detail/cache/node.hpp>
 #include <guira/detail/cache/node_list.hpp>
 #include <guira/detail/cache/shards.hpp>
-#include <guira/detail/platform/mutex.hpp>
+#include <guira/detail/platform/short_lock.hpp>
 
 namespace guira::detail {
 
@@ -41,7 +42,7 @@ class reclaimer {
   // Ends a write, however that went. `removed` are out of the index and the ledger.
   GUIRA_INLINE void end_write(list& removed, std::size_t max_weight) noexcept {
     shard& own = shards_.own();
-    if (!removed.empty()) retire(removed, own, max_weight / 4 / shards_.all().size());
+    if (!removed.empty()) retire(removed, own, max_weight / 4 >> lowest(shards_.all().size()));
     const std::size_t writes = own.writes.load(relaxed) + 1;
     own.writes.store(writes, relaxed);
     if (writes % writes_per_collection == 0) [[unlikely]] {
@@ -58,35 +59,36 @@ class reclaimer {
   static constexpr std::size_t writes_per_collection = 32;
 
   struct alignas(cache_line) shard {
-    mutex<Sync> lock;
+    short_lock<Sync> lock;
     list retired;                    // readers may have these
     list collected;                  // no reader has these
-    std::size_t waiting_charge = 0;  // of both, if that is no more than the cache's bound allows
+    std::size_t waiting_charge = 0;  // of both, but for what a reader was holding at the last free_all_in()
     // It only paces collections, so threads that share a shard may lose each other's counts.
     typename Sync::template atomic<std::size_t> writes{0};
   };
 
-  static void free(list& unused) noexcept {
+  GUIRA_INLINE static void free(list& unused) noexcept {
     while (!unused.empty()) Free{}(unused.pop());
   }
 
-  void retire(list& removed, shard& own, std::size_t most_charge) noexcept {
+  GUIRA_INLINE void retire(list& removed, shard& own, std::size_t most_charge) noexcept {
     list unused;
     bool too_heavy = false;
     {
-      const mutex_guard lock(own.lock);
-      removed.for_each([&](const node& each) {
+      const std::lock_guard lock(own.lock);
+      while (!removed.empty()) {
         if (!own.collected.empty()) unused.push(take_collected(own));
-        too_heavy = too_heavy || each.charge() > most_charge - std::min(most_charge, own.waiting_charge);
-        if (!too_heavy) own.waiting_charge += each.charge();
-      });
-      own.retired.append(removed);
+        node& each = removed.pop();
+        own.retired.push(each);
+        own.waiting_charge += std::min(each.charge(), most_charge + 1);
+        too_heavy = too_heavy || own.waiting_charge > most_charge;
+      }
     }
     free(unused);
     if (too_heavy) free_all_in(own);
   }
 
-  static node& take_collected(shard& own) noexcept {
+  GUIRA_INLINE static node& take_collected(shard& own) noexcept {
     node& taken = own.collected.pop();
     own.waiting_charge -= std::min(own.waiting_charge, taken.charge());
     return taken;
@@ -96,7 +98,7 @@ class reclaimer {
   GUIRA_NOINLINE void collect_on_schedule(shard& own, std::size_t round) noexcept {
     list overdue;
     {
-      const mutex_guard lock(own.lock);
+      const std::lock_guard lock(own.lock);
       while (!own.collected.empty()) overdue.push(take_collected(own));
       own.collected = take_unannounced(own);
     }
@@ -107,7 +109,7 @@ class reclaimer {
   GUIRA_NOINLINE void free_all_in(shard& from) noexcept {
     list unused;
     {
-      const mutex_guard lock(from.lock);
+      const std::lock_guard lock(from.lock);
       unused = take_unannounced(from);
       unused.append(from.collected);
       from.waiting_charge = 0;

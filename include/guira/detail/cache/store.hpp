@@ -174,7 +174,7 @@ class cache_store {
     fresh->set_hash(query.hash);
     bool stored = false;
     write change(writer_);
-    writer_.with_key(query, [&](place at) GUIRA_INLINE_LAMBDA {
+    writer_.with_key_inline(query, [&](place at) GUIRA_INLINE_LAMBDA {
       const cache_time now = change.read_clock(ttl != for_ever);
       loader_.cancel(query);
       stored = change.store(at, fresh, deadline_after(now, ttl));

@@ -66,8 +66,8 @@ struct saturating_duration : std::chrono::nanoseconds {
 template <sync_policy Sync>
 class shared_time {
  public:
-  cache_time get() const noexcept { return cache_time(lifetime(ticks_.load(relaxed))); }
-  void set(cache_time time) noexcept { ticks_.store(time.time_since_epoch().count(), relaxed); }
+  GUIRA_INLINE cache_time get() const noexcept { return cache_time(lifetime(ticks_.load(relaxed))); }
+  GUIRA_INLINE void set(cache_time time) noexcept { ticks_.store(time.time_since_epoch().count(), relaxed); }
 
  private:
   typename Sync::template atomic<cache_time::rep> ticks_{for_ever.count()};

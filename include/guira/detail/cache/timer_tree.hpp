@@ -56,7 +56,7 @@ class timer_tree {
   }
 
   // The entry must have a deadline. False if there is no memory for it.
-  [[nodiscard]] bool insert(Node& entry) noexcept {
+  [[nodiscard]] GUIRA_NOINLINE bool insert(Node& entry) noexcept {
     leaf* const home = leaf_with_room();
     if (home == nullptr) return false;
     const unsigned place = lowest(~home->used);
@@ -78,7 +78,7 @@ class timer_tree {
     set_deadline(home, index_of(home.entries, &entry), entry.deadline());
   }
 
-  void remove(Node& entry) noexcept {
+  GUIRA_NOINLINE void remove(Node& entry) noexcept {
     leaf& home = as_leaf(*std::exchange(entry.timer().block, nullptr));
     const unsigned place = index_of(home.entries, &entry);
     home.entries[place] = nullptr;

@@ -26,7 +26,7 @@ template <class Key, class T, sync_policy Sync>
 class cache_value_node : public cache_node<Sync> {
  public:
   template <class K, class... Args>
-  static node_owner<cache_value_node> make(node_layout parts, K&& from, Args&&... args) {
+  GUIRA_INLINE static node_owner<cache_value_node> make(node_layout parts, K&& from, Args&&... args) {
     std::byte* const address = allocate(parts);
     GUIRA_TRY {
       return node_owner<cache_value_node>(
@@ -37,7 +37,7 @@ class cache_value_node : public cache_node<Sync> {
     }
   }
 
-  static void destroy(cache_value_node* unused) noexcept {
+  GUIRA_INLINE static void destroy(cache_value_node* unused) noexcept {
     const node_layout parts = unused->layout();
     unused->~cache_value_node();
     deallocate(reinterpret_cast<std::byte*>(unused), parts);
@@ -54,7 +54,7 @@ class cache_value_node : public cache_node<Sync> {
   static constexpr std::size_t alignment() { return alignof(cache_value_node); }
   static constexpr bool over_aligned() { return alignment() > __STDCPP_DEFAULT_NEW_ALIGNMENT__; }
 
-  static std::size_t bytes_before(node_layout parts) noexcept {
+  GUIRA_INLINE static std::size_t bytes_before(node_layout parts) noexcept {
     if (parts.parts == 0) return 0;
     return (parts.distance_from<Sync>(node_layout::weight) + alignment() - 1) / alignment() * alignment();
   }
@@ -72,7 +72,7 @@ class cache_value_node : public cache_node<Sync> {
   }
 
   // Returns the node's own address.
-  static std::byte* allocate(node_layout parts) {
+  GUIRA_INLINE static std::byte* allocate(node_layout parts) {
     const std::size_t bytes = bytes_before(parts) + sizeof(cache_value_node);
     void* start = nullptr;
     if constexpr (over_aligned()) {
@@ -85,7 +85,7 @@ class cache_value_node : public cache_node<Sync> {
     return address;
   }
 
-  static void deallocate(std::byte* address, node_layout parts) noexcept {
+  GUIRA_INLINE static void deallocate(std::byte* address, node_layout parts) noexcept {
     for_each_part(address, parts, [](auto* part) { std::destroy_at(std::launder(part)); });
     if constexpr (over_aligned()) {
       ::operator delete(address - bytes_before(parts), std::align_val_t{alignment()});

@@ -38,13 +38,14 @@ class cache_writer {
                disposal<Key, T, sync>& removed, std::size_t stripe_count)
       : index_(index), ledger_(ledger), expiry_(expiry), disposal_(removed), locks_(stripe_count) {}
 
-  // Calls f under the key's bucket, once no compute() or clear() has the key.
-  template <class K, std::invocable<place> F>
-  GUIRA_INLINE void with_key(key_query<K> query, F f) {
+  // Calls f under the key's bucket, once no compute() or clear() has the key. The index's write path is
+  // large, so it is compiled once, and not for each f.
+  template <class K>
+  GUIRA_NOINLINE void with_key(const key_query<K>& query, function_ref<void(place)> f) {
     for (;;) {
       std::optional<typename locks::obstacle> met;
-      index_.modify(query, [&](place at) GUIRA_INLINE_LAMBDA {
-        if (locks_.may_be_locked(query.hash)) [[unlikely]] {
+      with_bucket(query, [&](place at) {
+        if (locks_.may_be_locked(query.hash)) {
           met = locks_.obstacle_for(query.hash, [&](const Key& key) { return index_.matches(key, query); });
         }
         if (!met) f(at);
@@ -54,6 +55,19 @@ class cache_writer {
     }
   }
 
+  // The same, with f and the write path inline for as long as no key of the stripe is locked.
+  template <class K, std::invocable<place> F>
+  GUIRA_INLINE void with_key_inline(const key_query<K>& query, const F& f) {
+    const bool is_done = index_.modify(query, [&](place at) GUIRA_INLINE_LAMBDA {
+      if (locks_.may_be_locked(query.hash)) [[unlikely]] {
+        return false;
+      }
+      f(at);
+      return true;
+    });
+    if (!is_done) with_key(query, f);
+  }
+
   // Under the node's bucket: whether a compute() has its key.
   bool is_locked(const value_node& stored) noexcept { return locks_.is_locked(stored); }
 
@@ -61,6 +75,22 @@ class cache_writer {
   mutex_guard<sync> lock_all_keys() noexcept { return mutex_guard(locks_.lock_of_all_keys()); }
 
  private:
+  enum class eviction { done, handed_over, too_late };
+
+  GUIRA_NOINLINE eviction take_out_of_index(cache_node<sync>& victim) noexcept {
+    eviction outcome = eviction::too_late;
+    index_.modify_if_present(victim, [&](place at) GUIRA_INLINE_LAMBDA {
+      outcome = locks_.try_hand_over(victim) ? eviction::handed_over : eviction::done;
+      if (outcome == eviction::done) at.erase();
+    });
+    return outcome;
+  }
+
+  template <class K>
+  GUIRA_NOINLINE void with_bucket(const key_query<K>& query, function_ref<void(place)> f) {
+    index_.modify(query, f);
+  }
+
   Index& index_;
   cache_ledger<sync>& ledger_;
   expiry_rules<sync>& expiry_;
@@ -116,7 +146,7 @@ class cache_writer<Key, T, Index>::write {
   }
 
   // The next three are for the holder of the key's lock.
-  void with_locked_key(key_query<Key> query, function_ref<void(place)> f) { writer_.index_.modify(query, f); }
+  void with_locked_key(key_query<Key> query, function_ref<void(place)> f) { writer_.with_bucket(query, f); }
 
   void use(value_node& stored) noexcept {
     writer_.ledger_.note_use(stored);
@@ -182,7 +212,8 @@ class cache_writer<Key, T, Index>::write {
   GUIRA_NOINLINE void settle() noexcept {
     is_settled_ = true;
     node_list<node> gone = erase_claimed();
-    gone.for_each([&](const node& victim) { give_notice(victim, removal_cause::evicted); });
+    gone.for_each([&](const node& victim)
+                      GUIRA_INLINE_LAMBDA { give_notice(victim, removal_cause::evicted); });
     while (!removed_.empty()) {
       node& old = removed_.pop();
       if (cause_) give_notice(old, *cause_);
@@ -200,12 +231,9 @@ class cache_writer<Key, T, Index>::write {
     node_list<node> erased;
     while (!visit_.claimed.empty()) {
       node& victim = visit_.claimed.pop();
-      const bool was_present = writer_.index_.modify_if_present(victim, [&](place at) GUIRA_INLINE_LAMBDA {
-        if (writer_.locks_.try_hand_over(victim)) return;
-        at.erase();
-        erased.push(victim);
-      });
-      if (!was_present && victim.release_share()) shared_.push(victim);  // W3
+      const eviction outcome = writer_.take_out_of_index(victim);
+      if (outcome == eviction::done) erased.push(victim);
+      if (outcome == eviction::too_late && victim.release_share()) shared_.push(victim);  // W3
     }
     return erased;
   }

@@ -40,13 +40,10 @@ class mutex {
   typename Sync::template atomic<std::uint32_t> word_{0};
 };
 
-struct already_locked {};
-
 template <sync_policy Sync>
 class mutex_guard {
  public:
   explicit mutex_guard(mutex<Sync>& wanted) noexcept : held_(wanted) { wanted.lock(); }
-  mutex_guard(mutex<Sync>& held, already_locked /*unused*/) noexcept : held_(held) {}
   mutex_guard(const mutex_guard&) = delete;
   mutex_guard& operator=(const mutex_guard&) = delete;
   ~mutex_guard() { held_.unlock(); }
@@ -54,8 +51,5 @@ class mutex_guard {
  private:
   mutex<Sync>& held_;
 };
-
-template <sync_policy Sync, class... How>
-mutex_guard(mutex<Sync>&, How...) -> mutex_guard<Sync>;
 
 }  // namespace guira::detail
