@@ -39,6 +39,9 @@ int main(int argc, char** argv) {
       ->type_name("COLUMN")
       ->check(not_empty);
   app.add_flag("--whole-line", columns.whole_line, "Take each line as a key, even if it looks like columns");
+  app.add_flag("--favour-small", options.favour_small,
+               "With --size-column: aim at hits, and not at bytes served")
+      ->needs("--size-column");
   const auto expand_unit = [&](std::string size) {
     const bool has_unit = !size.empty() && std::isalpha(static_cast<unsigned char>(size.back())) != 0;
     sizes_have_units |= has_unit;

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <chrono>
 #include <guira/cache.hpp>
+#include <optional>
 #include <string>
 #include <thread>
 #include <vector>
@@ -44,7 +45,10 @@ class churn {
         cache_({.max_weight = 64 + run.below(keys_ * 30),
                 .weigher = [](std::uint64_t, const item& value) { return value.text.size(); },
                 .on_removal = [this](std::uint64_t key, const item& value, auto) { on_removal(key, value); },
-                .clock = [this] { return time_point(nanoseconds(now_.load(relaxed))); }}) {}
+                .clock = [this] { return time_point(nanoseconds(now_.load(relaxed))); },
+                .idle_ttl = run.pick(std::array{nanoseconds::max(), nanoseconds(50)}),
+                .refresh_after = run.pick(std::array{nanoseconds::max(), nanoseconds(5)}),
+                .favour_small = run.pick(std::array{false, true})}) {}
 
   void make_a_call(worker& self) {
     const std::uint64_t key = self.below(1 + self.below(keys_));
@@ -68,10 +72,13 @@ class churn {
         now_.fetch_add(1, relaxed);
         if (self.one_in(200)) cache_.purge();
         if (self.one_in(2000)) cache_.clear();
+        if (self.one_in(1000))
+          cache_.erase_if([](std::uint64_t, const item& value) { return value.number % 2 == 0; });
+        if (self.one_in(500)) cache_.set_max_weight(64 + self.below(keys_ * 30));
         break;
       case 4:
         // A load may lose to a write and never be stored, so its number, zero, stays out of the sum.
-        cache_.find_or_load(key, [&] { return item(key, 0); }).verify(key);
+        if (const auto loaded = try_load(self, key, ttl)) loaded->verify(key);
         break;
       default:
         cache_.visit(key, [&](const item& value) { value.verify(key); });
@@ -99,6 +106,13 @@ class churn {
   }
 
  private:
+  std::optional<item> try_load(worker& self, std::uint64_t key, nanoseconds ttl) {
+    return cache_.find_or_try_load(key, [&](guira::load_context& context) {
+      context.expire_after(ttl);
+      return self.one_in(8) ? std::nullopt : std::optional(item(key, 0));
+    });
+  }
+
   void on_removal(std::uint64_t key, const item& value) {
     value.verify(key);
     outstanding_.add(-value.number);
@@ -123,7 +137,7 @@ void run_churn(run& run) {
 }
 
 // A read-through cache over rows that only count up. Once a writer has changed a row and erased its key,
-// no later call may see the older row, whichever loads were under way.
+// no later call may see the older row, whichever loads and refreshes were under way.
 void run_loading(run& run) {
   struct row {
     std::atomic<std::uint64_t> version{0};
@@ -134,7 +148,9 @@ void run_loading(run& run) {
 
   while (run.unfinished()) {
     std::vector<row> rows(run.threads());
-    item_cache cache(run.pick(std::array{1U, 3U, 100U}));
+    const bool refreshes = run.pick(std::array{false, true});
+    item_cache cache({.max_weight = run.pick(std::array{1U, 3U, 100U}),
+                      .refresh_after = refreshes ? nanoseconds(1000) : nanoseconds::max()});
     const auto read = [&](worker& self, std::uint64_t key) {
       // Pairs with the writer's store, which follows its erase.
       const std::uint64_t least = rows[key].invalidated.load(std::memory_order_acquire);
@@ -166,6 +182,7 @@ void run_loading(run& run) {
       }
     });
     const guira::cache_statistics stats = cache.stats();
+    if (refreshes) continue;
     require(stats.loads <= stats.misses, stats.loads, " loads for ", stats.misses, " misses");
     shared_loads.add(stats.misses - stats.loads);
   }

@@ -1,14 +1,16 @@
+set(concurrent ageing_test.cpp bound_test.cpp loading_test.cpp stalls_test.cpp threads_test.cpp)
+
 # ThreadSanitizer has nothing to find on one thread, and -fno-inline spares it most of the compile time.
 if(GUIRA_SANITIZE STREQUAL "thread")
-  guira_add_test(cache_test OPTIMISED SOURCES threads_test.cpp)
+  guira_add_test(cache_test OPTIMISED SOURCES ${concurrent})
   target_compile_options(cache_test PRIVATE -fno-inline)
 else()
-  guira_add_test(cache_test SOURCES calls_test.cpp threads_test.cpp)
+  guira_add_test(cache_test SOURCES ${concurrent} callbacks_test.cpp calls_test.cpp timer_tree_test.cpp)
 endif()
 
 # One thread and long traces: a sanitizer or an emulator would add only time. It asks glibc about the heap.
 if(GUIRA_HAS_GLIBC AND NOT GUIRA_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
-  guira_add_test(cache_policy_test OPTIMISED SOURCES policy_test.cpp)
+  guira_add_test(cache_policy_test OPTIMISED SOURCES memory_test.cpp policy_test.cpp)
   target_include_directories(cache_policy_test PRIVATE "${PROJECT_SOURCE_DIR}/bench")
 endif()
 

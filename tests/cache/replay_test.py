@@ -228,6 +228,17 @@ class Replay(unittest.TestCase):
         result = replay_columns("a,1\nb,9\nb,9\n" * 100000, "1", "2", "--sizes=5", "--threads=3")
         self.assertEqual(report_rows(result), [["5", "33.33", "5.26"]])
 
+    def test_favour_small(self) -> None:
+        # A hundred small objects fit in the room of one large one, and all are asked for equally often.
+        rows = "".join(f"s{time % 100},10\nl{time % 20},1000\n" for time in range(2000))
+        hits = [
+            float(report_rows(replay_columns(rows, "1", "2", "--sizes=3000", *flag))[0][1])
+            for flag in ([], ["--favour-small"])
+        ]
+        self.assertGreater(hits[1], 45)
+        self.assertGreater(hits[1], hits[0])
+        self.assert_refused(replay("--favour-small", data=b"1\n"), "--size-column")
+
     def test_bad_tables(self) -> None:
         top = table("{time},{key},{size}", "time,key,size\n")
         faults = {

@@ -52,8 +52,7 @@ class Printers(unittest.TestCase):
         self.expect("old", "guira::compat::cuckoohash_map with 2 entries", ["[0] = 0", "[1] = -1"])
 
     def test_a_cache_during_a_load(self) -> None:
-        entries = ['["a"] = "one"', '["b"] = "two"', '["c"] = "being loaded"']
-        self.expect("recent", "guira::cache with 3 entries", entries)
+        self.expect("recent", "guira::cache with 2 entries", ['["a"] = "one"', '["b"] = "two"'])
 
 
 if __name__ == "__main__":

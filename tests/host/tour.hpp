@@ -49,7 +49,10 @@ inline bool tour_of_cache() {
   cache<std::string, int> recent(10);
   recent.put("a", 1, std::chrono::hours(1));
   recent.compute("a", [](auto& entry) { ++*entry; });
-  const bool right = recent.find("a") == 2 && recent.find_or_load("b", [] { return 3; }) == 3;
+  recent.set_max_weight(unbounded);
+  const bool right = recent.find("a") == 2 && recent.find_or_load("b", [] { return 3; }) == 3 &&
+                     !recent.find_or_try_load("c", [](load_context&) { return std::nullopt; }) &&
+                     recent.erase_if([](const std::string&, int value) { return value == 3; }) == 1;
   recent.purge();
   recent.clear();
   return right && recent.empty();

@@ -66,7 +66,7 @@ void add_others() {
                                   .threads = {{{write_both, pin(2), pin(4)}}, {{swap, pin(0), pin(6)}}},
                                   .counts = &statistics::splits});
   // The key stays away although its home has room.
-  add_plot("pair/beside-a-busy-host", {.setup = send_away(a, 0) + put({pin(2)}),
+  add_plot("pair/beside-a-busy-host", {.setup = send_away(a, 0) + put({pin(2), b}),
                                        .threads = {{{erase, pin(0)}, {swap, a, b}}, {{update, pin(2)}}},
                                        .counts = moves});
   // The only entry that could make room is the first key's own.

@@ -58,7 +58,7 @@ class cache_reader {
   template <bool IsUse, class K>
   GUIRA_INLINE value_node* find_live(key_query<K> query) {
     value_node* found = nullptr;
-    if (index_.try_find(query, guard_, found) && (found == nullptr || is_plainly_live(*found))) [[likely]] {
+    if (index_.try_find(query, guard_, found) && (found == nullptr || is_live<IsUse>(*found))) [[likely]] {
       return found;
     }
     // By another reader, so that this one's address is not taken and it can stay in registers.
@@ -70,30 +70,26 @@ class cache_reader {
     return found;
   }
 
-  GUIRA_INLINE bool is_plainly_live(const value_node& found) {
-    const cache_time deadline = found.deadline();
-    if (deadline == never) return true;
-    now_ = expiry_.now();
-    return now_ < deadline && !expiry_.needs_renewal(found, now_);
-  }
-
   template <bool IsUse, class K>
   GUIRA_NOINLINE value_node* find_with_care(key_query<K> query, cache_time last_reading) {
     for (now_ = last_reading;;) {
       value_node* const found = index_.find(query, guard_);
-      if (found == nullptr) return nullptr;
-      const cache_time deadline = found->deadline();
-      if (deadline == never) return found;
       // A miss needs a time from before the lookup: by a later one, a write may have renewed the key.
-      if (deadline <= now_) return nullptr;
-      now_ = expiry_.now();
-      // An entry that can no longer be renewed is on its way out, and perhaps because it has just expired.
-      if (IsUse && now_ < deadline && expiry_.needs_renewal(*found, now_) &&
-          !ledger_.renew(*found, now_, expiry_)) [[unlikely]] {
-        now_ = expiry_.now();
-      }
-      if (now_ < deadline) return found;
+      if (found == nullptr || has_passed(found->deadline(), now_)) return nullptr;
+      if (is_live<IsUse>(*found)) return found;
     }
+  }
+
+  template <bool IsUse>
+  GUIRA_INLINE bool is_live(value_node& found) {
+    const cache_time deadline = found.deadline();
+    if (deadline == never) return true;
+    now_ = expiry_.now();
+    if (IsUse && now_ < deadline && expiry_.needs_renewal(found, now_)) [[unlikely]] {
+      // An entry that cannot be renewed is on its way out, and perhaps because it has expired since.
+      if (!ledger_.renew(found, now_, expiry_)) now_ = expiry_.now();
+    }
+    return now_ < deadline;
   }
 
   const Index& index_;
