@@ -388,6 +388,18 @@ bool write_against_refresh() {
   return loaded == 10;
 }
 
+// What the compute stores is not due, so no refresh may replace it.
+bool compute_against_refresh() {
+  bench cache({.refresh_after = 1s});
+  cache.put(1, 10);
+  cache.advance(1s);
+  concurrently({[&] { cache.load(1, [] { return 20U; }); }, [&] { cache.increment(1); }});
+  const unsigned last = cache.find(1);
+  require(last == 11 || last == 21, "a refresh overwrote a newer value");
+  cache.settle();
+  return last == 11 && cache.loads == 1;
+}
+
 bool loaders_in_a_circle() {
   bench cache;
   unsigned refused = 0;
@@ -417,6 +429,7 @@ const scenario scenarios[] = {
     {"cache/bound-put", bound_against_put, {.weak_memory = true}},
     {"cache/renewal-purge", renewal_against_purge, {.weak_memory = true}},
     {"cache/buffers", inserts_through_buffers, {.exhaustive = false, .weak_memory = true}},
+    {"cache/compute-refresh", compute_against_refresh, {.weak_memory = true}},
     {"cache/racing-refreshes", racing_refreshes, {.weak_memory = true}},
     // Not under Relacy. It cannot see the ordering in the count of a shared result's std::shared_ptr, and the
     // first two read a plain row as a database would.
