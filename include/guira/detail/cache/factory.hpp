@@ -31,7 +31,7 @@ class node_factory {
   bool gives_priorities() const noexcept { return layout_.has(node_layout::priority); }
 
   template <class K, class... Args>
-  owner make(bool expires, K&& key, Args&&... args) const {
+  GUIRA_INLINE owner make(bool expires, K&& key, Args&&... args) const {
     return value_node::make(layout_.with(node_layout::timer, expires), std::forward<K>(key),
                             std::forward<Args>(args)...);
   }

@@ -124,7 +124,7 @@ class cache_index {
   // A key's place, while a writer holds its bucket.
   class place {
    public:
-    explicit place(typename table_type::cursor& at) noexcept : at_(at) {}
+    GUIRA_INLINE explicit place(typename table_type::cursor& at) noexcept : at_(at) {}
 
     GUIRA_INLINE Node* node() const noexcept { return at_.found() ? at_.key().node : nullptr; }
     GUIRA_INLINE void put(Node& fresh) { at_.emplace(pointer{&fresh}); }

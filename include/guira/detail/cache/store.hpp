@@ -179,7 +179,7 @@ class cache_store {
       loader_.cancel(query);
       stored = change.store(at, fresh, deadline_after(now, ttl));
     });
-    change.finish();
+    change.finish_inline();
     return stored;
   }
 

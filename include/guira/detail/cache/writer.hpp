@@ -110,7 +110,7 @@ class cache_writer<Key, T, Index>::write {
   write& operator=(const write&) = delete;
 
   GUIRA_INLINE ~write() {
-    if (!is_settled_) settle();
+    if (!is_settled_) abandon();
   }
 
   // Once the key is held, since the wait for it may be long. A write that brings a deadline says so.
@@ -171,7 +171,9 @@ class cache_writer<Key, T, Index>::write {
   }
 
   // Under no lock. Throws the listener's first exception, once every notice has been given.
-  GUIRA_INLINE void finish() {
+  GUIRA_NOINLINE void finish() { finish_inline(); }
+
+  GUIRA_INLINE void finish_inline() {
     if (visit_.claimed.empty() && writer_.ledger_.has_expired_entries(visit_.now)) [[unlikely]] {
       writer_.ledger_.claim_a_few_expired(visit_);
     }
@@ -201,7 +203,7 @@ class cache_writer<Key, T, Index>::write {
     return true;
   }
 
-  void remove(place at) noexcept {
+  GUIRA_INLINE void remove(place at) noexcept {
     value_node* const old = at.node();
     if (old == nullptr) return;
     at.erase();
@@ -209,7 +211,9 @@ class cache_writer<Key, T, Index>::write {
     removed_.push(*old);
   }
 
-  GUIRA_NOINLINE void settle() noexcept {
+  GUIRA_NOINLINE void abandon() noexcept { settle(); }
+
+  GUIRA_INLINE void settle() noexcept {
     is_settled_ = true;
     node_list<node> gone = erase_claimed();
     gone.for_each([&](const node& victim)
