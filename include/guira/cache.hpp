@@ -1,13 +1,13 @@
 // guira::cache: a bounded cache for multithreaded servers. docs/cache.md is its manual.
 //
-//  1. A hit takes no lock, whatever the types, except now and then to renew an idle_ttl.
+//  1. A hit takes no lock, whatever the types, except to renew an idle_ttl or to begin a refresh.
 //  2. When the writers have returned, weight() is at most max_weight and equals the sum over the entries.
 //  3. An entry is never returned after its deadline.
 //  4. A put, erase or clear that returns while a load of that key is under way wins over that load.
 //  5. on_removal runs exactly once for each value that leaves a living cache, under no lock.
 //  6. Removed values are freed within a bounded number of later writes, by purge(), or with the cache.
 //
-// Loaders and on_removal may call the cache. The callbacks of the other calls get reentry_error.
+// Loaders and on_removal may call the cache. The callbacks of visit, compute and the scans get reentry_error.
 #pragma once
 
 #include <guira/detail/platform/prologue.hpp>
@@ -146,9 +146,9 @@ class cache {
   }
 
   // These leave out entries that have expired.
-  [[nodiscard]] size_type size() const { return store_.size(); }
+  [[nodiscard]] size_type size() const { return store_.live_totals().count; }
   [[nodiscard]] bool empty() const { return store_.empty(); }
-  [[nodiscard]] size_type weight() const { return store_.weight(); }
+  [[nodiscard]] size_type weight() const { return store_.live_totals().weight; }
 
   [[nodiscard]] size_type max_weight() const { return store_.max_weight(); }
 

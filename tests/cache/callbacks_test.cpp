@@ -122,7 +122,32 @@ TEST(CacheCallbacks, MayMoveFromTheCallersKey) {
   key = long_key;
   subject.compute(key, [&](auto& entry) { entry.emplace(std::move(key)) += '!'; });
   EXPECT_EQ(subject.find(long_key), long_key + '!');
+  subject.clear();
+  key = long_key;
+  subject.compute(key, [&](auto& entry) { entry.emplace(std::move(key)), entry.expire_after(1h); });
+  EXPECT_EQ(subject.find(long_key), long_key);
   EXPECT_EQ(subject.size(), 1U);
+}
+
+TEST(CacheCallbacks, ACopyThatComputeMakesMayNotCallTheCache) {
+  struct meddler {
+    explicit meddler(const std::function<void()>& call) : on_copy(call) {}
+    meddler(const meddler& other) : on_copy(other.on_copy) { on_copy(); }
+    const std::function<void()>& on_copy;
+  };
+  cache<int, meddler> subject(10);
+  const std::function<void()> erase = [&] { subject.erase(1); };
+  subject.put(1, erase);
+  EXPECT_THROW(subject.compute(1, [](auto& entry) { entry.expire_after(1h); }), reentry_error);
+  EXPECT_TRUE(subject.contains(1));
+}
+
+TEST(CacheCallbacks, AClearFreesItsValuesEvenIfTheListenerThrows) {
+  cache<int, counted> subject(
+      {.max_weight = unbounded, .on_removal = [](auto&&...) { throw injected_failure(); }});
+  subject.put(1, counted(1));
+  EXPECT_THROW(subject.clear(), injected_failure);
+  EXPECT_EQ(counted::alive(), 0);
 }
 
 TEST(CacheCallbacks, TheWeigherRunsOnceForEachValue) {

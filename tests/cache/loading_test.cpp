@@ -112,6 +112,18 @@ TEST(CacheLoading, LoadersThatNeedEachOtherDoNotDeadlock) {
   EXPECT_EQ(refused, 1);
 }
 
+TEST(CacheLoading, AComputeThatThrowsLeavesALoadAlone) {
+  fuse failure;
+  int_cache subject({.max_weight = 10, .clock = [&] { return failure.burn(), time_point(); }});
+  subject.find_or_load(1, [&] {
+    failure.arm(0);
+    const auto store = [](auto& entry) { entry.emplace(2), entry.expire_at(time_point()); };
+    EXPECT_THROW(subject.compute(1, store), injected_failure);
+    return 1;
+  });
+  EXPECT_EQ(subject.find(1), 1);
+}
+
 TEST(CacheLoading, ALoaderMaySetTheLifetime) {
   fake_clock clock;
   int_cache subject({.max_weight = 10, .ttl = 10s, .clock = clock.reader()});

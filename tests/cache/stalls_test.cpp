@@ -81,6 +81,16 @@ TEST(CacheStalls, NobodyWaitsToEvictTheEntry) {
   }
 }
 
+TEST(CacheStalls, AnEntryThatExpiresMeanwhileIsNotCalledEvicted) {
+  fake_clock clock;
+  notice_log log;
+  int_cache subject({.max_weight = 10, .on_removal = log.listener(), .clock = clock.reader()});
+  subject.put(0, 5, 1s);
+  subject.compute(0,
+                  [&](auto&) { clock.advance(1s), run_threads(1, [&](std::size_t) { subject.purge(); }); });
+  EXPECT_EQ(log.take(), (notices{{0, 5, expired}}));
+}
+
 TEST(CacheStalls, AWriterOfTheSameKeyComesAfterIt) {
   int_cache subject(10);
   paused_call slow = slow_increment(subject);

@@ -118,6 +118,24 @@ TEST(CacheReclamation, LaterWritesFreeWhatAFinishedThreadRemoved) {
   EXPECT_EQ(counted::alive(), 0);
 }
 
+TEST(CacheReclamation, ACallThatRemovesManyLeavesNoLaterWriteToFreeThem) {
+  counted_cache subject(unbounded);
+  for (int key = 0; key < 5000; ++key) subject.put(key, counted(1));
+  subject.erase_if([](int, const counted&) { return true; });
+  EXPECT_EQ(counted::alive(), 0);
+}
+
+TEST(CacheReclamation, AThreadFreesWhatItRemovedWithin64Writes) {
+  counted_cache subject(unbounded);
+  for (int earlier_writes = 0; earlier_writes < 64; ++earlier_writes) {
+    for (int write = 0; write < earlier_writes; ++write) subject.erase(-1);
+    subject.put(1, counted(1));
+    subject.erase(1);
+    for (int write = 0; write < 64; ++write) subject.erase(-1);
+    ASSERT_EQ(counted::alive(), 0);
+  }
+}
+
 TEST(CacheReclamation, ThreadsMayComeAndGo) {
   {
     counted_cache subject(50);

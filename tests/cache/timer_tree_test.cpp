@@ -22,6 +22,7 @@ struct timed_entry {
 
   static bool has_timer() { return true; }
   link& timer() const { return ++touches, place; }
+  static std::size_t weight() { return ++touches, 3; }
   cache_time deadline() const { return ++touches, due; }
 
   cache_time due;
@@ -50,16 +51,19 @@ TEST(TimerTree, AgreesWithASortedSetAndTouchesNoOtherEntry) {
     } else if (was_held) {
       tree.remove(entry);
     }
-    ASSERT_LE(timed_entry::touches, 3U);
+    ASSERT_LE(timed_entry::touches, 4U);
 
     ASSERT_EQ(tree.size(), model.size());
     ASSERT_EQ(tree.earliest(), model.empty() ? cache_time::max() : *model.begin());
     ASSERT_EQ(tree.latest(), model.empty() ? cache_time::min() : *model.rbegin());
     if (step % 1000 == 0) {
       const cache_time now = any_time();
-      std::multiset<cache_time> expired;
-      tree.for_each_expired(now, [&](const timed_entry& each) { expired.insert(each.due); });
-      ASSERT_EQ(expired, std::multiset(model.begin(), model.upper_bound(now)));
+      const auto expired = static_cast<std::size_t>(std::distance(model.begin(), model.upper_bound(now)));
+      ASSERT_EQ(tree.expired_by(now).count, expired);
+      ASSERT_EQ(tree.expired_by(now).weight, 3 * expired);
+      timed_entry::touches = 0;
+      ASSERT_EQ(tree.expired_by(tree.latest()).count, model.size());
+      ASSERT_EQ(timed_entry::touches, 0U);
     }
   }
   EXPECT_EQ(tree.size(), 0U);

@@ -69,7 +69,7 @@ class Builds(Case):
     def test_an_error_without_exceptions_ends_the_program_with_its_message(self) -> None:
         result = subprocess.run([os.environ["GUIRA_STRICT_PROGRAM"], "reenter"], capture_output=True, text=True)
         self.assertEqual(result.returncode, -signal.SIGABRT)
-        self.assertEqual(result.stderr, "guira: a callback called into its own map\n")
+        self.assertEqual(result.stderr, "guira: a callback called into its own map or cache\n")
 
     def test_extensions_are_in_the_platform_folder_alone(self) -> None:
         extension = re.compile(r"\b__\w+|gnu::|no_unique_address|^#\s*(if|pragma (?!once))|^#include <\w[\w/]*\.h>")

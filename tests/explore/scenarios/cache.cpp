@@ -70,7 +70,7 @@ class bench {
   void clear() { cache_.clear(); }
   void purge() { cache_.purge(); }
   void set_max_weight(std::size_t bound) { cache_.set_max_weight(bound); }
-  std::size_t weight() const { return cache_.weight(); }
+  std::size_t weight() const { return cache_.live_totals().weight; }
   std::uint64_t hits() const { return cache_.statistics().hits; }
   void advance(std::chrono::nanoseconds step) { now_ += step; }
 
@@ -124,7 +124,7 @@ class bench {
       weight += weigh(key, value);
       return true;
     });
-    require(cache_.weight() == weight, "weight() is not the sum over the entries");
+    require(cache_.live_totals().weight == weight, "weight() is not the sum over the entries");
     require(weight <= cache_.max_weight(), "the cache is over its bound");
     cache_.clear();
     for (const unsigned value : stored_) require(causes.contains(value), "a value left without a notice");

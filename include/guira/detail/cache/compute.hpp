@@ -1,5 +1,4 @@
-// One call of cache::compute: lock the key, let the callback work on an entry, and store what it made of
-// that.
+// One call of cache::compute: lock the key, let the callback work on an entry, and store the result.
 #pragma once
 
 #include <concepts>
@@ -28,9 +27,9 @@ class cache_compute {
                 const expiry_rules<sync>& expiry, key_query<K> query)
       : gate_(entrance),
         loader_(loader),
-        change_(writer),
-        lock_(writer, change_, query),
-        entry_(nodes, expiry, query.key, use_stored(), draft_) {}
+        write_(writer),
+        lock_(writer, write_, query),
+        entry_(nodes, expiry, key_for_drafts(query.key), use_stored(), draft_) {}
 
   // Returns what f returns, by value. If f throws, nothing changes.
   template <std::invocable<entry&> F>
@@ -39,7 +38,7 @@ class cache_compute {
     if constexpr (std::is_void_v<result>) {
       call(f);
       commit();
-    } else if constexpr (std::is_move_constructible_v<result>) {
+    } else if constexpr (std::is_convertible_v<result, result>) {
       result returned = call(f);
       commit();
       return returned;
@@ -63,11 +62,11 @@ class cache_compute {
   class key_lock {
    public:
     template <class K>
-    key_lock(Writer& writer, typename Writer::write& change, key_query<K> wanted) : change_(change) {
+    key_lock(Writer& writer, typename Writer::write& own, key_query<K> wanted) : write_(own) {
       writer.with_key(wanted, [&](place at) {
         // Other threads will read the key, and the callback may change the caller's.
         const key_type& key = at.node() != nullptr ? at.node()->key : absent_key_.emplace(wanted.key);
-        change.lock_key(holder_.emplace(wanted.hash, key, at.node()));
+        write_.lock_key(holder_.emplace(wanted.hash, key, at.node()));
       });
     }
     key_lock(const key_lock&) = delete;
@@ -78,21 +77,31 @@ class cache_compute {
     value_node* stored() const noexcept { return static_cast<value_node*>(holder_->stored); }
 
     void unlock() noexcept {
-      if (holder_) change_.unlock_key(*holder_);
+      if (holder_) write_.unlock_key(*holder_);
       holder_.reset();
     }
 
    private:
-    typename Writer::write& change_;
+    typename Writer::write& write_;
     std::optional<key_type> absent_key_;
     std::optional<typename Writer::locks::holder> holder_;
   };
 
+  // The lock's, if it can be copied: the callback may have moved from the caller's.
+  template <class K>
+  const auto& key_for_drafts(const K& argument) const noexcept {
+    if constexpr (std::is_copy_constructible_v<key_type>) {
+      return lock_.query().key;
+    } else {
+      return argument;
+    }
+  }
+
   // The key's node, if it is live.
   value_node* use_stored() {
-    change_.read_clock();
-    if (!change_.is_live(lock_.stored())) return nullptr;
-    change_.use(*lock_.stored());
+    write_.read_clock();
+    if (!write_.is_live(lock_.stored())) return nullptr;
+    write_.use(*lock_.stored());
     return lock_.stored();
   }
 
@@ -102,50 +111,59 @@ class cache_compute {
     return f(entry_);
   }
 
-  // In a frame too, since it runs the weigher with the key locked.
-  typename entry::change conclude() {
-    const call_frame inside = gate_.enter();
-    return entry_.conclude();
-  }
-
+  // The weigher and the value's copy constructor run in a frame too, since the key is locked.
   void commit() {
-    const typename entry::change outcome = conclude();
-    if (outcome != entry::change::none) loader_.cancel(lock_.query());
-    if (outcome == entry::change::value) {
-      store_value();
-    } else if (outcome == entry::change::deadline) {
-      change_deadline();
-    } else if (lock_.stored() != nullptr && !entry_.has_value()) {  // erased, or expired before the call
-      change_.with_locked_key(lock_.query(), [&](place at) { change_.erase(at); });
+    auto conclude = [](entry& changed) { return changed.conclude(); };
+    switch (call(conclude)) {
+      case entry::outcome::new_value:
+        store_value();
+        break;
+      case entry::outcome::new_deadline:
+        change_deadline();
+        break;
+      case entry::outcome::erased:
+        write_key([&](place at) { write_.erase(at); });
+        break;
+      case entry::outcome::unchanged:
+        if (lock_.stored() != nullptr && !entry_.has_value()) drop_expired();
     }
     lock_.unlock();
-    change_.finish();
+    write_.finish();
   }
 
-  // Returns the entry's deadline.
-  cache_time read_clock() {
-    const cache_time deadline = entry_.expires_at();
-    change_.read_clock(deadline != never);
-    return deadline;
+  // The write wins over a load that is under way.
+  template <std::invocable<place> F>
+  void write_key(F f) {
+    if (draft_) draft_->set_hash(lock_.query().hash);
+    write_.with_locked_key(lock_.query(), [&](place at) {
+      loader_.cancel(lock_.query());
+      f(at);
+    });
   }
 
   void store_value() {
-    const cache_time deadline = read_clock();
-    draft_->set_hash(lock_.query().hash);
-    change_.with_locked_key(lock_.query(), [&](place at) { change_.store(at, draft_, deadline); });
+    write_.read_clock(entry_.expires_at() != never);
+    write_key([&](place at) { write_.store(at, draft_, entry_.expires_at()); });
   }
 
   void change_deadline() {
-    const cache_time deadline = read_clock();
-    if (change_.try_set_end_of_life(*lock_.stored(), deadline) || !entry_.draft_a_copy()) return;
-    draft_->set_hash(lock_.query().hash);
-    change_.with_locked_key(lock_.query(), [&](place at) { change_.store_copy(at, draft_, deadline); });
+    write_.read_clock(true);
+    if (lock_.stored()->has_timer()) {
+      loader_.cancel(lock_.query());
+      if (write_.try_set_end_of_life(*lock_.stored(), entry_.expires_at())) return;
+    }
+    auto draft_a_copy = [](entry& changed) { return changed.draft_a_copy(); };
+    if (call(draft_a_copy)) write_key([&](place at) { write_.store_copy(at, draft_, entry_.expires_at()); });
+  }
+
+  void drop_expired() {
+    write_.with_locked_key(lock_.query(), [&](place at) { write_.erase(at); });
   }
 
   gate<sync>& gate_;
   cache_loader<Writer>& loader_;
   // In this order, so that the key is unlocked before a draft is destroyed or a notice is given.
-  typename Writer::write change_;
+  typename Writer::write write_;
   typename factory::owner draft_;
   key_lock lock_;
   entry entry_;

@@ -41,7 +41,7 @@ class disposal {
     reclaimer_.end_write(gone, max_weight);
   }
 
-  void free_all() noexcept { reclaimer_.free_all(); }
+  void free_retired() noexcept { reclaimer_.free_retired(); }
 
  private:
   GUIRA_NOINLINE void call_listener(const value_node& gone, removal_cause cause,

@@ -96,7 +96,7 @@ class cache_entry {
   template <class>
   friend class cache_compute;
 
-  enum class change { none, deadline, value, erasure };
+  enum class outcome { unchanged, new_deadline, new_value, erased };
 
   // `stored` is the key's live node, or null. The caller owns the draft, to destroy it under no lock.
   template <class K>
@@ -111,17 +111,18 @@ class cache_entry {
     if (stored != nullptr) deadline_ = stored->end_of_life();
   }
 
-  // What the callback has come to. For a new value, the draft is then weighed and fit for its deadline.
-  change conclude() {
+  // After the callback. For a new value it also weighs the draft, and gives it a timer if it needs one.
+  outcome conclude() {
     if (draft_ && draft_is_unchanged()) draft_.reset();
-    if (!has_value()) return was_erased_ ? change::erasure : change::none;
-    if (!draft_) return *deadline_ != stored_->end_of_life() ? change::deadline : change::none;
+    if (!has_value()) return was_erased_ ? outcome::erased : outcome::unchanged;
+    if (!draft_) return *deadline_ != stored_->end_of_life() ? outcome::new_deadline : outcome::unchanged;
     if (*deadline_ != never && !draft_->has_timer()) draft_ = copy_with_timer_(*this);
     nodes_.weigh(*draft_);
-    return change::value;
+    return outcome::new_value;
   }
 
-  // After change::deadline: makes the draft a copy of the stored node. False if the value cannot be copied.
+  // After outcome::new_deadline: makes the draft a copy of the stored node. False if the value cannot be
+  // copied.
   bool draft_a_copy() {
     if (copy_with_timer_ == nullptr) return false;
     draft_ = copy_with_timer_(*this);

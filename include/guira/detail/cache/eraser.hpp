@@ -26,35 +26,35 @@ class cache_eraser {
   template <class K>
   bool erase(key_query<K> query) {
     bool was_live = false;
-    typename Writer::write change(writer_);
+    typename Writer::write own_write(writer_);
     writer_.with_key(query, [&](place at) {
-      change.read_clock();
-      was_live = change.is_live(at.node());
+      own_write.read_clock();
+      was_live = own_write.is_live(at.node());
       loader_.cancel(query);
-      change.erase(at);
+      own_write.erase(at);
     });
-    change.finish();
+    own_write.finish();
     return was_live;
   }
 
   std::size_t erase_if(test is_doomed) {
-    typename Writer::write change(writer_);
-    scan(is_doomed, change);
-    erase_locked(is_doomed, change);
-    change.finish();
+    typename Writer::write own_write(writer_);
+    scan(is_doomed, own_write);
+    erase_locked(is_doomed, own_write);
+    own_write.finish();
     return erased_;
   }
 
   void clear() {
     const auto any = [](const value_node& /*each*/) { return true; };
-    typename Writer::write change(writer_);
+    typename Writer::write own_write(writer_);
     {
       const auto writers_wait = writer_.lock_all_keys();
-      scan(any, change);
+      scan(any, own_write);
       loader_.cancel_all();
     }
-    erase_locked(any, change);
-    change.finish();
+    erase_locked(any, own_write);
+    own_write.finish();
   }
 
  private:
@@ -72,31 +72,31 @@ class cache_eraser {
     return {stored.hash(), stored.key};
   }
 
-  void scan(test is_doomed, typename Writer::write& change) {
-    change.read_clock();
+  void scan(test is_doomed, typename Writer::write& own_write) {
+    own_write.read_clock();
     index_.modify_each([&](place at) {
       if (!is_doomed(*at.node())) return;
       if (writer_.is_locked(*at.node())) {
         locked_.emplace_front(hazards_, *at.node());
       } else {
-        erase_at(at, change);
+        erase_at(at, own_write);
       }
     });
   }
 
-  // Waits for each compute() with no lock held. A value that it has stored is tested in its turn.
-  void erase_locked(test is_doomed, typename Writer::write& change) {
+  // Waits for each compute() with no lock held. If that has replaced the doomed value, the new one is tested.
+  void erase_locked(test is_doomed, typename Writer::write& own_write) {
     for (; !locked_.empty(); locked_.pop_front()) {
       const value_node& seen = locked_.front().node;
       writer_.with_key(query_for(seen), [&](place at) {
-        if (at.node() == &seen || (at.node() != nullptr && is_doomed(*at.node()))) erase_at(at, change);
+        if (at.node() == &seen || (at.node() != nullptr && is_doomed(*at.node()))) erase_at(at, own_write);
       });
     }
   }
 
-  void erase_at(place at, typename Writer::write& change) {
+  void erase_at(place at, typename Writer::write& own_write) {
     loader_.cancel(query_for(*at.node()));  // a refresh
-    change.erase(at);
+    own_write.erase(at);
     ++erased_;
   }
 

@@ -27,7 +27,6 @@ class node_factory {
                     .with(node_layout::ageing, entries_age)
                     .with(node_layout::timer, entries_age || !std::is_copy_constructible_v<T>)) {}
 
-  bool gives_weights() const noexcept { return layout_.has(node_layout::weight); }
   bool gives_priorities() const noexcept { return layout_.has(node_layout::priority); }
 
   template <class K, class... Args>

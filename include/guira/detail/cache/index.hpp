@@ -155,8 +155,7 @@ class cache_index {
     return static_cast<bool>(table_.key_eq().equal(key, query.key));
   }
 
-  // The next two take no lock, and `guard` protects the node that they find. This one tries only the first
-  // candidate in the key's home, and returns whether that has decided it.
+  // As find(), but it tries only the first candidate in the key's home. Returns whether that was enough.
   template <class K>
   GUIRA_INLINE bool try_find(key_query<K> query, hazard& guard, Node*& found) const {
     guard.begin_lookup();
@@ -166,6 +165,7 @@ class cache_index {
     return guard.try_protect(found) && found->hash() == query.hash && matches(found->key, query);
   }
 
+  // Takes no lock. The result is null, or protected by `guard`.
   template <class K>
   Node* find(key_query<K> query, hazard& guard) const {
     for (;;) {
@@ -196,7 +196,7 @@ class cache_index {
     });
   }
 
-  // Both run f under the node's bucket. The first f returns whether to go on.
+  // In both scans f runs under the node's bucket. Here it returns whether to go on.
   template <std::predicate<const Node&> F>
   void read_each(F f) const {
     table_.read_each([&](pointer stored) { return f(std::as_const(*stored.node)); });

@@ -1,6 +1,6 @@
 // Lets threads that insert into a full cache take the ledger's lock once a batch, and not once an entry.
 //
-// When several cores take turns at that lock, each visit costs a dozen transfers of cache lines. So a writer
+// When several cores take turns at that lock, each turn costs a dozen transfers of cache lines. So a writer
 // that has to evict makes some room in advance, and its next inserts only wait in a buffer of its own. The
 // room is reserved first, so the bound holds at every moment.
 #pragma once
@@ -42,9 +42,9 @@ class insert_buffers {
   // full.
   bool is_contended() const noexcept { return contention_ >= contention_to_buffer; }
 
-  GUIRA_INLINE void note_visit() noexcept {
-    const buffer* const visitor = &buffers_.own();
-    if (std::exchange(last_visitor_, visitor) != visitor) {
+  GUIRA_INLINE void note_caller() noexcept {
+    const buffer* const caller = &buffers_.own();
+    if (std::exchange(last_caller_, caller) != caller) {
       contention_ = std::min(contention_ + contention_per_switch, most_contention);
     } else if (contention_ > 0) {
       --contention_;
@@ -66,7 +66,7 @@ class insert_buffers {
     reserved_ += room;
   }
 
-  // These two give up the room too.
+  // Draining a buffer gives up its room too.
   node_list<node> drain_own() noexcept { return drain(buffers_.own()); }
 
   node_list<node> drain_all() noexcept {
@@ -80,7 +80,7 @@ class insert_buffers {
 
  private:
   GUIRA_PER_MODULE static constexpr std::size_t entries_per_batch = 40;
-  // Contention rises when a visit comes from another thread than the last, and otherwise falls by one.
+  // Contention rises when a call comes from another thread than the last, and otherwise falls by one.
   static constexpr unsigned contention_per_switch = 4;
   static constexpr unsigned contention_to_buffer = 16;
   GUIRA_PER_MODULE static constexpr unsigned most_contention = 32;
@@ -112,7 +112,7 @@ class insert_buffers {
 
   const shards<buffer, Sync> buffers_;
   alignas(cache_line) std::size_t reserved_ = 0;
-  const buffer* last_visitor_ = nullptr;
+  const buffer* last_caller_ = nullptr;
   unsigned contention_ = 0;
 };
 

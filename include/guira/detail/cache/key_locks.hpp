@@ -1,7 +1,10 @@
 // Lets compute() keep other writers from its key without holding a bucket, which would keep out readers and
 // other keys too. clear() locks all keys at once.
 //
-// Other writers take no lock: they look, under their key's bucket, and wait if somebody has one. The holder
+// Other writers take no lock: they look, under their key's bucket, and wait if somebody has one. All calls
+// but unlock() and wait_for() are made under that bucket.
+//
+// The holder
 // of a lock goes through the bucket too before it relies on what is there. So each such writer has either
 // finished by then, or will see the lock.
 #pragma once
@@ -38,8 +41,8 @@ class key_locks {
 
     const std::uint32_t hash;
     const Key& key;
-    node* const stored;      // null, or the key's node, which stays in the index until the holder removes it
-    node* victim = nullptr;  // the same node, once a write that had claimed it has left it to the holder
+    node* const stored;  // null, or the key's node, which stays in the index until the holder removes it
+    std::optional<cache_time> claimed_at{};  // set if a write has claimed that node, and handed it over
     bool is_awaited = false;
     holder* next = nullptr;
   };
@@ -48,7 +51,6 @@ class key_locks {
 
   mutex<Sync>& lock_of_all_keys() noexcept { return all_keys_; }
 
-  // The next five are called under the key's bucket.
   GUIRA_INLINE bool may_be_locked(std::uint32_t hash) const noexcept {
     return all_keys_.is_locked() || !stripes_[hash].holders.is_empty();
   }
@@ -77,12 +79,12 @@ class key_locks {
 
   // If a compute() has the victim's key, that call erases the victim, and the one that claimed it need not
   // wait.
-  GUIRA_INLINE bool try_hand_over(node& victim) noexcept {
-    return with_holder_of(victim, [&](holder& found) { found.victim = &victim; });
+  GUIRA_INLINE bool try_hand_over(const node& victim, cache_time claimed_at) noexcept {
+    return with_holder_of(victim, [&](holder& found) { found.claimed_at = claimed_at; });
   }
 
-  // Returns the victim that was handed over, if any.
-  [[nodiscard]] node* unlock(holder& locker) noexcept {
+  // Nothing is handed over after this.
+  void unlock(holder& locker) noexcept {
     stripe& own = stripes_[locker.hash];
     const std::lock_guard guard(own.holders.lock());
     own.holders.remove(locker);
@@ -90,7 +92,6 @@ class key_locks {
       const std::uint32_t next = (own.unlocks.load(relaxed) | sleepers) + 1;
       if ((own.unlocks.exchange(next, relaxed) & sleepers) != 0) Sync::wake_all(own.unlocks);
     }
-    return locker.victim;
   }
 
   GUIRA_NOINLINE void wait_for(obstacle met) noexcept {
@@ -106,8 +107,8 @@ class key_locks {
 
   struct stripe {
     key_stripe<holder, Sync> holders;
-    typename Sync::template atomic<std::uint32_t> unlocks{
-        0};  // counts in twos those that somebody waited for
+    // Its lowest bit is `sleepers`. The rest counts the unlocks for which somebody was waiting.
+    typename Sync::template atomic<std::uint32_t> unlocks{0};
   };
 
   template <std::invocable<holder&> F>

@@ -18,7 +18,7 @@ namespace guira::detail {
 
 // What one write brings to the ledger and takes away.
 template <class Node>
-struct ledger_visit {
+struct ledger_receipt {
   cache_time now = cache_time::min();
   node_list<Node> claimed;
   bool out_of_memory = false;  // for a timer, whose entry is then among the claimed
@@ -28,21 +28,23 @@ struct ledger_visit {
 template <sync_policy Sync>
 class cache_ledger {
   using node = cache_node<Sync>;
-  using visit = ledger_visit<node>;
+  using receipt_type = ledger_receipt<node>;
 
  public:
   cache_ledger(std::size_t bound, bool favour_small, std::size_t shard_count)
       : max_weight_(bound), buffers_(shard_count), policy_(bound, favour_small) {}
 
-  // The next three take no lock.
+  // With no lock.
   std::size_t max_weight() const noexcept { return max_weight_.load(relaxed); }
-  bool has_expired_entries(cache_time now) const noexcept { return has_passed(next_deadline_.get(), now); }
+  bool has_expired_entries(cache_time now) const noexcept {
+    // A cache without deadlines is spared a look at the lock's cache line.
+    return now != cache_time::min() && has_passed(next_deadline_.get(), now);
+  }
   GUIRA_INLINE void note_use(node& entry) const noexcept { policy_.note_use(entry); }
 
   // `fresh` has entered the index under a new key.
-  GUIRA_NOINLINE void add(node& fresh, visit& write) noexcept {
-    // The tree must know every deadline, or a live entry might be evicted while an expired one is in a
-    // buffer.
+  GUIRA_NOINLINE void add(node& fresh, receipt_type& receipt) noexcept {
+    // Else a live entry might be evicted while an expired one is in a buffer.
     const bool may_buffer = fresh.deadline() == never;
     if (may_buffer && buffers_.try_add(fresh, buffers_.spare_entries)) return;
     if (!lock_.try_lock()) {
@@ -50,37 +52,41 @@ class cache_ledger {
       lock_.lock();
     }
     const std::lock_guard lock(lock_, std::adopt_lock);
-    note_visit();
+    note_caller();
     policy_.place_newcomer(fresh);
-    admit(fresh, may_buffer && buffers_.is_contended(), write);
+    admit(fresh, may_buffer && buffers_.is_contended(), receipt);
   }
 
   // `fresh` has taken the place of `old` in the index.
-  GUIRA_NOINLINE void replace(node& old, node& fresh, visit& write) noexcept {
+  GUIRA_NOINLINE void replace(node& old, node& fresh, receipt_type& receipt) noexcept {
     const std::lock_guard lock(lock_);
-    note_visit();
-    if (is_resident(old)) {
+    note_caller();
+    take_in_if_buffered(old);
+    if (old.state() == node_state::resident) {
       policy_.place_successor(fresh, old);
       take_out(old, node_state::removed);
     } else {
       policy_.place_newcomer(fresh);
     }
-    admit(fresh, false, write);
+    admit(fresh, false, receipt);
   }
 
   // `old` has left the index.
   void remove(node& old) noexcept {
     const std::lock_guard lock(lock_);
-    if (is_resident(old)) take_out(old, node_state::removed);
+    take_in_if_buffered(old);
+    if (old.state() == node_state::resident) take_out(old, node_state::removed);
   }
 
   // For a node with a timer, whose key the caller has locked. False if a write has claimed it first.
-  bool set_end_of_life(node& entry, cache_time end, const expiry_rules<Sync>& rules, visit& write) noexcept {
+  bool set_end_of_life(node& entry, cache_time end, const expiry_rules<Sync>& rules,
+                       receipt_type& receipt) noexcept {
     const std::lock_guard lock(lock_);
-    if (!is_resident(entry)) return false;
+    take_in_if_buffered(entry);
+    if (entry.state() != node_state::resident) return false;
     cancel_timer(entry);
-    rules.set_deadlines(entry, end, write.now);
-    if (!start_timer(entry, write)) claim_resident(entry, write);
+    rules.set_deadlines(entry, end, receipt.now);
+    if (!start_timer(entry, receipt)) claim_resident(entry, receipt);
     return true;
   }
 
@@ -95,26 +101,26 @@ class cache_ledger {
     return true;
   }
 
-  void claim_a_few_expired(visit& write) noexcept {
+  void claim_a_few_expired(receipt_type& receipt) noexcept {
     const std::lock_guard lock(lock_);
-    claim_expired(expired_per_write, write);
+    claim_expired(expired_per_write, receipt);
   }
 
-  // The next two work in batches, so as not to keep other writers out. They return whether more is left.
-  bool claim_batch_of_expired(visit& write) noexcept {
+  // A batch is short, so as not to keep other writers out. Returns whether more is left.
+  bool claim_batch_of_expired(receipt_type& receipt) noexcept {
     const std::lock_guard lock(lock_);
-    claim_expired(victims_per_batch, write);
-    return has_passed(timers_.earliest(), write.now);
+    claim_expired(victims_per_batch, receipt);
+    return has_passed(timers_.earliest(), receipt.now);
   }
 
-  // Until the last batch the policy's capacity is above the bound, so other writers evict only for
+  // Likewise. Until the last batch the policy's capacity is above the bound, so other writers evict only for
   // themselves.
-  bool claim_batch_over_bound(visit& write) noexcept {
+  bool claim_batch_over_bound(receipt_type& receipt) noexcept {
     const std::lock_guard lock(lock_);
     take_in(buffers_.drain_all());
     const std::size_t bound = max_weight();
     for (unsigned count = 0; count < victims_per_batch && policy_.charge() > bound; ++count) {
-      claim_victim(0, write);
+      claim_victim(0, receipt);
     }
     policy_.set_capacity(std::max(bound, policy_.charge()));
     return policy_.charge() > bound;
@@ -129,26 +135,16 @@ class cache_ledger {
     return policy_.size() > timers_.size() || timers_.latest() > now;
   }
 
-  // Without the expired entries, in time proportional to those. This one never reads their nodes.
-  std::size_t live_count(cache_time now) noexcept {
+  entry_totals live_totals(cache_time now) noexcept {
     const std::lock_guard lock(lock_);
     take_in(buffers_.drain_all());
-    std::size_t count = policy_.size();
-    timers_.for_each_expired(now, [&](const node& /*expired*/) { --count; });
-    return count;
-  }
-
-  std::size_t live_weight(cache_time now) noexcept {
-    const std::lock_guard lock(lock_);
-    take_in(buffers_.drain_all());
-    std::size_t weight = weight_;
-    timers_.for_each_expired(now, [&](const node& expired) { weight -= expired.weight(); });
-    return weight;
+    const entry_totals expired = timers_.expired_by(now);
+    return {policy_.size() - expired.count, weight_ - expired.weight};
   }
 
   // For the destruction of the cache.
   template <std::invocable<node&> Free>
-  void free_all(const Free& free) noexcept {
+  void free_entries(const Free& free) noexcept {
     take_in(buffers_.drain_all());
     while (node* const each = policy_.remove_any()) free(*each);
   }
@@ -160,66 +156,70 @@ class cache_ledger {
 
   std::size_t room() const noexcept { return policy_.capacity() - policy_.charge() - buffers_.reserved(); }
 
-  GUIRA_INLINE void note_visit() noexcept {
-    buffers_.note_visit();
-    if (buffers_.reserved() > 0)
-      take_in(buffers_.is_contended() ? buffers_.drain_own() : buffers_.drain_all());
+  GUIRA_INLINE void note_caller() noexcept {
+    buffers_.note_caller();
+    if (buffers_.reserved() == 0) return;
+    take_in(buffers_.is_contended() ? buffers_.drain_own() : buffers_.drain_all());
   }
 
   // For a node that the policy has placed. It cannot stay if it has expired, or the bound has just been
   // lowered.
-  GUIRA_INLINE void admit(node& fresh, bool for_a_batch, visit& write) noexcept {
-    claim_expired(expired_per_write, write);
-    if (fresh.charge() > policy_.capacity() || !start_timer(fresh, write)) return claim(fresh, write);
+  GUIRA_INLINE void admit(node& fresh, bool for_a_batch, receipt_type& receipt) noexcept {
+    claim_expired(expired_per_write, receipt);
+    if (fresh.charge() > policy_.capacity() || !start_timer(fresh, receipt)) return claim(fresh, receipt);
     if (for_a_batch) {
-      make_room_for_batch(fresh, write);
+      make_room_for_batch(fresh, receipt);
     } else {
-      make_room(fresh, 0, write);
+      make_room(fresh, 0, receipt);
     }
     insert(fresh);
     if (buffers_.reserved() == 0) policy_.settle();
   }
 
   // A cache that is far from full buffers nothing: there the policy has work to do after each insert.
-  GUIRA_NOINLINE void make_room_for_batch(const node& fresh, visit& write) noexcept {
+  GUIRA_NOINLINE void make_room_for_batch(const node& fresh, receipt_type& receipt) noexcept {
     const bool nearly_full = room() < policy_.capacity() / 32 + fresh.charge();
     const std::size_t batch = nearly_full ? buffers_.room_for_batch(fresh, policy_.capacity()) : 0;
-    make_room(fresh, batch, write);
+    make_room(fresh, batch, receipt);
     if (batch == 0) return;
     buffers_.reserve(batch);
-    write.contended = true;
+    receipt.contended = true;
   }
 
-  GUIRA_INLINE void make_room(const node& fresh, std::size_t extra, visit& write) noexcept {
+  GUIRA_INLINE void make_room(const node& fresh, std::size_t extra, receipt_type& receipt) noexcept {
     while (room() < fresh.charge() + extra) {
-      if (policy_.size() == 0) take_in(buffers_.drain_all());
-      if (policy_.size() == 0) continue;
-      claim_victim(buffers_.reserved() + extra + (policy_.is_established(fresh) ? 0 : fresh.charge()), write);
+      if (policy_.size() == 0) {
+        take_in(buffers_.drain_all());
+      } else {
+        claim_victim(buffers_.reserved() + extra + (policy_.is_established(fresh) ? 0 : fresh.charge()),
+                     receipt);
+      }
     }
   }
 
   // `arriving` is the charge of the new keys that the room is for.
-  GUIRA_INLINE void claim_victim(std::size_t arriving, visit& write) noexcept {
-    if (has_passed(timers_.earliest(), write.now)) return claim_resident(timers_.first_to_expire(), write);
+  GUIRA_INLINE void claim_victim(std::size_t arriving, receipt_type& receipt) noexcept {
+    if (has_passed(timers_.earliest(), receipt.now))
+      return claim_resident(timers_.first_to_expire(), receipt);
     node& victim = policy_.evict(arriving);
     forget(victim);
-    claim(victim, write);
+    claim(victim, receipt);
   }
 
-  GUIRA_INLINE void claim_expired(unsigned most, visit& write) noexcept {
-    for (; most > 0 && has_passed(timers_.earliest(), write.now); --most) {
-      claim_resident(timers_.first_to_expire(), write);
+  GUIRA_INLINE void claim_expired(unsigned most, receipt_type& receipt) noexcept {
+    for (; most > 0 && has_passed(timers_.earliest(), receipt.now); --most) {
+      claim_resident(timers_.first_to_expire(), receipt);
     }
   }
 
-  GUIRA_NOINLINE void claim_resident(node& entry, visit& write) noexcept {
+  GUIRA_NOINLINE void claim_resident(node& entry, receipt_type& receipt) noexcept {
     take_out(entry, node_state::claimed);
-    write.claimed.push(entry);
+    receipt.claimed.push(entry);
   }
 
-  GUIRA_INLINE static void claim(node& entry, visit& write) noexcept {
+  GUIRA_INLINE static void claim(node& entry, receipt_type& receipt) noexcept {
     entry.set_state(node_state::claimed);
-    write.claimed.push(entry);
+    receipt.claimed.push(entry);
   }
 
   GUIRA_NOINLINE void take_in(node_list<node> buffered) noexcept {
@@ -231,10 +231,9 @@ class cache_ledger {
     }
   }
 
-  // For a node that is in the index, or has just left it. False if another write has claimed it.
-  bool is_resident(node& entry) noexcept {
+  // For a node that is in the index, or has just left it. Afterwards it is resident, or claimed.
+  void take_in_if_buffered(const node& entry) noexcept {
     if (entry.state() == node_state::arriving) take_in(buffers_.drain_all());
-    return entry.state() == node_state::resident;
   }
 
   GUIRA_INLINE void insert(node& entry) noexcept {
@@ -255,12 +254,12 @@ class cache_ledger {
   }
 
   // False if the entry cannot stay.
-  GUIRA_INLINE bool start_timer(node& entry, visit& write) noexcept {
+  GUIRA_INLINE bool start_timer(node& entry, receipt_type& receipt) noexcept {
     if (entry.deadline() == never) return true;
-    if (entry.deadline() <= write.now) return false;
-    write.out_of_memory = !timers_.insert(entry);
+    if (entry.deadline() <= receipt.now) return false;
+    receipt.out_of_memory = !timers_.insert(entry);
     publish_next_deadline();
-    return !write.out_of_memory;
+    return !receipt.out_of_memory;
   }
 
   GUIRA_INLINE void cancel_timer(node& entry) noexcept {

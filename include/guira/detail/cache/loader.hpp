@@ -60,7 +60,7 @@ class cache_loader {
 
   // After a miss. Unless `may_be_empty`, it does not settle for another caller's empty result.
   template <class K>
-  GUIRA_NOINLINE result load(key_query<K> missed, function loader, bool may_be_empty) {
+  GUIRA_NOINLINE result load(key_query<K> missed, function user_loader, bool may_be_empty) {
     const key_type key(missed.key);  // other threads will read it, and the loader may change the caller's
     for (;;) {
       own_load own(*this, {missed.hash, key});
@@ -76,7 +76,7 @@ class cache_loader {
       if (stored) return stored;
       if (!theirs) {
         load_context context(expiry_.default_ttl());
-        return store(own, loader(context), context);
+        return complete(own, user_loader(context), context);
       }
       waits_.wait_for(*theirs, own.thread());
       // After a failure the waiters race again, each with its own loader.
@@ -84,8 +84,9 @@ class cache_loader {
     }
   }
 
-  // After a hit on a node that is due, which the caller protects. It never waits for another call.
-  GUIRA_NOINLINE result refresh(value_node& old, function loader) {
+  // After a hit on a node that is due, which the caller protects. Only the caller that runs the loader may
+  // have to wait.
+  GUIRA_NOINLINE result refresh(value_node& old, function user_loader) {
     own_load own(*this, {old.hash(), old.key});
     std::optional<refresh_claim> claim;
     index_.modify_if_present(old, [&](place /*at*/) {
@@ -93,8 +94,8 @@ class cache_loader {
     });
     if (claim) {
       load_context context(expiry_.default_ttl());
-      if (std::optional<result> loaded = unless_it_throws(loader, context)) {
-        return store(own, *std::move(loaded), context);
+      if (std::optional<result> loaded = unless_it_throws(user_loader, context)) {
+        return complete(own, *std::move(loaded), context);
       }
     }
     return result(std::in_place, std::as_const(old.value));
@@ -151,7 +152,7 @@ class cache_loader {
     key_query<key_type> query() const noexcept { return record_.query; }
     const thread_record& thread() const noexcept { return record_.thread; }
 
-    // These two are called under the key's bucket. This one is null if there was no load to join.
+    // Under the key's bucket, as is try_begin(). Null if there was no load to join.
     std::shared_ptr<shared_result> begin_or_join() {
       const std::lock_guard lock(loads().lock());
       load_record* const other = loader_.find(record_.query);
@@ -228,17 +229,18 @@ class cache_loader {
     if (load_record* const found = find(written)) loads_[written.hash].remove(*found);
   }
 
-  static std::optional<result> unless_it_throws(function loader, load_context& context) {
+  static std::optional<result> unless_it_throws(function user_loader, load_context& context) {
     GUIRA_TRY {
-      return std::optional<result>(std::in_place, loader(context));
+      return std::optional<result>(std::in_place, user_loader(context));
     } GUIRA_CATCH(...) {
       if (!std::current_exception()) GUIRA_RETHROW;  // no exception of C++: the thread is being cancelled
       return std::nullopt;
     }
   }
 
-  // An empty result erases the value that was being refreshed.
-  result store(own_load& own, result loaded, const load_context& context) {
+  // Stores the result unless a write has won, and shares it. An empty one erases a value that was being
+  // refreshed.
+  result complete(own_load& own, result loaded, const load_context& context) {
     const bool expires = context.ttl_ != for_ever;
     typename factory::owner fresh;
     if (loaded) {
@@ -246,18 +248,18 @@ class cache_loader {
       fresh->set_hash(own.query().hash);
       nodes_.weigh(*fresh);
     }
-    typename Writer::write change(writer_);
+    typename Writer::write own_write(writer_);
     writer_.with_key(own.query(), [&](place at) {
-      const cache_time now = change.read_clock(loaded && expires);
+      const cache_time now = own_write.read_clock(loaded && expires);
       if (!own.strike_off()) return;
       if (loaded) {
-        change.store(at, fresh, deadline_after(now, context.ttl_));
+        own_write.store(at, fresh, deadline_after(now, context.ttl_));
       } else {
-        change.erase(at);
+        own_write.erase(at);
       }
     });
     own.share(loaded);  // before the notices, since a listener may ask for this key
-    change.finish();
+    own_write.finish();
     return loaded;
   }
 

@@ -95,7 +95,7 @@ class cache_node {
     return has_ageing() ? ageing().end_of_life.get() : deadline();
   }
 
-  // These two are for the ledger, under its lock. A node that is claimed or removed stays so.
+  // Only the ledger sets it, under its lock. A node that is claimed or removed stays so.
   GUIRA_INLINE node_state state() const noexcept {
     return static_cast<node_state>(flags_.load(relaxed) >> state_shift & 3);
   }

@@ -7,8 +7,8 @@
 
 namespace guira::detail {
 
-// Made for one lookup, so that the compiler sees through its references. What it finds lasts as long as it
-// does.
+// Made for one lookup, so that the compiler sees through its references. It keeps the node that it finds from
+// being freed.
 template <class Index>
 class cache_reader {
   using sync = typename Index::sync;
@@ -29,7 +29,7 @@ class cache_reader {
   cache_reader& operator=(const cache_reader&) = delete;
   GUIRA_INLINE ~cache_reader() = default;
 
-  // Null unless the key has a live entry. This one is no use of it, and is not counted.
+  // Null unless the key has a live entry. It counts as neither a use, a hit nor a miss.
   template <class K>
   GUIRA_INLINE value_node* peek(key_query<K> query) {
     return find_live<false>(query);
@@ -58,10 +58,11 @@ class cache_reader {
   template <bool IsUse, class K>
   GUIRA_INLINE value_node* find_live(key_query<K> query) {
     value_node* found = nullptr;
-    if (index_.try_find(query, guard_, found) && (found == nullptr || is_live<IsUse>(*found))) [[likely]] {
+    if (index_.try_find(query, guard_, found) && (found == nullptr || check_deadline<IsUse>(*found)))
+        [[likely]] {
       return found;
     }
-    // By another reader, so that this one's address is not taken and it can stay in registers.
+    // In a second object, so that this one's address is not taken and it can stay in registers.
     guard_.withdraw();
     cache_reader careful(index_, hazards_, expiry_, ledger_, counters_);
     found = careful.template find_with_care<IsUse>(query, now_);
@@ -74,14 +75,16 @@ class cache_reader {
   GUIRA_NOINLINE value_node* find_with_care(key_query<K> query, cache_time last_reading) {
     for (now_ = last_reading;;) {
       value_node* const found = index_.find(query, guard_);
-      // A miss needs a time from before the lookup: by a later one, a write may have renewed the key.
+      // A miss needs the entry to have expired before the lookup began. If it expired later, a write may have
+      // replaced it in time, so look again.
       if (found == nullptr || has_passed(found->deadline(), now_)) return nullptr;
-      if (is_live<IsUse>(*found)) return found;
+      if (check_deadline<IsUse>(*found)) return found;
     }
   }
 
+  // Whether the entry is live. A use renews its idle time.
   template <bool IsUse>
-  GUIRA_INLINE bool is_live(value_node& found) {
+  GUIRA_INLINE bool check_deadline(value_node& found) {
     const cache_time deadline = found.deadline();
     if (deadline == never) return true;
     now_ = expiry_.now();

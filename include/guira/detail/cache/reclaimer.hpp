@@ -31,7 +31,7 @@ class reclaimer {
   reclaimer(const reclaimer&) = delete;
   reclaimer& operator=(const reclaimer&) = delete;
 
-  // No reader is left. A line may still name a node, if its address has been some other object's.
+  // No reader is left, so there is no need to look at the announcements.
   ~reclaimer() {
     for (shard& each : shards_.all()) {
       free(each.collected);
@@ -50,19 +50,22 @@ class reclaimer {
     }
   }
 
-  void free_all() noexcept {
+  void free_retired() noexcept {
     for (shard& each : shards_.all()) free_all_in(each);
   }
 
  private:
   // A node waits for one collection, and at most until the next.
   static constexpr std::size_t writes_per_collection = 32;
+  // A write that removes more than this frees them itself, and leaves no long job to a later one.
+  static constexpr std::size_t most_waiting = 256;
 
   struct alignas(cache_line) shard {
     short_lock<Sync> lock;
-    list retired;                    // readers may have these
-    list collected;                  // no reader has these
-    std::size_t waiting_charge = 0;  // of both, but for what a reader was holding at the last free_all_in()
+    list retired;                   // readers may have these
+    list collected;                 // no reader has these
+    std::size_t waiting_count = 0;  // in both lists
+    std::size_t waiting_charge = 0;
     // It only paces collections, so threads that share a shard may lose each other's counts.
     typename Sync::template atomic<std::size_t> writes{0};
   };
@@ -73,24 +76,28 @@ class reclaimer {
 
   GUIRA_INLINE void retire(list& removed, shard& own, std::size_t most_charge) noexcept {
     list unused;
-    bool too_heavy = false;
+    bool too_much = false;
     {
       const std::lock_guard lock(own.lock);
       while (!removed.empty()) {
         if (!own.collected.empty()) unused.push(take_collected(own));
         node& each = removed.pop();
         own.retired.push(each);
-        own.waiting_charge += std::min(each.charge(), most_charge + 1);
-        too_heavy = too_heavy || own.waiting_charge > most_charge;
+        // The sum may wrap, but only after a charge that is too much by itself.
+        own.waiting_charge += each.charge();
+        ++own.waiting_count;
+        too_much = too_much || std::max(each.charge(), own.waiting_charge) > most_charge ||
+                   own.waiting_count > most_waiting;
       }
     }
     free(unused);
-    if (too_heavy) free_all_in(own);
+    if (too_much) free_all_in(own);
   }
 
   GUIRA_INLINE static node& take_collected(shard& own) noexcept {
     node& taken = own.collected.pop();
-    own.waiting_charge -= std::min(own.waiting_charge, taken.charge());
+    --own.waiting_count;
+    own.waiting_charge -= taken.charge();
     return taken;
   }
 
@@ -112,7 +119,11 @@ class reclaimer {
       const std::lock_guard lock(from.lock);
       unused = take_unannounced(from);
       unused.append(from.collected);
-      from.waiting_charge = 0;
+      from.waiting_count = from.waiting_charge = 0;
+      from.retired.for_each([&](const node& held) {
+        ++from.waiting_count;
+        from.waiting_charge += held.charge();
+      });
     }
     free(unused);
   }

@@ -55,17 +55,14 @@ class cache_store {
 
   cache_store(const cache_store&) = delete;
   cache_store& operator=(const cache_store&) = delete;
-  ~cache_store() { ledger_.free_all(typename disposal<Key, T, sync>::free_node{}); }
+  ~cache_store() { ledger_.free_entries(typename disposal<Key, T, sync>::free_node{}); }
 
   lifetime default_ttl() const noexcept { return expiry_.default_ttl(); }
   std::size_t max_weight() const noexcept { return ledger_.max_weight(); }
   cache_statistics statistics() const noexcept { return counters_.sum(); }
 
   bool empty() const { return !ledger_.has_live_entries(expiry_.now_if_needed()); }
-  std::size_t size() const { return ledger_.live_count(expiry_.now_if_needed()); }
-  std::size_t weight() const {
-    return nodes_.gives_weights() ? ledger_.live_weight(expiry_.now_if_needed()) : size();
-  }
+  entry_totals live_totals() const { return ledger_.live_totals(expiry_.now_if_needed()); }
 
   template <class K>
   bool contains(const K& key) const {
@@ -135,8 +132,8 @@ class cache_store {
 
   void clear() {
     index_.entrance().refuse_reentry();
+    const free_afterwards retired{disposal_};
     make_eraser().clear();
-    disposal_.free_all();
   }
 
   void purge() {
@@ -152,6 +149,13 @@ class cache_store {
   }
 
  private:
+  // Also if the listener throws.
+  struct free_afterwards {
+    ~free_afterwards() { of.free_retired(); }
+
+    disposal<Key, T, sync>& of;
+  };
+
   cache_eraser<writer> make_eraser() noexcept { return {index_, hazards_, writer_, loader_}; }
 
   GUIRA_INLINE cache_reader<index> make_reader() const noexcept {
@@ -173,13 +177,13 @@ class cache_store {
     const key_query<Key> query = index_.query_for(fresh->key);
     fresh->set_hash(query.hash);
     bool stored = false;
-    write change(writer_);
+    write own_write(writer_);
     writer_.with_key_inline(query, [&](place at) GUIRA_INLINE_LAMBDA {
-      const cache_time now = change.read_clock(ttl != for_ever);
+      const cache_time now = own_write.read_clock(ttl != for_ever);
       loader_.cancel(query);
-      stored = change.store(at, fresh, deadline_after(now, ttl));
+      stored = own_write.store(at, fresh, deadline_after(now, ttl));
     });
-    change.finish_inline();
+    own_write.finish_inline();
     return stored;
   }
 
@@ -187,15 +191,15 @@ class cache_store {
   void drop_in_batches(bool (write::*drop_batch)(cache_time), cache_time now) {
     std::exception_ptr first_error;
     for (bool more = true; more;) {
-      write change(writer_);
-      more = (change.*drop_batch)(now);
+      write own_write(writer_);
+      more = (own_write.*drop_batch)(now);
       GUIRA_TRY {
-        change.finish();
+        own_write.finish();
       } GUIRA_CATCH(...) {
         if (!first_error) first_error = std::current_exception();
       }
     }
-    disposal_.free_all();
+    disposal_.free_retired();
     if (first_error) std::rethrow_exception(first_error);
   }
 

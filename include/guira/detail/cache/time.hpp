@@ -51,6 +51,7 @@ constexpr bool has_passed(cache_time deadline, cache_time now) {
 // The type of an option: std::chrono::nanoseconds, except that hours::max() does not overflow on its way in.
 struct saturating_duration : std::chrono::nanoseconds {
   constexpr saturating_duration() noexcept : std::chrono::nanoseconds(0) {}
+  constexpr explicit saturating_duration(rep ticks) noexcept : std::chrono::nanoseconds(ticks) {}
 
   template <class Rep, class Period>
   constexpr saturating_duration(std::chrono::duration<Rep, Period> given) noexcept

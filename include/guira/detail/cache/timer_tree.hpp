@@ -16,6 +16,11 @@
 
 namespace guira::detail {
 
+struct entry_totals {
+  std::size_t count = 0;
+  std::size_t weight = 0;
+};
+
 struct timer_block {
   static constexpr unsigned width = 16;
   static constexpr unsigned every_place = (1U << width) - 1;
@@ -23,10 +28,11 @@ struct timer_block {
   explicit timer_block(unsigned level) noexcept : height(level) { earliest.fill(never); }
 
   timer_block* parent = nullptr;
-  unsigned place = 0;  // in the parent
-  unsigned height;     // 0 for a leaf
-  unsigned used = 0;   // a bit for each place that has an entry, or a child
-  unsigned full = 0;   // a bit for each place that can take no further entry
+  unsigned place = 0;   // in the parent
+  unsigned height;      // 0 for a leaf
+  unsigned used = 0;    // a bit for each place that has an entry, or a child
+  unsigned full = 0;    // a bit for each place that can take no further entry
+  entry_totals totals;  // of all the entries under it
   std::array<cache_time, width> earliest;
 };
 
@@ -38,7 +44,7 @@ class timer_tree {
   timer_tree& operator=(const timer_tree&) = delete;
   ~timer_tree() { free_subtree(root_); }
 
-  std::size_t size() const noexcept { return size_; }
+  std::size_t size() const noexcept { return root_ != nullptr ? root_->totals.count : 0; }
   cache_time earliest() const noexcept { return earliest_; }
   cache_time latest() const noexcept { return latest_; }
 
@@ -49,10 +55,11 @@ class timer_tree {
     return *as_leaf(*at).entries[index_of(at->earliest, earliest_)];
   }
 
-  // In time proportional to their number.
-  template <std::invocable<const Node&> F>
-  void for_each_expired(cache_time now, F f) const {
-    if (root_ != nullptr) for_each_expired_in(*root_, now, f);
+  // It descends only into blocks that hold both expired and live entries.
+  entry_totals expired_by(cache_time now) const noexcept {
+    entry_totals sum;
+    if (root_ != nullptr) add_expired(*root_, now, sum);
+    return sum;
   }
 
   // The entry must have a deadline. False if there is no memory for it.
@@ -61,9 +68,9 @@ class timer_tree {
     if (home == nullptr) return false;
     const unsigned place = lowest(~home->used);
     home->entries[place] = &entry;
-    home->full = home->used |= 1U << place;
+    home->used |= 1U << place;
     entry.timer().block = home;
-    ++size_;
+    count_in(home, 1, entry.weight());
     set_deadline(*home, place, entry.deadline());
     return true;
   }
@@ -82,8 +89,8 @@ class timer_tree {
     leaf& home = as_leaf(*std::exchange(entry.timer().block, nullptr));
     const unsigned place = index_of(home.entries, &entry);
     home.entries[place] = nullptr;
-    home.full = home.used &= ~(1U << place);
-    --size_;
+    home.used &= ~(1U << place);
+    count_in(&home, ~std::size_t{0}, 0 - entry.weight());
     set_deadline(home, place, never);
     free_if_empty(&home);
   }
@@ -130,6 +137,18 @@ class timer_tree {
     return found;
   }
 
+  // After a leaf has gained or lost an entry. To subtract, the changes wrap round.
+  static void count_in(timer_block* block, std::size_t count_change, std::size_t weight_change) noexcept {
+    for (block->full = block->used;; block = block->parent) {
+      block->totals.count += count_change;
+      block->totals.weight += weight_change;
+      if (block->parent == nullptr) return;
+      const unsigned bit = 1U << block->place;
+      unsigned& full = block->parent->full;
+      full = block->full == timer_block::every_place ? full | bit : full & ~bit;
+    }
+  }
+
   // Brings the ancestors up to date too. A block is searched only if it has lost its earliest or its latest.
   void set_deadline(leaf& home, unsigned place, cache_time deadline) noexcept {
     home.earliest[place] = deadline;
@@ -137,8 +156,6 @@ class timer_tree {
     cache_time last = latest_in(home);
     for (timer_block* child = &home; child->parent != nullptr; child = child->parent) {
       branch& parent = as_branch(*child->parent);
-      const unsigned bit = 1U << child->place;
-      parent.full = child->full == timer_block::every_place ? parent.full | bit : parent.full & ~bit;
       const cache_time old_first = std::exchange(parent.earliest[child->place], first);
       const cache_time old_last = std::exchange(parent.latest[child->place], last);
 
@@ -174,6 +191,7 @@ class timer_tree {
     if (root_ != nullptr) {
       adopt(as_branch(*taller), 0, *root_);
       taller->full = 1;
+      taller->totals = root_->totals;
       taller->earliest[0] = earliest_;
       as_branch(*taller).latest[0] = latest_;
     }
@@ -219,20 +237,24 @@ class timer_tree {
     delete &as_branch(*block);
   }
 
-  template <std::invocable<const Node&> F>
-  static void for_each_expired_in(const timer_block& block, cache_time now, F& f) {
+  void add_expired(const timer_block& block, cache_time now, entry_totals& sum) const noexcept {
+    if (summary_of(block).second <= now) {
+      sum.count += block.totals.count;
+      sum.weight += block.totals.weight;
+      return;
+    }
     for (unsigned place = 0; place < width; ++place) {
       if (!has_passed(block.earliest[place], now)) continue;
-      if (block.height == 0) {
-        f(*as_leaf(block).entries[place]);
+      if (block.height > 0) {
+        add_expired(*as_branch(block).children[place], now, sum);
       } else {
-        for_each_expired_in(*as_branch(block).children[place], now, f);
+        ++sum.count;
+        sum.weight += as_leaf(block).entries[place]->weight();
       }
     }
   }
 
   timer_block* root_ = nullptr;
-  std::size_t size_ = 0;
   cache_time earliest_ = never;
   cache_time latest_ = cache_time::min();
 };

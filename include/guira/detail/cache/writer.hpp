@@ -7,6 +7,7 @@
 //  W3. A node is retired by the last of its owners: its remover, and its claimer if that is another write.
 #pragma once
 
+#include <algorithm>
 #include <concepts>
 #include <cstddef>
 #include <exception>
@@ -77,10 +78,10 @@ class cache_writer {
  private:
   enum class eviction { done, handed_over, too_late };
 
-  GUIRA_NOINLINE eviction take_out_of_index(cache_node<sync>& victim) noexcept {
+  GUIRA_NOINLINE eviction take_out_of_index(const cache_node<sync>& victim, cache_time claimed_at) noexcept {
     eviction outcome = eviction::too_late;
     index_.modify_if_present(victim, [&](place at) GUIRA_INLINE_LAMBDA {
-      outcome = locks_.try_hand_over(victim) ? eviction::handed_over : eviction::done;
+      outcome = locks_.try_hand_over(victim, claimed_at) ? eviction::handed_over : eviction::done;
       if (outcome == eviction::done) at.erase();
     });
     return outcome;
@@ -105,18 +106,21 @@ class cache_writer<Key, T, Index>::write {
   using node = cache_node<sync>;
 
  public:
-  explicit write(cache_writer& writer) noexcept : writer_(writer) {}
+  // Even an empty write may free values, which must not happen inside a callback.
+  GUIRA_INLINE explicit write(cache_writer& writer) : writer_(writer) {
+    writer.index_.entrance().refuse_reentry();
+  }
   write(const write&) = delete;
   write& operator=(const write&) = delete;
 
   GUIRA_INLINE ~write() {
-    if (!is_settled_) abandon();
+    if (!has_ended_) abandon();
   }
 
   // Once the key is held, since the wait for it may be long. A write that brings a deadline says so.
   GUIRA_INLINE cache_time read_clock(bool brings_deadline = false) {
     if (brings_deadline) writer_.expiry_.expect_deadlines();
-    return visit_.now = writer_.expiry_.now_if_needed();
+    return receipt_.now = writer_.expiry_.now_if_needed();
   }
 
   bool is_live(const value_node* found) const noexcept { return found != nullptr && !is_expired(*found); }
@@ -142,62 +146,63 @@ class cache_writer<Key, T, Index>::write {
   void lock_key(typename locks::holder& locker) noexcept { writer_.locks_.lock(locker); }
 
   void unlock_key(typename locks::holder& locker) noexcept {
-    if (node* const victim = writer_.locks_.unlock(locker)) visit_.claimed.push(*victim);
+    writer_.locks_.unlock(locker);
+    if (!locker.claimed_at) return;
+    receipt_.claimed.push(*locker.stored);
+    receipt_.now = std::max(receipt_.now, *locker.claimed_at);  // it may have been claimed for having expired
   }
 
-  // The next three are for the holder of the key's lock.
+  // For the holder of the key's lock, as are use() and try_set_end_of_life().
   void with_locked_key(key_query<Key> query, function_ref<void(place)> f) { writer_.with_bucket(query, f); }
 
   void use(value_node& stored) noexcept {
     writer_.ledger_.note_use(stored);
-    if (writer_.expiry_.needs_renewal(stored, visit_.now))
-      writer_.ledger_.renew(stored, visit_.now, writer_.expiry_);
+    if (!writer_.expiry_.needs_renewal(stored, receipt_.now)) return;
+    writer_.ledger_.renew(stored, receipt_.now, writer_.expiry_);
   }
 
-  // False if that takes a new node: this one has no timer, or has been claimed under its old deadline.
+  // For a node with a timer. False if it has been claimed under its old deadline.
   bool try_set_end_of_life(value_node& stored, cache_time end) noexcept {
-    return stored.has_timer() && writer_.ledger_.set_end_of_life(stored, end, writer_.expiry_, visit_);
+    return writer_.ledger_.set_end_of_life(stored, end, writer_.expiry_, receipt_);
   }
 
-  // These two return whether more is left.
+  // Both return whether more is left.
   bool drop_batch_of_expired(cache_time now) noexcept {
-    visit_.now = now;
-    return writer_.ledger_.claim_batch_of_expired(visit_);
+    receipt_.now = now;
+    return writer_.ledger_.claim_batch_of_expired(receipt_);
   }
 
   bool drop_batch_over_bound(cache_time now) noexcept {
-    visit_.now = now;
-    return writer_.ledger_.claim_batch_over_bound(visit_);
+    receipt_.now = now;
+    return writer_.ledger_.claim_batch_over_bound(receipt_);
   }
 
   // Under no lock. Throws the listener's first exception, once every notice has been given.
   GUIRA_NOINLINE void finish() { finish_inline(); }
 
   GUIRA_INLINE void finish_inline() {
-    if (visit_.claimed.empty() && writer_.ledger_.has_expired_entries(visit_.now)) [[unlikely]] {
-      writer_.ledger_.claim_a_few_expired(visit_);
-    }
-    settle();
-    if (visit_.contended) writer_.index_.spread();
-    if (visit_.out_of_memory) fail<std::bad_alloc>();
+    claim_expired_if_none_yet();
+    dispose_of_removed();
+    if (receipt_.contended) writer_.index_.spread();
+    if (receipt_.out_of_memory) fail<std::bad_alloc>();
     if (listener_error_) std::rethrow_exception(listener_error_);
   }
 
  private:
-  bool is_expired(const node& entry) const noexcept { return has_passed(entry.deadline(), visit_.now); }
+  bool is_expired(const node& entry) const noexcept { return has_passed(entry.deadline(), receipt_.now); }
 
   GUIRA_INLINE bool replace(place at, node_owner<value_node>& fresh, cache_time end_of_life) {
     if (fresh->charge() > writer_.ledger_.max_weight()) [[unlikely]] {
       remove(at);
       return false;
     }
-    writer_.expiry_.start(*fresh, end_of_life, visit_.now);
+    writer_.expiry_.start(*fresh, end_of_life, receipt_.now);
     value_node* const old = at.node();
     at.put(*fresh);
     if (old == nullptr) {
-      writer_.ledger_.add(*fresh.release(), visit_);
+      writer_.ledger_.add(*fresh.release(), receipt_);
     } else {
-      writer_.ledger_.replace(*old, *fresh.release(), visit_);
+      writer_.ledger_.replace(*old, *fresh.release(), receipt_);
       removed_.push(*old);
     }
     return true;
@@ -211,33 +216,40 @@ class cache_writer<Key, T, Index>::write {
     removed_.push(*old);
   }
 
-  GUIRA_NOINLINE void abandon() noexcept { settle(); }
+  // Every write drops a few, also one that had no other business with the ledger.
+  GUIRA_INLINE void claim_expired_if_none_yet() noexcept {
+    if (receipt_.claimed.empty() && writer_.ledger_.has_expired_entries(receipt_.now)) [[unlikely]] {
+      writer_.ledger_.claim_a_few_expired(receipt_);
+    }
+  }
 
-  GUIRA_INLINE void settle() noexcept {
-    is_settled_ = true;
-    node_list<node> gone = erase_claimed();
-    gone.for_each([&](const node& victim)
-                      GUIRA_INLINE_LAMBDA { give_notice(victim, removal_cause::evicted); });
+  GUIRA_NOINLINE void abandon() noexcept { dispose_of_removed(); }
+
+  GUIRA_INLINE void dispose_of_removed() noexcept {
+    has_ended_ = true;
+    node_list<node> to_retire;
+    node_list<node> victims = erase_claimed(to_retire);
+    victims.for_each([&](const node& each)
+                         GUIRA_INLINE_LAMBDA { give_notice(each, removal_cause::evicted); });
+    to_retire.append(victims);
     while (!removed_.empty()) {
       node& old = removed_.pop();
       if (cause_) give_notice(old, *cause_);
-      if (old.state() != node_state::claimed || old.release_share()) gone.push(old);  // W3
+      if (old.state() != node_state::claimed || old.release_share()) to_retire.push(old);  // W3
     }
-    gone.append(shared_);
-    writer_.disposal_.end_write(gone, writer_.ledger_.max_weight());
+    writer_.disposal_.end_write(to_retire, writer_.ledger_.max_weight());
   }
 
-  // Returns the victims that it took out of the index itself.
-  GUIRA_INLINE node_list<node> erase_claimed() noexcept {
-    if (visit_.contended) {
-      visit_.claimed.for_each([&](const node& each) { writer_.index_.prefetch(each); });
-    }
+  // Returns the victims that it took out of the index itself, and so owes a notice.
+  GUIRA_INLINE node_list<node> erase_claimed(node_list<node>& to_retire) noexcept {
+    if (receipt_.contended)
+      receipt_.claimed.for_each([&](const node& each) { writer_.index_.prefetch(each); });
     node_list<node> erased;
-    while (!visit_.claimed.empty()) {
-      node& victim = visit_.claimed.pop();
-      const eviction outcome = writer_.take_out_of_index(victim);
+    while (!receipt_.claimed.empty()) {
+      node& victim = receipt_.claimed.pop();
+      const eviction outcome = writer_.take_out_of_index(victim, receipt_.now);
       if (outcome == eviction::done) erased.push(victim);
-      if (outcome == eviction::too_late && victim.release_share()) shared_.push(victim);  // W3
+      if (outcome == eviction::too_late && victim.release_share()) to_retire.push(victim);  // W3
     }
     return erased;
   }
@@ -248,12 +260,11 @@ class cache_writer<Key, T, Index>::write {
   }
 
   cache_writer& writer_;
-  ledger_visit<node> visit_;
+  ledger_receipt<node> receipt_;
   node_list<node, &node::previous> removed_;  // by `previous`, since a claimer may have one by `next`
   std::optional<removal_cause> cause_;        // of those, if they are live; none if they were only copied
-  node_list<node> shared_;                    // victims whose notice another write has given
   std::exception_ptr listener_error_;
-  bool is_settled_ = false;
+  bool has_ended_ = false;
 };
 
 }  // namespace guira::detail

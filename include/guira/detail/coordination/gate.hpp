@@ -157,7 +157,7 @@ class gate {
 
   GUIRA_NOINLINE thread_record& refuse_reentry_with_care() const {
     thread_record& thread = calling_thread();
-    if (thread.is_inside(this)) fail<reentry_error>("guira: a callback called into its own map");
+    if (thread.is_inside(this)) fail<reentry_error>("guira: a callback called into its own map or cache");
     return thread;
   }
 
