@@ -1,0 +1,237 @@
+// The eviction policy. A hit only sets its node's reference bit; all else happens on writes, under one lock.
+//
+//   new key -> [ window -> probation ] -- referenced --> [ main queue: a clock ] -> ghost history
+//                  the trial side      -- not ---------> ghost history -- returns in time --> main queue
+//
+// That is the shape of S3-FIFO (Yang et al.), with these changes:
+//  - Hits in the window, just after the insert, do not earn promotion: a burst says little about the future.
+//  - A key that returns enters the main queue only if it was away for less time than the entry that it would
+//    push out has been idle, as in LIRS. A loop longer than the cache therefore keeps part of itself.
+//  - The trial side's share follows the workload: see trial_share.hpp.
+//  - With favour_small, the clock visits heavy entries more often than light ones (greedy_dual_queue.hpp),
+//  and
+//    an entry much lighter than the main queue's next victim is promoted without a hit.
+//
+// No call throws or runs the user's code, and each looks at a bounded number of entries.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <optional>
+
+#include <guira/detail/cache/policy/ghost_history.hpp>
+#include <guira/detail/cache/policy/main_queue.hpp>
+#include <guira/detail/cache/policy/node_queue.hpp>
+#include <guira/detail/cache/policy/policy_node.hpp>
+#include <guira/detail/cache/policy/portion.hpp>
+#include <guira/detail/cache/policy/trial_share.hpp>
+
+namespace guira::detail {
+
+// An entry goes in by steps: place_newcomer() or place_successor(); evict() until there is room; insert();
+// settle(). So it is never its own victim.
+template <policy_node Node>
+class eviction_policy {
+ public:
+  eviction_policy(std::size_t capacity, bool favour_small) noexcept
+      : scale_(capacity), share_(scale_), main_(favour_small) {}
+
+  // A hit: from any thread, under no lock.
+  GUIRA_INLINE void note_use(Node& node) const noexcept {
+    if (node.uses() == 0) node.set_uses(1);
+  }
+
+  // Whether the node is in the main queue, or has been placed for it.
+  bool is_established(const Node& node) const noexcept { return policy_rank::of(node).is_in_main(); }
+
+  std::size_t size() const noexcept { return size_; }
+  std::size_t charge() const noexcept { return trial_charge_ + main_.charge(); }
+  std::size_t capacity() const noexcept { return scale_.capacity(); }
+
+  // At least charge().
+  void set_capacity(std::size_t bound) noexcept {
+    scale_ = capacity_scale(bound);
+    share_.rescale(scale_);
+  }
+
+  // Fetches what place_newcomer() will read.
+  void prefetch(const Node& node) const noexcept { history_.prefetch(node.hash()); }
+
+  void place_newcomer(Node& node) noexcept {
+    node.rank = policy_rank{}.packed();
+    if (const std::optional<ghost> found = history_.take(node.hash())) place_returning(node, *found);
+  }
+
+  // An overwrite counts as a use. Call it before remove(old).
+  void place_successor(Node& fresh, const Node& old) const noexcept {
+    fresh.rank = old.rank;
+    fresh.set_uses(1);
+  }
+
+  // Removes an entry; there must be one. `arriving_new` is the charge that is about to join the trial side.
+  Node& evict(std::size_t arriving_new) noexcept {
+    const std::size_t trial_limit = share_.charge() - std::min(share_.charge(), arriving_new);
+    for (unsigned step = 0; trial_charge_ > trial_limit || main_.empty(); ++step) {
+      if (probation_.empty()) leave_window();
+      Node& oldest = leave_probation();
+      if (step == most_steps || !try_to_promote(oldest)) return record_eviction(oldest, false);
+    }
+    Node& victim = turn_clock();
+    main_.pop();
+    return record_eviction(victim, true);
+  }
+
+  void insert(Node& node) noexcept {
+    ++size_;
+    const policy_rank rank = policy_rank::of(node);
+    if (rank.is_in_main()) return enter_main(node, rank.stage, rank.credit);
+    trial_charge_ += node.charge();
+    if (rank.stage == policy_stage::probation) return probation_.push(node);
+    window_charge_ += node.charge();
+    window_.push(node);
+    for (unsigned step = 0; window_charge_ > share_.window_charge() && step < most_steps; ++step)
+      leave_window();
+  }
+
+  // While the cache has room to spare, the oldest on trial move to where a scan or a loop cannot flush them.
+  void settle() noexcept {
+    if (charge() < capacity()) fill_main();
+  }
+
+  void remove(Node& node) noexcept {
+    --size_;
+    const policy_rank rank = policy_rank::of(node);
+    if (rank.is_in_main()) return main_.remove(node);
+    trial_charge_ -= node.charge();
+    if (rank.stage == policy_stage::probation) return probation_.remove(node);
+    window_charge_ -= node.charge();
+    window_.remove(node);
+  }
+
+  // Null if there is none.
+  Node* remove_any() noexcept {
+    if (size_ == 0) return nullptr;
+    Node& node = !window_.empty()      ? window_.front()
+                 : !probation_.empty() ? probation_.front()
+                                       : main_.front();
+    remove(node);
+    return &node;
+  }
+
+ private:
+  // Bounds each loop, and so the time for which a call holds the lock when every entry is in use.
+  static constexpr unsigned most_steps = 512;
+
+  eviction_clock& clock_of(bool main) noexcept { return clocks_[main ? 1 : 0]; }
+  const eviction_clock& trial_clock() const noexcept { return clocks_[0]; }
+
+  void place_returning(Node& node, ghost found) noexcept {
+    const unsigned ticks_away = clock_of(found.left_main).ticks_since(found.departure);
+    const bool admitted = main_has_room_for(node) || returns_in_time(ticks_away);
+    node.rank = policy_rank{admitted ? policy_stage::main : policy_stage::window}.packed();
+    // A late return that the main queue turns away is no sign of a wrong share: a loop is made of them.
+    if (!admitted && ticks_away > trial_share::near_miss_ticks) return;
+    const portion step = trial_share::step_for(scale_.portion_of(node.charge()), ticks_away, size_);
+    found.left_main ? share_.shrink(step, scale_) : share_.grow(step, trial_charge_, scale_);
+  }
+
+  // Whether a key went unused, on trial and then away, for clearly less time than the main queue's next
+  // victim has.
+  bool returns_in_time(unsigned ticks_away) noexcept {
+    const unsigned ticks_unused = eviction_clock::ticks_in(scale_.portion_of(trial_charge_)) + ticks_away;
+    const Node& rival = turn_clock();
+    return rival.uses() == 0 &&
+           4 * ticks_unused < 3 * trial_clock().ticks_since(policy_rank::of(rival).last_seen);
+  }
+
+  bool main_has_room_for(const Node& node) const noexcept {
+    const std::size_t main_share = capacity() - std::min(capacity(), share_.charge());
+    return main_.empty() || node.charge() <= main_share - std::min(main_share, main_.charge());
+  }
+
+  GUIRA_INLINE void leave_window() noexcept {
+    Node& node = window_.front();
+    window_.pop();
+    window_charge_ -= node.charge();
+    node.rank = policy_rank{policy_stage::probation, take_reference_bit(node)}.packed();
+    probation_.push(node);
+  }
+
+  GUIRA_INLINE Node& leave_probation() noexcept {
+    Node& node = probation_.front();
+    probation_.pop();
+    trial_charge_ -= node.charge();
+    return node;
+  }
+
+  GUIRA_INLINE void enter_main(Node& node, policy_stage stage, unsigned credit) noexcept {
+    node.rank = policy_rank{stage, credit, trial_clock().now()}.packed();
+    main_.push(node);
+  }
+
+  // For a node that has left probation.
+  bool try_to_promote(Node& node) noexcept {
+    if (take_reference_bit(node) != 0 || outranks_filler(node)) {
+      enter_main(node, policy_stage::main, share_.credit_on_promotion());
+      return true;
+    }
+    if (!main_.favours_small() || main_.empty() || node.charge() >= main_.front().charge() / 2) return false;
+    enter_main(node, policy_stage::main, 0);
+    return true;
+  }
+
+  // Hits in the window are still better than none at all.
+  bool outranks_filler(const Node& node) const noexcept {
+    if (main_.empty()) return false;
+    const Node& rival = main_.front();
+    return policy_rank::of(rival).stage == policy_stage::filler && rival.uses() == 0 &&
+           policy_rank::of(node).credit > 0;
+  }
+
+  GUIRA_NOINLINE void fill_main() noexcept {
+    for (unsigned step = 0; step < most_steps && trial_charge_ > share_.charge(); ++step) {
+      if (probation_.empty() || !main_has_room_for(probation_.front())) return;
+      Node& node = leave_probation();
+      const unsigned credit = take_reference_bit(node) | policy_rank::of(node).credit;
+      enter_main(node, credit > 0 ? policy_stage::main : policy_stage::filler, credit);
+    }
+  }
+
+  // Brings the main queue's next victim to its front: an entry with no reference bit and no credit.
+  Node& turn_clock() noexcept {
+    const unsigned most_credit = share_.most_credit();
+    for (unsigned step = 0; step < most_steps; ++step) {
+      Node& node = main_.front();
+      const policy_rank rank = policy_rank::of(node);
+      const unsigned referenced = take_reference_bit(node);
+      if ((referenced | rank.credit) == 0) break;
+      const policy_rank if_used{policy_stage::main, std::min(rank.credit + 1, most_credit),
+                                trial_clock().now()};
+      const policy_rank if_idle{rank.stage, rank.credit - 1, rank.last_seen};
+      node.rank = detail::select(referenced != 0, if_used.packed(), if_idle.packed());
+      main_.rotate();
+    }
+    return main_.front();
+  }
+
+  GUIRA_INLINE Node& record_eviction(Node& victim, bool from_main) noexcept {
+    eviction_clock& clock = clock_of(from_main);
+    clock.advance(scale_.portion_of(victim.charge()));
+    history_.record(victim.hash(), {from_main, clock.now()}, size_--);
+    return victim;
+  }
+
+  node_queue<Node> window_;
+  node_queue<Node> probation_;
+  std::size_t window_charge_ = 0;
+  std::size_t trial_charge_ = 0;  // of the window and probation together
+  std::size_t size_ = 0;
+  std::array<eviction_clock, 2> clocks_;  // of the trial side and of the main queue
+  capacity_scale scale_;
+  trial_share share_;
+  ghost_history history_;
+  main_queue<Node> main_;
+};
+
+}  // namespace guira::detail

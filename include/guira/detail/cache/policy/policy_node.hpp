@@ -1,0 +1,57 @@
+// What the eviction policy needs of an entry, and what it keeps there.
+#pragma once
+
+#include <concepts>
+#include <cstddef>
+#include <cstdint>
+
+namespace guira::detail {
+
+// Hits write uses() under no lock; everything else is under the policy's. priority() is called only with
+// favour_small. charge() is at least 1, and does not change while the policy has the node.
+template <class Node>
+concept policy_node = requires(Node& node, const Node& read_only) {
+  { node.next } -> std::same_as<Node*&>;
+  { node.previous } -> std::same_as<Node*&>;
+  { node.rank } -> std::same_as<std::uint16_t&>;
+  { node.priority() } -> std::same_as<std::uint64_t&>;
+  { read_only.hash() } -> std::same_as<std::uint32_t>;
+  { read_only.charge() } -> std::same_as<std::size_t>;
+  { read_only.uses() } -> std::same_as<std::uint8_t>;
+  node.set_uses(std::uint8_t{});
+};
+
+// A filler is in the main queue only because there was room: it has earned no place there.
+enum class policy_stage : unsigned { window, probation, main, filler };
+
+// The contents of a node's `rank`.
+struct policy_rank {
+  template <policy_node Node>
+  static policy_rank of(const Node& node) noexcept {
+    const unsigned bits = node.rank;
+    return {static_cast<policy_stage>(bits & 3), bits >> 2 & 3, bits >> 4};
+  }
+
+  std::uint16_t packed() const noexcept {
+    return static_cast<std::uint16_t>(static_cast<unsigned>(stage) | credit << 2 | last_seen << 4);
+  }
+
+  bool is_in_main() const noexcept { return stage >= policy_stage::main; }
+
+  policy_stage stage = policy_stage::window;
+  // How many turns of the main queue's clock the entry can outlast unused, up to 3. A hit in the window
+  // gives 1.
+  unsigned credit = 0;
+  // In the main queue: the trial side's eviction_clock when the entry came, or was last found referenced.
+  unsigned last_seen = 0;
+};
+
+// Returns the reference bit and clears it. A hit at the same moment may be lost, which costs one poor choice.
+template <policy_node Node>
+unsigned take_reference_bit(Node& node) noexcept {
+  const unsigned referenced = node.uses();
+  node.set_uses(0);
+  return referenced;
+}
+
+}  // namespace guira::detail

@@ -1,0 +1,66 @@
+// Charges and times as fractions of the capacity, so that they keep their meaning when the capacity changes.
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+
+#include <guira/detail/platform/compiler.hpp>
+
+namespace guira::detail {
+
+// A fraction of the capacity, in fixed point.
+using portion = std::uint64_t;
+GUIRA_PER_MODULE inline constexpr portion whole_capacity = portion{1} << 59;
+
+// Converts between charges and portions with no division.
+class capacity_scale {
+ public:
+  explicit capacity_scale(std::size_t capacity) noexcept
+      : capacity_(capacity),
+        dropped_bits_(static_cast<unsigned>(std::bit_width(std::uint64_t{capacity} >> kept_bits))),
+        portion_per_unit_(whole_capacity / std::max<std::uint64_t>(capacity >> dropped_bits_, 1)) {}
+
+  std::size_t capacity() const noexcept { return capacity_; }
+
+  // For a charge no greater than the capacity.
+  portion portion_of(std::size_t charge) const noexcept {
+    return (charge >> dropped_bits_) * portion_per_unit_;
+  }
+
+  // For a portion less than the whole. Rounds down.
+  std::size_t charge_of(portion part) const noexcept {
+    const std::uint64_t in_32_bits = part / (whole_capacity >> 32);
+    const std::uint64_t capacity = capacity_;
+    return static_cast<std::size_t>((capacity >> 32) * in_32_bits +
+                                    ((capacity & 0xffff'ffff) * in_32_bits >> 32));
+  }
+
+ private:
+  // A larger capacity loses its low bits, so that portion_per_unit_ stays precise.
+  static constexpr unsigned kept_bits = 44;
+
+  std::size_t capacity_;
+  unsigned dropped_bits_;
+  portion portion_per_unit_;
+};
+
+// Tells time by how much has been evicted. A reading has 12 bits, and wraps after 32 times the capacity: an
+// age that is wrong for that reason costs one poor choice.
+class eviction_clock {
+ public:
+  static constexpr unsigned reading_bits = 12;
+  static constexpr portion tick = portion{1} << (64 - reading_bits);
+
+  static constexpr unsigned ticks_in(portion part) noexcept { return static_cast<unsigned>(part / tick); }
+
+  unsigned now() const noexcept { return ticks_in(evicted_); }
+  unsigned ticks_since(unsigned reading) const noexcept { return (now() - reading) % (1U << reading_bits); }
+  void advance(portion evicted) noexcept { evicted_ += evicted; }
+
+ private:
+  portion evicted_ = 0;
+};
+
+}  // namespace guira::detail

@@ -1,0 +1,79 @@
+// How much of the capacity the trial side should have, and what follows from that.
+//
+// A key that returns just after it left one side would have been a hit had that side been a little larger, so
+// that side grows, as in ARC (Megiddo and Modha). A large share shows that recency says more about this
+// workload than frequency does. The main queue then gives less credit, and the whole comes close to LRU.
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <cstddef>
+
+#include <guira/detail/cache/policy/portion.hpp>
+
+namespace guira::detail {
+
+class trial_share {
+ public:
+  // A key that returns within so many ticks of its eviction is a near miss.
+  static constexpr unsigned near_miss_ticks = eviction_clock::ticks_in(whole_capacity / 8);
+
+  explicit trial_share(const capacity_scale& scale) noexcept { set(whole_capacity / 8, scale); }
+
+  // At least 1, and at most the capacity unless that is 0.
+  std::size_t charge() const noexcept { return charge_; }
+  std::size_t window_charge() const noexcept { return charge_ / 8; }
+
+  // Credit keeps a popular entry through a lull, but it also keeps one whose session has ended.
+  unsigned most_credit() const noexcept {
+    return (target_ <= whole_capacity / 4 ? 2U : 0U) + (target_ <= whole_capacity / 2 ? 1U : 0U);
+  }
+
+  // None where the share is tiny, either: frequency decides there, and one hit is weak evidence of it.
+  unsigned credit_on_promotion() const noexcept {
+    return target_ >= whole_capacity / 16 && target_ <= whole_capacity / 2 ? 1 : 0;
+  }
+
+  // How far the share should move for a key that returns after `ticks_away`, in a cache of so many entries.
+  // Beyond a near miss, the step falls to an eighth each time that the absence doubles.
+  static portion step_for(portion entry, unsigned ticks_away, std::size_t entries) noexcept {
+    const portion step = std::min(std::min(entry, longest_step) * gain(entries), longest_step);
+    return step >> 3 * std::bit_width((std::max(ticks_away, 1U) - 1) / near_miss_ticks);
+  }
+
+  // The trial side grows only as new keys come. If the target could run far ahead of it, a burst of returns
+  // would let a later scan flush the main queue.
+  void grow(portion step, std::size_t trial_charge, const capacity_scale& scale) noexcept {
+    const portion ceiling = std::max(target_, scale.portion_of(trial_charge) + longest_lead);
+    set(std::min(std::min(target_ + step, ceiling), greatest), scale);
+  }
+
+  void shrink(portion step, const capacity_scale& scale) noexcept {
+    set(std::max(target_, least + step) - step, scale);
+  }
+
+  void rescale(const capacity_scale& scale) noexcept { set(target_, scale); }
+
+ private:
+  static constexpr portion least = whole_capacity / 64;
+  GUIRA_PER_MODULE static constexpr portion greatest = whole_capacity / 4 * 3;
+  GUIRA_PER_MODULE static constexpr portion longest_step = whole_capacity / 64;
+  static constexpr portion longest_lead = whole_capacity / 32;
+
+  // A step is so many times the entry that returned. It grows with the cache, so that a large one adapts
+  // before its first entries have all left. But among tens of millions of keys, 32-bit hashes make false
+  // ghosts common, and with long steps those alone would move the share.
+  static std::size_t gain(std::size_t entries) noexcept {
+    return 2 + (entries < std::size_t{1} << 24 ? std::min<std::size_t>(entries / 256, 32) : 0);
+  }
+
+  void set(portion target, const capacity_scale& scale) noexcept {
+    target_ = target;
+    charge_ = scale.charge_of(target) + 1;
+  }
+
+  portion target_ = 0;
+  std::size_t charge_ = 0;
+};
+
+}  // namespace guira::detail
