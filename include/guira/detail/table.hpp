@@ -153,6 +153,12 @@ class table {
     return read(make_reader{*this}, key, f);
   }
 
+  // See read_at_home().
+  template <class K, class F>
+  GUIRA_INLINE answer lookup_at_home(const K& key, own_callback<F> f) const {
+    return read_at_home(make_reader{*this}, key, f);
+  }
+
   // See read_batch().
   template <std::invocable<std::size_t> KeyAt, class F>
   std::size_t lookup_batch(std::size_t count, KeyAt&& key_at, F&& f) const {
@@ -285,8 +291,9 @@ class table {
   const KeyEqual& key_eq() const noexcept { return keys_.equal(); }
   Allocator get_allocator() const noexcept { return Allocator(allocator_); }
 
-  // For a container with callbacks or views of its own.
+  // For a container with callbacks, views or readers of its own.
   gate<sync>& entrance() const noexcept { return gate_; }
+  visible_readers<sync>& reader_lines() const noexcept { return buckets_.readers(); }
 
   // While it lives, a thread may call the table only with a pass from its admit().
   view_lock lock_all() const { return view_lock(gate_, buckets_, locks_, resizer_, upkeep_); }
