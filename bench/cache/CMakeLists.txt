@@ -1,4 +1,4 @@
-add_executable(guira-bench-cache main.cpp measure.cpp)
+add_executable(guira-bench-cache hits.cpp main.cpp measure.cpp)
 target_link_libraries(guira-bench-cache PRIVATE guira_bench_harness guira_trace guira_CLI11
   $<$<BOOL:${GUIRA_CAN_USE_TBB}>:TBB::tbb>)
 target_compile_definitions(guira-bench-cache PRIVATE GUIRA_BENCH_HAS_TBB=$<BOOL:${GUIRA_CAN_USE_TBB}>)

@@ -1,4 +1,5 @@
 #include <CLI/CLI.hpp>
+#include <cstdint>
 #include <exception>
 #include <iostream>
 #include <map>
@@ -20,10 +21,27 @@ int main(int argc, char** argv) {
                "guira-bench-cache");
   app.option_defaults()->always_capture_default()->delimiter(',');
   app.add_option("--parts", parts, "What to measure")->check(CLI::IsMember(known));
-  app.add_option("--trace", settings.trace, "One key a line, for hits and replay (default: synthetic traces)")
+  CLI::Option* const trace =
+      app.add_option("--trace", settings.trace,
+                     "One request a line, for hits and replay (default: synthetic traces)")
+          ->delimiter('\0')
+          ->check(CLI::ExistingFile);
+  app.add_option("--key-column", settings.columns.key,
+                 "The key's column: a number from 1, or a name in the header")
       ->delimiter('\0')
-      ->check(CLI::ExistingFile);
-  app.add_option("--sizes", settings.sizes, "Cache sizes for the trace")->check(CLI::Range(1, 1'000'000'000));
+      ->needs(trace);
+  app.add_option("--size-column", settings.columns.size,
+                 "The column of sizes; hits then bounds the cache in bytes")
+      ->delimiter('\0')
+      ->needs(trace);
+  CLI::Option* const sizes = app.add_option("--sizes", settings.sizes,
+                                            "Cache sizes for the trace: entries, or bytes with --size-column")
+                                 ->check(CLI::Range(std::int64_t{1}, std::int64_t{1} << 50));
+  app.add_option("--percents", settings.percents,
+                 "For hits: cache sizes in percent of the trace's distinct keys, or of their bytes")
+      ->check(CLI::Range(0.0001, 100.0))
+      ->needs(trace)
+      ->excludes(sizes);
   app.add_option("--entries", settings.entries, "Entries for reads and memory")
       ->check(CLI::Range(1, 1'000'000'000));
   app.add_option("--threads", settings.threads, "Threads for reads and replay")->check(CLI::Range(1, 1024));

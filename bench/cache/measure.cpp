@@ -14,7 +14,6 @@
 #include "patterns.hpp"
 #include "peers.hpp"
 #include "playback.hpp"
-#include "policies.hpp"
 #include "process.hpp"
 #include "trace.hpp"
 
@@ -85,26 +84,7 @@ void race(const cache_settings& settings, std::size_t capacity, request_span war
   }
 }
 
-void print_hit_ratios(const std::string& name, request_span requests, std::size_t capacity) {
-  std::printf("| %s | %zu | %.2f | %.2f | %.2f | %.2f |\n", name.c_str(), capacity,
-              play_fresh<guira_cache>(capacity, {}, requests, 1, {}).hit_percent,
-              hit_percent<lru_model>(requests, capacity), hit_percent<sieve_model>(requests, capacity),
-              hit_percent<s3fifo_model>(requests, capacity));
-}
-
 }  // namespace
-
-void compare_hit_ratios(const cache_settings& settings) {
-  const replay::trace input = settings.trace.empty() ? replay::trace{} : replay::read_trace(settings.trace);
-  std::printf("\nHit ratio in percent, one thread\n\n");
-  std::printf("| Trace | Entries | guira | LRU | SIEVE | S3-FIFO |\n|---|---|---|---|---|---|\n");
-  if (settings.trace.empty()) {
-    for (const pattern& each : synthetic_patterns())
-      print_hit_ratios(each.name, each.requests, pattern_cache_size);
-  } else {
-    for (const std::size_t size : settings.sizes) print_hit_ratios(settings.trace, input.requests, size);
-  }
-}
 
 void compare_reads(const cache_settings& settings) {
   const auto requests = zipf_ranks(static_cast<std::uint32_t>(settings.entries),
@@ -116,8 +96,9 @@ void compare_reads(const cache_settings& settings) {
 
 void compare_replays(const cache_settings& settings) {
   const bool synthetic = settings.trace.empty();
-  const auto requests =
-      synthetic ? synthetic_patterns().front().requests : replay::read_trace(settings.trace).requests;
+  const auto requests = synthetic
+                            ? synthetic_patterns().front().requests
+                            : replay::read_trace(settings.trace, {.key = settings.columns.key}).requests;
   for (const std::size_t size : settings.sizes) {
     std::printf("\nReplay of %s at %zu entries, %u threads\n\n", synthetic ? "Zipf" : settings.trace.c_str(),
                 size, settings.threads);

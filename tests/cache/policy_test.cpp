@@ -3,6 +3,7 @@
 #include <malloc.h>
 
 #include <algorithm>
+#include <numeric>
 
 #include "cache/patterns.hpp"
 #include "cache/policies.hpp"
@@ -23,6 +24,13 @@ class guira_model {
     return cache_.find(key) || !cache_.put(key, 0);
   }
 
+  void set_capacity(std::size_t capacity) { cache_.set_max_weight(capacity); }
+
+  double hit_percent(std::span<const std::uint32_t> requests) {
+    const auto hits = std::ranges::count_if(requests, [&](std::uint32_t key) { return request(key); });
+    return 100 * static_cast<double>(hits) / static_cast<double>(requests.size());
+  }
+
   int count_held(int first, int last) const {
     int held = 0;
     for (int key = first; key < last; ++key) held += cache_.contains(key);
@@ -39,6 +47,15 @@ class guira_model {
   int_cache cache_;
 };
 
+// Its values are their own weights.
+class sized_cache : public cache<std::uint32_t, std::uint64_t> {
+ public:
+  sized_cache(std::uint64_t bound, bool favour_small)
+      : cache({.max_weight = bound,
+               .weigher = [](std::uint32_t /*key*/, std::uint64_t size) { return size; },
+               .favour_small = favour_small}) {}
+};
+
 TEST(CachePolicy, StaysCloseToTheBestOfThreePoliciesOnEveryPattern) {
   using namespace bench;
   for (const pattern& each : synthetic_patterns()) {
@@ -47,6 +64,114 @@ TEST(CachePolicy, StaysCloseToTheBestOfThreePoliciesOnEveryPattern) {
                                   hit_percent<s3fifo_model>(each.requests, pattern_cache_size)});
     EXPECT_GT(hit_percent<guira_model>(each.requests, pattern_cache_size), best - 1) << each.name;
   }
+}
+
+TEST(CachePolicy, StaysCloseToLruOnShortTracesWhereOnlyRecencyCounts) {
+  using namespace bench;
+  for (const pattern& each : recency_patterns()) {
+    const std::size_t capacity = footprint(each.requests) / 5;
+    EXPECT_GT(hit_percent<guira_model>(each.requests, capacity),
+              hit_percent<lru_model>(each.requests, capacity) - 1.5)
+        << each.name;
+  }
+}
+
+TEST(CachePolicy, FavourSmallStaysCloseToTheHitsOfGdsf) {
+  using namespace bench;
+  for (const pattern& each : sized_patterns()) {
+    for (const std::uint64_t divisor : {100U, 10U}) {
+      const std::uint64_t bound = footprint(each.requests, each.sizes) / divisor;
+      EXPECT_GT(play_sized(sized_cache(bound, true), each.requests, each.sizes).hits,
+                play_sized(gdsf_model(bound), each.requests, each.sizes).hits - 2)
+          << each.name << " in 1/" << divisor;
+    }
+  }
+}
+
+TEST(CachePolicy, ByDefaultServesAsMuchWeightAsLruAndGdsf) {
+  using namespace bench;
+  for (const pattern& each : sized_patterns()) {
+    const std::uint64_t bound = footprint(each.requests, each.sizes) / 10;
+    const auto served = [&](auto&& subject) {
+      return play_sized(subject, each.requests, each.sizes).bytes_served;
+    };
+    const double by_default = served(sized_cache(bound, false));
+    EXPECT_GT(by_default, std::max(served(sized_lru_model(bound)), served(gdsf_model(bound))) - 1)
+        << each.name;
+    EXPECT_GT(by_default, served(sized_cache(bound, true))) << each.name;
+  }
+}
+
+TEST(CachePolicy, FavourSmallDoesAsWellAsTheDefaultWhereWeightsAreEqual) {
+  using namespace bench;
+  for (const pattern& each : synthetic_patterns()) {
+    const std::vector<std::uint64_t> sizes(each.requests.size(), 100);
+    EXPECT_NEAR(play_sized(sized_cache(100 * pattern_cache_size, true), each.requests, sizes).hits,
+                play_sized(sized_cache(100 * pattern_cache_size, false), each.requests, sizes).hits, 2)
+        << each.name;
+  }
+}
+
+TEST(CachePolicy, TakesAnyWeightUpToAnyBound) {
+  for (const bool favour_small : {false, true}) {
+    for (const std::uint64_t bound : {std::size_t{1}, std::size_t{1000}, unbounded / 3, unbounded}) {
+      sized_cache subject(bound, favour_small);
+      bench::pattern_source source;
+      for (int step = 0; step < 20'000; ++step) {
+        const std::uint32_t key = source.below(300);
+        if (source.below(2) == 0 && subject.find(key)) continue;
+        ASSERT_TRUE(subject.put(key, bound >> source.below(64)));
+        ASSERT_TRUE(subject.contains(key));
+      }
+      std::uint64_t room = bound;
+      subject.for_each([&](std::uint32_t /*key*/, std::uint64_t size) {
+        EXPECT_LE(size, room);
+        room -= size;
+      });
+      EXPECT_EQ(subject.weight(), bound - room);
+    }
+  }
+}
+
+TEST(CachePolicy, AfterANewBoundDoesAsWellAsACacheThatAlwaysHadIt) {
+  using namespace bench;
+  for (const pattern& each : synthetic_patterns()) {
+    const std::span<const std::uint32_t> requests = each.requests;
+    const auto before = requests.first(requests.size() / 4);
+    const auto after = requests.subspan(before.size());
+    guira_model steady(pattern_cache_size);
+    steady.hit_percent(before);
+    const double expected = steady.hit_percent(after);
+    for (const std::size_t first_bound : {std::size_t{10}, std::size_t{20'000}, unbounded}) {
+      guira_model subject(first_bound);
+      subject.hit_percent(before);
+      subject.set_capacity(pattern_cache_size);
+      EXPECT_GT(subject.hit_percent(after), expected - 3) << each.name << " from " << first_bound;
+    }
+  }
+}
+
+TEST(CachePolicy, ABoundThatKeepsMovingALittleCostsNoHits) {
+  using namespace bench;
+  const std::vector<std::uint32_t> requests = synthetic_patterns().front().requests;
+  guira_model subject(1000);
+  std::vector<double> percents;
+  for (std::size_t start = 0; start < requests.size(); start += 100) {
+    subject.set_capacity(1000 + start / 100 % 50);
+    percents.push_back(subject.hit_percent(std::span(requests).subspan(start, 100)));
+  }
+  EXPECT_GT(std::reduce(percents.begin(), percents.end()) / static_cast<double>(percents.size()),
+            hit_percent<guira_model>(requests, 1000) - 0.2);
+}
+
+TEST(CachePolicy, ALowerBoundSparesTheWorkingSet) {
+  guira_model subject(10'000);
+  for (std::uint32_t junk = 10'000; junk < 40'000; junk += 500) {
+    subject.request_all(junk, junk + 500);
+    subject.request_all(0, 200);
+  }
+  subject.set_capacity(1000);
+  EXPECT_GE(subject.count_held(0, 200), 180);
 }
 
 TEST(CachePolicy, KeepsPartOfALoopThatDoesNotFit) {

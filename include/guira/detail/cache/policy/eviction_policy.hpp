@@ -43,7 +43,7 @@ class eviction_policy {
   }
 
   // Whether the node is in the main queue, or has been placed for it.
-  bool is_established(const Node& node) const noexcept { return policy_rank::of(node).is_in_main(); }
+  bool is_established(const Node& node) const noexcept { return is_in_main(policy_rank::of(node).stage); }
 
   std::size_t size() const noexcept { return size_; }
   std::size_t charge() const noexcept { return trial_charge_ + main_.charge(); }
@@ -75,17 +75,19 @@ class eviction_policy {
     for (unsigned step = 0; trial_charge_ > trial_limit || main_.empty(); ++step) {
       if (probation_.empty()) leave_window();
       Node& oldest = leave_probation();
-      if (step == most_steps || !try_to_promote(oldest)) return record_eviction(oldest, false);
+      if (step == most_steps || !try_to_promote(oldest))
+        return record_eviction(oldest, policy_stage::probation);
     }
     Node& victim = turn_clock();
     main_.pop();
-    return record_eviction(victim, true);
+    last_eviction_from_main_ = trial_clock().now();
+    return record_eviction(victim, policy_rank::of(victim).stage);
   }
 
   void insert(Node& node) noexcept {
     ++size_;
     const policy_rank rank = policy_rank::of(node);
-    if (rank.is_in_main()) return enter_main(node, rank.stage, rank.credit);
+    if (is_in_main(rank.stage)) return enter_main(node, rank.stage, rank.credit);
     trial_charge_ += node.charge();
     if (rank.stage == policy_stage::probation) return probation_.push(node);
     window_charge_ += node.charge();
@@ -102,7 +104,7 @@ class eviction_policy {
   void remove(Node& node) noexcept {
     --size_;
     const policy_rank rank = policy_rank::of(node);
-    if (rank.is_in_main()) return main_.remove(node);
+    if (is_in_main(rank.stage)) return main_.remove(node);
     trial_charge_ -= node.charge();
     if (rank.stage == policy_stage::probation) return probation_.remove(node);
     window_charge_ -= node.charge();
@@ -123,17 +125,39 @@ class eviction_policy {
   // Bounds each loop, and so the time for which a call holds the lock when every entry is in use.
   static constexpr unsigned most_steps = 512;
 
-  eviction_clock& clock_of(bool main) noexcept { return clocks_[main ? 1 : 0]; }
+  eviction_clock& clock_of(policy_stage stage) noexcept { return clocks_[is_in_main(stage) ? 1 : 0]; }
   const eviction_clock& trial_clock() const noexcept { return clocks_[0]; }
 
   void place_returning(Node& node, ghost found) noexcept {
-    const unsigned ticks_away = clock_of(found.left_main).ticks_since(found.departure);
-    const bool admitted = main_has_room_for(node) || returns_in_time(ticks_away);
-    node.rank = policy_rank{admitted ? policy_stage::main : policy_stage::window}.packed();
-    // A late return that the main queue turns away is no sign of a wrong share: a loop is made of them.
-    if (!admitted && ticks_away > trial_share::near_miss_ticks) return;
-    const portion step = trial_share::step_for(scale_.portion_of(node.charge()), ticks_away, size_);
-    found.left_main ? share_.shrink(step, scale_) : share_.grow(step, trial_charge_, scale_);
+    const unsigned ticks_away = clock_of(found.stage).ticks_since(found.departure);
+    const bool near_miss = ticks_away <= trial_share::near_miss_ticks;
+    const bool admitted =
+        main_has_room_for(node) || (found.stage != policy_stage::filler && returns_in_time(ticks_away));
+    if (admitted) node.rank = rank_on_return(found.stage, near_miss).packed();
+
+    const portion entry = scale_.portion_of(node.charge());
+    if (admitted || near_miss) {
+      const portion step = trial_share::step_for(entry, ticks_away, size_);
+      is_in_main(found.stage) ? share_.shrink(step, scale_) : share_.grow(step, trial_charge_, scale_);
+    } else if (main_is_all_in_use()) {
+      // Late returns that are all turned away are the mark of a loop, for which a trial is of no use.
+      share_.shrink(entry, scale_);
+    }
+  }
+
+  // A key that the main queue has only just given up is more popular than it looked, and gets a credit.
+  //
+  // If keys return to a main queue that cannot grow, they may be a loop that is a little too long for it,
+  // each pushing out the next before its hit. They come as fillers, which must pass a new trial if evicted
+  // unused.
+  policy_rank rank_on_return(policy_stage left, bool near_miss) const noexcept {
+    if (!is_in_main(left)) return {policy_stage::main};
+    return {share_.is_tiny() ? policy_stage::filler : policy_stage::main, near_miss ? 1U : 0U};
+  }
+
+  // Whether half the capacity has failed its trial since the main queue last gave up an entry.
+  bool main_is_all_in_use() const noexcept {
+    return trial_clock().ticks_since(last_eviction_from_main_) > eviction_clock::ticks_in(whole_capacity / 2);
   }
 
   // Whether a key went unused, on trial and then away, for clearly less time than the main queue's next
@@ -189,9 +213,14 @@ class eviction_policy {
            policy_rank::of(node).credit > 0;
   }
 
+  // In a cache that is far from full, the share is taken of twice what it holds. Otherwise all its entries
+  // could be in the window when the bound is lowered, and nothing would tell the popular ones from the rest.
   GUIRA_NOINLINE void fill_main() noexcept {
-    for (unsigned step = 0; step < most_steps && trial_charge_ > share_.charge(); ++step) {
-      if (probation_.empty() || !main_has_room_for(probation_.front())) return;
+    const std::size_t trial_limit =
+        charge() < capacity() / 2 ? share_.charge_of(2 * charge()) : share_.charge();
+    for (unsigned step = 0; step < most_steps && trial_charge_ > trial_limit; ++step) {
+      if (probation_.empty()) leave_window();
+      if (!main_has_room_for(probation_.front())) return;
       Node& node = leave_probation();
       const unsigned credit = take_reference_bit(node) | policy_rank::of(node).credit;
       enter_main(node, credit > 0 ? policy_stage::main : policy_stage::filler, credit);
@@ -215,10 +244,10 @@ class eviction_policy {
     return main_.front();
   }
 
-  GUIRA_INLINE Node& record_eviction(Node& victim, bool from_main) noexcept {
-    eviction_clock& clock = clock_of(from_main);
+  GUIRA_INLINE Node& record_eviction(Node& victim, policy_stage stage) noexcept {
+    eviction_clock& clock = clock_of(stage);
     clock.advance(scale_.portion_of(victim.charge()));
-    history_.record(victim.hash(), {from_main, clock.now()}, size_--);
+    history_.record(victim.hash(), {stage, clock.now()}, size_--);
     return victim;
   }
 
@@ -228,6 +257,7 @@ class eviction_policy {
   std::size_t trial_charge_ = 0;  // of the window and probation together
   std::size_t size_ = 0;
   std::array<eviction_clock, 2> clocks_;  // of the trial side and of the main queue
+  unsigned last_eviction_from_main_ = 0;  // by the trial side's clock
   capacity_scale scale_;
   trial_share share_;
   ghost_history history_;

@@ -4,19 +4,19 @@
 // policy notice a loop that is several times as long as the cache.
 #pragma once
 
-#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
 
 #include <guira/detail/cache/policy/ghost_table.hpp>
-#include <guira/detail/cache/policy/portion.hpp>
+#include <guira/detail/cache/policy/policy_node.hpp>
+#include <guira/detail/platform/compiler.hpp>
 
 namespace guira::detail {
 
 struct ghost {
-  bool left_main;      // and not the trial side
-  unsigned departure;  // by the eviction_clock of the side that it left
+  policy_stage stage;  // from which the key was evicted
+  unsigned departure;  // by the eviction_clock of that side
 };
 
 class ghost_history {
@@ -59,9 +59,9 @@ class ghost_history {
   static std::uint16_t tag_of(std::uint32_t hash) noexcept { return static_cast<std::uint16_t>(hash | 1); }
 
   static std::uint16_t encode(ghost given) noexcept {
-    return static_cast<std::uint16_t>(given.departure * 2 + (given.left_main ? 1 : 0));
+    return static_cast<std::uint16_t>(given.departure << 2 | static_cast<unsigned>(given.stage));
   }
-  static ghost decode(unsigned lane) noexcept { return {lane % 2 != 0, lane / 2}; }
+  static ghost decode(unsigned lane) noexcept { return {static_cast<policy_stage>(lane & 3), lane >> 2}; }
 
   // The lowest bit of the result, if any, is the top bit of the lowest lane that is zero.
   static std::uint64_t zero_lanes(std::uint64_t lanes) noexcept {

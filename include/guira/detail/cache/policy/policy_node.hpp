@@ -21,8 +21,10 @@ concept policy_node = requires(Node& node, const Node& read_only) {
   node.set_uses(std::uint8_t{});
 };
 
-// A filler is in the main queue only because there was room: it has earned no place there.
+// A filler is in the main queue, but has yet to earn its place there with a hit.
 enum class policy_stage : unsigned { window, probation, main, filler };
+
+constexpr bool is_in_main(policy_stage stage) noexcept { return stage >= policy_stage::main; }
 
 // The contents of a node's `rank`.
 struct policy_rank {
@@ -35,8 +37,6 @@ struct policy_rank {
   std::uint16_t packed() const noexcept {
     return static_cast<std::uint16_t>(static_cast<unsigned>(stage) | credit << 2 | last_seen << 4);
   }
-
-  bool is_in_main() const noexcept { return stage >= policy_stage::main; }
 
   policy_stage stage = policy_stage::window;
   // How many turns of the main queue's clock the entry can outlast unused, up to 3. A hit in the window

@@ -14,7 +14,13 @@ namespace guira::detail {
 using portion = std::uint64_t;
 GUIRA_PER_MODULE inline constexpr portion whole_capacity = portion{1} << 59;
 
-// Converts between charges and portions with no division.
+// So much of `whole`, rounded down. `part` is less than whole_capacity.
+inline std::size_t charge_in(portion part, std::uint64_t whole) noexcept {
+  const std::uint64_t in_32_bits = part / (whole_capacity >> 32);
+  return static_cast<std::size_t>((whole >> 32) * in_32_bits + ((whole & 0xffff'ffff) * in_32_bits >> 32));
+}
+
+// Turns charges into portions with no division.
 class capacity_scale {
  public:
   explicit capacity_scale(std::size_t capacity) noexcept
@@ -24,17 +30,9 @@ class capacity_scale {
 
   std::size_t capacity() const noexcept { return capacity_; }
 
-  // For a charge no greater than the capacity.
+  // Wraps for a charge of many times the capacity.
   portion portion_of(std::size_t charge) const noexcept {
     return (charge >> dropped_bits_) * portion_per_unit_;
-  }
-
-  // For a portion less than the whole. Rounds down.
-  std::size_t charge_of(portion part) const noexcept {
-    const std::uint64_t in_32_bits = part / (whole_capacity >> 32);
-    const std::uint64_t capacity = capacity_;
-    return static_cast<std::size_t>((capacity >> 32) * in_32_bits +
-                                    ((capacity & 0xffff'ffff) * in_32_bits >> 32));
   }
 
  private:

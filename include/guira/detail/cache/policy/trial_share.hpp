@@ -22,7 +22,11 @@ class trial_share {
 
   // At least 1, and at most the capacity unless that is 0.
   std::size_t charge() const noexcept { return charge_; }
+  // What charge() would be in a cache of that capacity.
+  std::size_t charge_of(std::size_t capacity) const noexcept { return charge_in(target_, capacity) + 1; }
   std::size_t window_charge() const noexcept { return charge_ / 8; }
+
+  bool is_tiny() const noexcept { return target_ < whole_capacity / 16; }
 
   // Credit keeps a popular entry through a lull, but it also keeps one whose session has ended.
   unsigned most_credit() const noexcept {
@@ -31,7 +35,7 @@ class trial_share {
 
   // None where the share is tiny, either: frequency decides there, and one hit is weak evidence of it.
   unsigned credit_on_promotion() const noexcept {
-    return target_ >= whole_capacity / 16 && target_ <= whole_capacity / 2 ? 1 : 0;
+    return !is_tiny() && target_ <= whole_capacity / 2 ? 1 : 0;
   }
 
   // How far the share should move for a key that returns after `ticks_away`, in a cache of so many entries.
@@ -49,7 +53,7 @@ class trial_share {
   }
 
   void shrink(portion step, const capacity_scale& scale) noexcept {
-    set(std::max(target_, least + step) - step, scale);
+    set(target_ - std::min(std::min(step, longest_step), target_ - least), scale);
   }
 
   void rescale(const capacity_scale& scale) noexcept { set(target_, scale); }
@@ -69,7 +73,7 @@ class trial_share {
 
   void set(portion target, const capacity_scale& scale) noexcept {
     target_ = target;
-    charge_ = scale.charge_of(target) + 1;
+    charge_ = charge_of(scale.capacity());
   }
 
   portion target_ = 0;
