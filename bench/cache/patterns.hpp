@@ -56,8 +56,7 @@ class pattern_source {
   std::mt19937 engine_{1};
 };
 
-// The chance of a key depends only on how recently it was used. If it falls with the depth, no policy can
-// beat LRU.
+// The chance of a key depends only on how recently it was used. So no policy should beat LRU.
 class lru_stack {
  public:
   // One request in `one_new_in` is for a new key, as are those that reach below the bottom.

@@ -8,9 +8,8 @@
 //  - A key that returns enters the main queue only if it was away for less time than the entry that it would
 //    push out has been idle, as in LIRS. A loop longer than the cache therefore keeps part of itself.
 //  - The trial side's share follows the workload: see trial_share.hpp.
-//  - With favour_small, the clock visits heavy entries more often than light ones (greedy_dual_queue.hpp),
-//  and
-//    an entry much lighter than the main queue's next victim is promoted without a hit.
+//  - With favour_small, the clock visits heavy entries more often than light ones, and an entry much
+//    lighter than the main queue's next victim is promoted without a hit: see greedy_dual_queue.hpp.
 //
 // No call throws or runs the user's code, and each looks at a bounded number of entries.
 #pragma once
@@ -75,8 +74,8 @@ class eviction_policy {
     for (unsigned step = 0; trial_charge_ > trial_limit || main_.empty(); ++step) {
       if (probation_.empty()) leave_window();
       Node& oldest = leave_probation();
-      if (step == most_steps || !try_to_promote(oldest))
-        return record_eviction(oldest, policy_stage::probation);
+      if (step < most_steps && try_to_promote(oldest)) continue;
+      return record_eviction(oldest, policy_stage::probation);
     }
     Node& victim = turn_clock();
     main_.pop();
@@ -92,8 +91,9 @@ class eviction_policy {
     if (rank.stage == policy_stage::probation) return probation_.push(node);
     window_charge_ += node.charge();
     window_.push(node);
-    for (unsigned step = 0; window_charge_ > share_.window_charge() && step < most_steps; ++step)
+    for (unsigned step = 0; window_charge_ > share_.window_charge() && step < most_steps; ++step) {
       leave_window();
+    }
   }
 
   // While the cache has room to spare, the oldest on trial move to where a scan or a loop cannot flush them.
@@ -114,9 +114,8 @@ class eviction_policy {
   // Null if there is none.
   Node* remove_any() noexcept {
     if (size_ == 0) return nullptr;
-    Node& node = !window_.empty()      ? window_.front()
-                 : !probation_.empty() ? probation_.front()
-                                       : main_.front();
+    const node_queue<Node>& trial = window_.empty() ? probation_ : window_;
+    Node& node = trial.empty() ? main_.front() : trial.front();
     remove(node);
     return &node;
   }
@@ -128,6 +127,7 @@ class eviction_policy {
   eviction_clock& clock_of(policy_stage stage) noexcept { return clocks_[is_in_main(stage) ? 1 : 0]; }
   const eviction_clock& trial_clock() const noexcept { return clocks_[0]; }
 
+  // Decides where a key with a ghost goes, and lets its return move the trial side's share.
   void place_returning(Node& node, ghost found) noexcept {
     const unsigned ticks_away = clock_of(found.stage).ticks_since(found.departure);
     const bool near_miss = ticks_away <= trial_share::near_miss_ticks;
@@ -147,9 +147,8 @@ class eviction_policy {
 
   // A key that the main queue has only just given up is more popular than it looked, and gets a credit.
   //
-  // If keys return to a main queue that cannot grow, they may be a loop that is a little too long for it,
-  // each pushing out the next before its hit. They come as fillers, which must pass a new trial if evicted
-  // unused.
+  // Keys that return to a main queue that cannot grow may be a loop that is a little too long for it, each
+  // pushing out the next before its hit. So they come as fillers: if evicted unused, they start a new trial.
   policy_rank rank_on_return(policy_stage left, bool near_miss) const noexcept {
     if (!is_in_main(left)) return {policy_stage::main};
     return {share_.is_tiny() ? policy_stage::filler : policy_stage::main, near_miss ? 1U : 0U};
@@ -160,8 +159,7 @@ class eviction_policy {
     return trial_clock().ticks_since(last_eviction_from_main_) > eviction_clock::ticks_in(whole_capacity / 2);
   }
 
-  // Whether a key went unused, on trial and then away, for clearly less time than the main queue's next
-  // victim has.
+  // Whether the key's time on trial and away is clearly less than the main queue's next victim has been idle.
   bool returns_in_time(unsigned ticks_away) noexcept {
     const unsigned ticks_unused = eviction_clock::ticks_in(scale_.portion_of(trial_charge_)) + ticks_away;
     const Node& rival = turn_clock();
@@ -194,7 +192,7 @@ class eviction_policy {
     main_.push(node);
   }
 
-  // For a node that has left probation.
+  // For a node that has left probation. One that is promoted only for being light gets no credit.
   bool try_to_promote(Node& node) noexcept {
     if (take_reference_bit(node) != 0 || outranks_filler(node)) {
       enter_main(node, policy_stage::main, share_.credit_on_promotion());
@@ -238,6 +236,7 @@ class eviction_policy {
       const policy_rank if_used{policy_stage::main, std::min(rank.credit + 1, most_credit),
                                 trial_clock().now()};
       const policy_rank if_idle{rank.stage, rank.credit - 1, rank.last_seen};
+      // Which of the two applies is hard to predict, so there is no branch.
       node.rank = detail::select(referenced != 0, if_used.packed(), if_idle.packed());
       main_.rotate();
     }

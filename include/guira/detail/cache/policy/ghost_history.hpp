@@ -56,6 +56,7 @@ class ghost_history {
   static constexpr unsigned lane_bits = 16;
   static constexpr std::uint64_t each_lane = 0x0001'0001'0001'0001;
 
+  // The low bits, since the high ones choose the bucket. Never 0.
   static std::uint16_t tag_of(std::uint32_t hash) noexcept { return static_cast<std::uint16_t>(hash | 1); }
 
   static std::uint16_t encode(ghost given) noexcept {

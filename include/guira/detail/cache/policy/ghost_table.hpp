@@ -44,12 +44,11 @@ class ghost_table {
 
  private:
   GUIRA_PER_MODULE static constexpr std::size_t chunk_length = 1024;
-  // The number of entries in a small cache with a weigher swings widely, and must not keep emptying the
-  // table.
+  // In a small cache with a weigher the number of entries swings widely, which must not empty the table.
   static constexpr std::size_t spare_entries = 64;
   GUIRA_PER_MODULE static constexpr std::size_t longest = std::size_t{1} << 28;
 
-  // Seven bytes an entry.
+  // Seven bytes, or 1.75 ghosts, an entry.
   static std::size_t length_for(std::size_t entries) noexcept {
     return std::min((entries + spare_entries) / 16 * 7, longest);
   }
@@ -93,6 +92,7 @@ class ghost_table {
   std::unique_ptr<ghost_bucket*[]> chunks_;
   std::size_t length_ = 0;     // in buckets
   std::size_t allocated_ = 0;  // the buckets below this exist
+  // The sizes of cache that the length suits.
   std::size_t fewest_entries_ = 0;
   std::size_t most_entries_ = 0;
 };

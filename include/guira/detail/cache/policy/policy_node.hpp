@@ -39,8 +39,7 @@ struct policy_rank {
   }
 
   policy_stage stage = policy_stage::window;
-  // How many turns of the main queue's clock the entry can outlast unused, up to 3. A hit in the window
-  // gives 1.
+  // How many turns of the clock the entry can outlast unused, up to 3. A hit in the window gives 1.
   unsigned credit = 0;
   // In the main queue: the trial side's eviction_clock when the entry came, or was last found referenced.
   unsigned last_seen = 0;

@@ -10,7 +10,7 @@
 
 namespace guira::detail {
 
-// A fraction of the capacity, in fixed point.
+// A fraction of the capacity, in fixed point. The spare high bits let an eviction_clock count past the whole.
 using portion = std::uint64_t;
 GUIRA_PER_MODULE inline constexpr portion whole_capacity = portion{1} << 59;
 

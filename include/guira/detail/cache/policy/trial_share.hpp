@@ -26,6 +26,7 @@ class trial_share {
   std::size_t charge_of(std::size_t capacity) const noexcept { return charge_in(target_, capacity) + 1; }
   std::size_t window_charge() const noexcept { return charge_ / 8; }
 
+  // The main queue has nearly all that it can get: frequency counts for much in this workload.
   bool is_tiny() const noexcept { return target_ < whole_capacity / 16; }
 
   // Credit keeps a popular entry through a lull, but it also keeps one whose session has ended.
@@ -33,7 +34,7 @@ class trial_share {
     return (target_ <= whole_capacity / 4 ? 2U : 0U) + (target_ <= whole_capacity / 2 ? 1U : 0U);
   }
 
-  // None where the share is tiny, either: frequency decides there, and one hit is weak evidence of it.
+  // Where frequency counts for much, the one hit that earns promotion is too little to earn a credit too.
   unsigned credit_on_promotion() const noexcept {
     return !is_tiny() && target_ <= whole_capacity / 2 ? 1 : 0;
   }
@@ -64,9 +65,9 @@ class trial_share {
   GUIRA_PER_MODULE static constexpr portion longest_step = whole_capacity / 64;
   static constexpr portion longest_lead = whole_capacity / 32;
 
-  // A step is so many times the entry that returned. It grows with the cache, so that a large one adapts
-  // before its first entries have all left. But among tens of millions of keys, 32-bit hashes make false
-  // ghosts common, and with long steps those alone would move the share.
+  // A step is this many times the charge of the key that returned. The factor grows with the cache, so that a
+  // large one adapts before its first entries have all left. But among tens of millions of keys, 32-bit
+  // hashes make false ghosts common, and with long steps those alone would move the share.
   static std::size_t gain(std::size_t entries) noexcept {
     return 2 + (entries < std::size_t{1} << 24 ? std::min<std::size_t>(entries / 256, 32) : 0);
   }
