@@ -50,6 +50,7 @@ class eviction_policy {
 
   // At least charge().
   void set_capacity(std::size_t bound) noexcept {
+    if (bound > capacity()) is_full_ = false;
     scale_ = capacity_scale(bound);
     share_.rescale(scale_);
   }
@@ -91,14 +92,15 @@ class eviction_policy {
     if (rank.stage == policy_stage::probation) return probation_.push(node);
     window_charge_ += node.charge();
     window_.push(node);
-    for (unsigned step = 0; window_charge_ > share_.window_charge() && step < most_steps; ++step) {
-      leave_window();
-    }
+    // However heavy, the newest entry stays in the window, or a burst of hits would promote it.
+    const std::size_t window_limit = std::max(share_.window_charge(), node.charge());
+    for (unsigned step = 0; window_charge_ > window_limit && step < most_steps; ++step) leave_window();
   }
 
   // While the cache has room to spare, the oldest on trial move to where a scan or a loop cannot flush them.
   void settle() noexcept {
-    if (charge() < capacity()) fill_main();
+    if (charge() < capacity() / 4) is_full_ = false;
+    if (!is_full_ && charge() < capacity()) fill_main();
   }
 
   void remove(Node& node) noexcept {
@@ -244,6 +246,7 @@ class eviction_policy {
   }
 
   GUIRA_INLINE Node& record_eviction(Node& victim, policy_stage stage) noexcept {
+    is_full_ = true;
     eviction_clock& clock = clock_of(stage);
     clock.advance(scale_.portion_of(victim.charge()));
     history_.record(victim.hash(), {stage, clock.now()}, size_--);
@@ -257,6 +260,9 @@ class eviction_policy {
   std::size_t size_ = 0;
   std::array<eviction_clock, 2> clocks_;  // of the trial side and of the main queue
   unsigned last_eviction_from_main_ = 0;  // by the trial side's clock
+  // From an eviction until the cache is mostly empty or its bound rises. The gap that a heavy victim leaves
+  // is not room to spare, and must not let entries skip their trial.
+  bool is_full_ = false;
   capacity_scale scale_;
   trial_share share_;
   ghost_history history_;
