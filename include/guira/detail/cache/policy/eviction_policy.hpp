@@ -1,275 +1,272 @@
-// The eviction policy. A hit only marks its node; all else happens here, on writes, under the ledger's lock.
+// The eviction policy. A hit only sets its node's reference bit; all else happens on writes, under one lock.
 //
-//   new key -> [ window -> probation ] -- marked --> [ main: a clock ] -> history
-//                  the trial side      -- not -----> history -- returns in time --> main
+//   new key -> [ window -> probation ] -- referenced --> [ main queue: a clock ] -> ghost history
+//                  the trial side      -- not ---------> ghost history -- returns in time --> main queue
 //
-// That is S3-FIFO's shape (Yang et al.), with three changes:
+// That is the shape of S3-FIFO (Yang et al.), with these changes:
 //  - Hits in the window, just after the insert, do not earn promotion: a burst says little about the future.
 //  - A key that returns enters the main queue only if it was away for less time than the entry that it would
 //    push out has been idle, as in LIRS. A loop longer than the cache therefore keeps part of itself.
-//  - The trial side's share follows the workload. A key that returns just after leaving one side would have
-//    been a hit had that side been a little larger, so that side grows; a later return counts for less.
-//    Where recency is all that matters, the trial side takes nearly the whole cache and acts much like LRU.
+//  - The trial side's share follows the workload: see trial_share.hpp.
+//  - With favour_small, the clock visits heavy entries more often than light ones, and an entry much
+//    lighter than the main queue's next victim is promoted without a hit: see greedy_dual_queue.hpp.
+//
+// No call throws or runs the user's code, and each looks at a bounded number of entries.
 #pragma once
 
 #include <algorithm>
-#include <bit>
+#include <array>
 #include <cstddef>
-#include <cstdint>
+#include <optional>
 
-#include <guira/detail/cache/node.hpp>
-#include <guira/detail/cache/policy/history.hpp>
+#include <guira/detail/cache/policy/ghost_history.hpp>
+#include <guira/detail/cache/policy/main_queue.hpp>
+#include <guira/detail/cache/policy/node_queue.hpp>
+#include <guira/detail/cache/policy/policy_node.hpp>
+#include <guira/detail/cache/policy/portion.hpp>
+#include <guira/detail/cache/policy/trial_share.hpp>
 
 namespace guira::detail {
 
-enum class node_place : std::uint16_t { nowhere, window, probation, main, filler };
-struct [[gnu::may_alias]] node_rank {
-  node_place place : 3;
-  std::uint16_t credit : 2;
-  std::uint16_t stamp : 11;
-};
-
-// First in, first out. The front's `previous` and the back's `next` are not kept up, which spares each push
-// and pop a write to a node that other threads are reading.
-template <class Node>
-class node_queue {
- public:
-  bool empty() const { return front_ == nullptr; }
-  std::size_t charge() const { return charge_; }
-  Node& front() const { return *front_; }
-
-  void push(Node& node) {
-    node.previous = back_;
-    (empty() ? front_ : back_->next) = &node;
-    back_ = &node;
-    charge_ += node.charge();
-  }
-
-  void remove(Node& node) {
-    charge_ -= node.charge();
-    if (front_ == back_) {
-      front_ = back_ = nullptr;
-    } else if (&node == front_) {
-      front_ = node.next;
-      detail::prefetch(front_);
-    } else if (&node == back_) {
-      back_ = node.previous;
-    } else {
-      node.previous->next = node.next;
-      node.next->previous = node.previous;
-    }
-  }
-
- private:
-  Node* front_ = nullptr;
-  Node* back_ = nullptr;
-  std::size_t charge_ = 0;
-};
-
-template <class Node>
+// An entry goes in by steps: place_newcomer() or place_successor(); evict() until there is room; insert();
+// settle(). So it is never its own victim.
+template <policy_node Node>
 class eviction_policy {
  public:
-  eviction_policy(std::size_t capacity, bool /*favour_small*/)
-      : history_(weight_per_tick(capacity)), capacity_(capacity) {
-    set_trial_fraction(1.0 / 8);
+  eviction_policy(std::size_t capacity, bool favour_small) noexcept
+      : scale_(capacity), share_(scale_), main_(favour_small) {}
+
+  // A hit: from any thread, under no lock.
+  GUIRA_INLINE void note_use(Node& node) const noexcept {
+    if (node.uses() == 0) node.set_uses(1);
   }
 
-  static bool is_established(const Node& node) {
-    return rank(node).place == node_place::main || rank(node).place == node_place::filler;
+  // Whether the node is in the main queue, or has been placed for it.
+  bool is_established(const Node& node) const noexcept { return is_in_main(policy_rank::of(node).stage); }
+
+  std::size_t size() const noexcept { return size_; }
+  std::size_t charge() const noexcept { return trial_charge_ + main_.charge(); }
+  std::size_t capacity() const noexcept { return scale_.capacity(); }
+
+  // At least charge().
+  void set_capacity(std::size_t bound) noexcept {
+    if (bound > capacity()) is_full_ = false;
+    scale_ = capacity_scale(bound);
+    share_.rescale(scale_);
   }
 
-  std::size_t size() const { return size_; }
+  // Fetches what place_newcomer() will read.
+  void prefetch(const Node& node) const noexcept { history_.prefetch(node.hash()); }
 
-  // An entry goes in by three steps: place_newcomer() or place_successor(); evict() until there is room;
-  // insert(). So it is never its own victim.
-  void place_newcomer(Node& node) {
-    const std::uint64_t hash = node.hash();
-    rank(node).place = node_place::window;
-    const auto departure = history_.take(hash);
-    if (!departure) return;
-    const bool just_left = departure->age <= near_ticks();
-    if (just_left) adapt(departure->from_main, static_cast<double>(node.charge()));
-    const bool has_room = main_has_room_for(node);
-    if (!has_room && departure->age + ticks(trial_charge()) >= idleness_of_main()) return;
-    rank(node).place = node_place::main;
-    // A late return that the main queue turned away is no sign of a wrong share: a loop is made of them.
-    if (!just_left) {
-      const double nearness = static_cast<double>(near_ticks()) / static_cast<double>(departure->age);
-      adapt(departure->from_main, nearness * nearness * static_cast<double>(node.charge()));
-    }
+  void place_newcomer(Node& node) noexcept {
+    node.rank = policy_rank{}.packed();
+    if (const std::optional<ghost> found = history_.take(node.hash())) place_returning(node, *found);
   }
 
   // An overwrite counts as a use. Call it before remove(old).
-  static void place_successor(Node& node, const Node& old) {
-    rank(node).place = rank(old).place;
-    rank(node).credit = rank(old).credit;
-    node.set_uses(1);
+  void place_successor(Node& fresh, const Node& old) const noexcept {
+    fresh.rank = old.rank;
+    fresh.set_uses(1);
   }
 
-  void prefetch(const Node& node) { history_.prefetch(node.hash()); }
-  void note_use(Node& node) const {
-    if (node.uses() == 0) node.set_uses(1);
-  }
-  std::size_t capacity() const { return capacity_; }
-  std::size_t charge() const { return trial_charge() + main_.charge(); }
-  void set_capacity(std::size_t capacity) {
-    capacity_ = capacity;
-    set_trial_fraction(trial_fraction_);
-  }
-
-  std::size_t room() const { return capacity_ - trial_charge() - main_.charge(); }
-
-  // Removes an entry; there must be one. `joining_trial` is the charge that is about to join the trial side.
-  Node& evict(std::size_t joining_trial) {
-    Node& victim = choose_victim(joining_trial);
-    history_.record(victim.hash(), is_established(victim), victim.charge(), size_);
-    remove(victim);
-    return victim;
+  // Removes an entry; there must be one. `arriving_new` is the charge that is about to join the trial side.
+  Node& evict(std::size_t arriving_new) noexcept {
+    const std::size_t trial_limit = share_.charge() - std::min(share_.charge(), arriving_new);
+    for (unsigned step = 0; trial_charge_ > trial_limit || main_.empty(); ++step) {
+      if (probation_.empty()) leave_window();
+      Node& oldest = leave_probation();
+      if (step < most_steps && try_to_promote(oldest)) continue;
+      return record_eviction(oldest, policy_stage::probation);
+    }
+    Node& victim = turn_clock();
+    main_.pop();
+    last_eviction_from_main_ = trial_clock().now();
+    return record_eviction(victim, policy_rank::of(victim).stage);
   }
 
-  void insert(Node& node) {
-    push(node, rank(node).place);
+  void insert(Node& node) noexcept {
     ++size_;
-    while (window_.charge() > trial_share_ / 8) leave_window();
+    const policy_rank rank = policy_rank::of(node);
+    if (is_in_main(rank.stage)) return enter_main(node, rank.stage, rank.credit);
+    trial_charge_ += node.charge();
+    if (rank.stage == policy_stage::probation) return probation_.push(node);
+    window_charge_ += node.charge();
+    window_.push(node);
+    // However heavy, the newest entry stays in the window, or a burst of hits would promote it.
+    const std::size_t window_limit = std::max(share_.window_charge(), node.charge());
+    for (unsigned step = 0; window_charge_ > window_limit && step < most_steps; ++step) leave_window();
   }
 
   // While the cache has room to spare, the oldest on trial move to where a scan or a loop cannot flush them.
-  void settle() {
-    for (unsigned step = 0; step < max_steps && room() > 0 && !probation_.empty(); ++step) {
-      if (!main_has_room_for(probation_.front()) || trial_charge() <= trial_share_) break;
-      move(probation_.front(), rank(probation_.front()).credit > 0 ? node_place::main : node_place::filler);
-    }
+  void settle() noexcept {
+    if (charge() < capacity() / 4) is_full_ = false;
+    if (!is_full_ && charge() < capacity()) fill_main();
   }
 
-  void remove(Node& node) {
-    queue_of(rank(node).place).remove(node);
-    rank(node).place = node_place::nowhere;
+  void remove(Node& node) noexcept {
     --size_;
+    const policy_rank rank = policy_rank::of(node);
+    if (is_in_main(rank.stage)) return main_.remove(node);
+    trial_charge_ -= node.charge();
+    if (rank.stage == policy_stage::probation) return probation_.remove(node);
+    window_charge_ -= node.charge();
+    window_.remove(node);
   }
 
-  Node* remove_any() {
-    for (node_queue<Node>* queue : {&window_, &probation_, &main_}) {
-      if (queue->empty()) continue;
-      Node& node = queue->front();
-      remove(node);
-      return &node;
-    }
-    return nullptr;
+  // Null if there is none.
+  Node* remove_any() noexcept {
+    if (size_ == 0) return nullptr;
+    const node_queue<Node>& trial = window_.empty() ? probation_ : window_;
+    Node& node = trial.empty() ? main_.front() : trial.front();
+    remove(node);
+    return &node;
   }
 
  private:
-  static node_rank& rank(const Node& node) {
-    return *reinterpret_cast<node_rank*>(const_cast<std::uint16_t*>(&node.rank));
+  // Bounds each loop, and so the time for which a call holds the lock when every entry is in use.
+  static constexpr unsigned most_steps = 512;
+
+  eviction_clock& clock_of(policy_stage stage) noexcept { return clocks_[is_in_main(stage) ? 1 : 0]; }
+  const eviction_clock& trial_clock() const noexcept { return clocks_[0]; }
+
+  // Decides where a key with a ghost goes, and lets its return move the trial side's share.
+  void place_returning(Node& node, ghost found) noexcept {
+    const unsigned ticks_away = clock_of(found.stage).ticks_since(found.departure);
+    const bool near_miss = ticks_away <= trial_share::near_miss_ticks;
+    const bool admitted =
+        main_has_room_for(node) || (found.stage != policy_stage::filler && returns_in_time(ticks_away));
+    if (admitted) node.rank = rank_on_return(found.stage, near_miss).packed();
+
+    const portion entry = scale_.portion_of(node.charge());
+    if (admitted || near_miss) {
+      const portion step = trial_share::step_for(entry, ticks_away, size_);
+      is_in_main(found.stage) ? share_.shrink(step, scale_) : share_.grow(step, trial_charge_, scale_);
+    } else if (main_is_all_in_use()) {
+      // Late returns that are all turned away are the mark of a loop, for which a trial is of no use.
+      share_.shrink(entry, scale_);
+    }
   }
-  static bool take_mark(Node& node) {
-    if (node.uses() == 0) return false;
-    node.set_uses(0);
+
+  // A key that the main queue has only just given up is more popular than it looked, and gets a credit.
+  //
+  // Keys that return to a main queue that cannot grow may be a loop that is a little too long for it, each
+  // pushing out the next before its hit. So they come as fillers: if evicted unused, they start a new trial.
+  policy_rank rank_on_return(policy_stage left, bool near_miss) const noexcept {
+    if (!is_in_main(left)) return {policy_stage::main};
+    return {share_.is_tiny() ? policy_stage::filler : policy_stage::main, near_miss ? 1U : 0U};
+  }
+
+  // Whether half the capacity has failed its trial since the main queue last gave up an entry.
+  bool main_is_all_in_use() const noexcept {
+    return trial_clock().ticks_since(last_eviction_from_main_) > eviction_clock::ticks_in(whole_capacity / 2);
+  }
+
+  // Whether the key's time on trial and away is clearly less than the main queue's next victim has been idle.
+  bool returns_in_time(unsigned ticks_away) noexcept {
+    const unsigned ticks_unused = eviction_clock::ticks_in(scale_.portion_of(trial_charge_)) + ticks_away;
+    const Node& rival = turn_clock();
+    return rival.uses() == 0 &&
+           4 * ticks_unused < 3 * trial_clock().ticks_since(policy_rank::of(rival).last_seen);
+  }
+
+  bool main_has_room_for(const Node& node) const noexcept {
+    const std::size_t main_share = capacity() - std::min(capacity(), share_.charge());
+    return main_.empty() || node.charge() <= main_share - std::min(main_share, main_.charge());
+  }
+
+  GUIRA_INLINE void leave_window() noexcept {
+    Node& node = window_.front();
+    window_.pop();
+    window_charge_ -= node.charge();
+    node.rank = policy_rank{policy_stage::probation, take_reference_bit(node)}.packed();
+    probation_.push(node);
+  }
+
+  GUIRA_INLINE Node& leave_probation() noexcept {
+    Node& node = probation_.front();
+    probation_.pop();
+    trial_charge_ -= node.charge();
+    return node;
+  }
+
+  GUIRA_INLINE void enter_main(Node& node, policy_stage stage, unsigned credit) noexcept {
+    node.rank = policy_rank{stage, credit, trial_clock().now()}.packed();
+    main_.push(node);
+  }
+
+  // For a node that has left probation. One that is promoted only for being light gets no credit.
+  bool try_to_promote(Node& node) noexcept {
+    if (take_reference_bit(node) != 0 || outranks_filler(node)) {
+      enter_main(node, policy_stage::main, share_.credit_on_promotion());
+      return true;
+    }
+    if (!main_.favours_small() || main_.empty() || node.charge() >= main_.front().charge() / 2) return false;
+    enter_main(node, policy_stage::main, 0);
     return true;
   }
 
-  // Bounds the time that one eviction holds the lock when every entry is in use.
-  static constexpr unsigned max_steps = 512;
-  // Of the capacity, for either side.
-  GUIRA_PER_MODULE static constexpr double least_fraction = 1.0 / 32;
-  // How many turns of the clock an entry can outlast unused.
-  static constexpr unsigned max_credit = 3;
-
-  static std::size_t weight_per_tick(std::size_t capacity) { return capacity / 128 + 1; }
-
-  std::size_t ticks(std::size_t charge) const { return charge / weight_per_tick(capacity_); }
-  std::size_t near_ticks() const { return ticks(capacity_ / 8); }
-  std::size_t trial_charge() const { return window_.charge() + probation_.charge(); }
-
-  bool main_has_room_for(const Node& node) const {
-    const std::size_t share = capacity_ - trial_share_;
-    return main_.empty() || (main_.charge() <= share && node.charge() <= share - main_.charge());
+  // Hits in the window are still better than none at all.
+  bool outranks_filler(const Node& node) const noexcept {
+    if (main_.empty()) return false;
+    const Node& rival = main_.front();
+    return policy_rank::of(rival).stage == policy_stage::filler && rival.uses() == 0 &&
+           policy_rank::of(node).credit > 0;
   }
 
-  void adapt(bool towards_main, double charge) {
-    const double step = 2 * charge / static_cast<double>(capacity_);
-    set_trial_fraction(trial_fraction_ + (towards_main ? -step : step));
+  // In a cache that is far from full, the share is taken of twice what it holds. Otherwise all its entries
+  // could be in the window when the bound is lowered, and nothing would tell the popular ones from the rest.
+  GUIRA_NOINLINE void fill_main() noexcept {
+    const std::size_t trial_limit =
+        charge() < capacity() / 2 ? share_.charge_of(2 * charge()) : share_.charge();
+    for (unsigned step = 0; step < most_steps && trial_charge_ > trial_limit; ++step) {
+      if (probation_.empty()) leave_window();
+      if (!main_has_room_for(probation_.front())) return;
+      Node& node = leave_probation();
+      const unsigned credit = take_reference_bit(node) | policy_rank::of(node).credit;
+      enter_main(node, credit > 0 ? policy_stage::main : policy_stage::filler, credit);
+    }
   }
 
-  void set_trial_fraction(double fraction) {
-    trial_fraction_ = std::clamp(fraction, least_fraction, 1 - least_fraction);
-    trial_share_ = static_cast<std::size_t>(trial_fraction_ * static_cast<double>(capacity_)) + 1;
-  }
-
-  node_queue<Node>& queue_of(node_place place) {
-    return place == node_place::window ? window_ : place == node_place::probation ? probation_ : main_;
-  }
-
-  void push(Node& node, node_place place) {
-    rank(node).place = place;
-    stamp(node);
-    queue_of(place).push(node);
-  }
-
-  void stamp(Node& node) { rank(node).stamp = history_.trial_clock().now() & ((1U << 11) - 1); }
-
-  void move(Node& node, node_place place) {
-    queue_of(rank(node).place).remove(node);
-    push(node, place);
-  }
-
-  // On probation, a credit stands for hits in the window.
-  void leave_window() {
-    Node& node = window_.front();
-    rank(node).credit = take_mark(node);
-    move(node, node_place::probation);
-  }
-
-  // Turns the clock to an entry that is neither marked nor in credit.
-  Node& turn_clock() {
-    for (unsigned step = 0; step < max_steps; ++step) {
+  // Brings the main queue's next victim to its front: an entry with no reference bit and no credit.
+  Node& turn_clock() noexcept {
+    const unsigned most_credit = share_.most_credit();
+    for (unsigned step = 0; step < most_steps; ++step) {
       Node& node = main_.front();
-      if (take_mark(node)) {
-        if (rank(node).credit < max_credit) ++rank(node).credit;
-        rank(node).place = node_place::main;
-        stamp(node);
-      } else if (rank(node).credit > 0) {
-        --rank(node).credit;
-      } else {
-        break;
-      }
-      main_.remove(node);
-      main_.push(node);
+      const policy_rank rank = policy_rank::of(node);
+      const unsigned referenced = take_reference_bit(node);
+      if ((referenced | rank.credit) == 0) break;
+      const policy_rank if_used{policy_stage::main, std::min(rank.credit + 1, most_credit),
+                                trial_clock().now()};
+      const policy_rank if_idle{rank.stage, rank.credit - 1, rank.last_seen};
+      // Which of the two applies is hard to predict, so there is no branch.
+      node.rank = detail::select(referenced != 0, if_used.packed(), if_idle.packed());
+      main_.rotate();
     }
     return main_.front();
   }
 
-  // For how many ticks the main queue's next victim is known to have gone unused.
-  std::size_t idleness_of_main() {
-    const Node& node = turn_clock();
-    return (node.uses() != 0) ? 0 : history_.trial_clock().age(rank(node).stamp);
-  }
-
-  // Hits in the window are still better than none at all.
-  bool outranks_filler(const Node& node) const {
-    return rank(node).credit > 0 && !main_.empty() && rank(main_.front()).place == node_place::filler &&
-           main_.front().uses() == 0;
-  }
-
-  Node& choose_victim(std::size_t joining_trial) {
-    for (unsigned step = 0;; ++step) {
-      const bool trial_is_over = trial_charge() > trial_share_ - std::min(trial_share_, joining_trial);
-      if (!trial_is_over && !main_.empty()) return turn_clock();
-      if (probation_.empty()) leave_window();
-      Node& node = probation_.front();
-      if (step == max_steps || !(take_mark(node) || outranks_filler(node))) return node;
-      rank(node).credit = 1;
-      move(node, node_place::main);
-    }
+  GUIRA_INLINE Node& record_eviction(Node& victim, policy_stage stage) noexcept {
+    is_full_ = true;
+    eviction_clock& clock = clock_of(stage);
+    clock.advance(scale_.portion_of(victim.charge()));
+    history_.record(victim.hash(), {stage, clock.now()}, size_--);
+    return victim;
   }
 
   node_queue<Node> window_;
   node_queue<Node> probation_;
-  node_queue<Node> main_;
+  std::size_t window_charge_ = 0;
+  std::size_t trial_charge_ = 0;  // of the window and probation together
   std::size_t size_ = 0;
-  eviction_history<11> history_;
-  std::size_t trial_share_ = 0;
-  double trial_fraction_ = 0;
-  std::size_t capacity_;
+  std::array<eviction_clock, 2> clocks_;  // of the trial side and of the main queue
+  unsigned last_eviction_from_main_ = 0;  // by the trial side's clock
+  // From an eviction until the cache is mostly empty or its bound rises. The gap that a heavy victim leaves
+  // is not room to spare, and must not let entries skip their trial.
+  bool is_full_ = false;
+  capacity_scale scale_;
+  trial_share share_;
+  ghost_history history_;
+  main_queue<Node> main_;
 };
 
 }  // namespace guira::detail
