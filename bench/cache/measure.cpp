@@ -3,6 +3,7 @@
 #include <malloc.h>
 
 #include <algorithm>
+#include <chrono>
 #include <cstdint>
 #include <cstdio>
 #include <functional>
@@ -23,6 +24,12 @@ namespace {
 using guira_cache = cache<std::uint64_t, std::uint64_t, hash>;
 using replay::outcome;
 using replay::request_span;
+
+// Each hit reads the clock, though nothing expires during a run.
+struct idle_guira_cache : guira_cache {
+  explicit idle_guira_cache(std::size_t capacity)
+      : guira_cache({.max_weight = capacity, .idle_ttl = std::chrono::hours(1)}) {}
+};
 
 struct contender {
   const char* name;
@@ -45,6 +52,7 @@ outcome play_fresh(std::size_t capacity, request_span warm_up, request_span requ
 const std::vector<contender> contenders = {
     {"sharded LRU", play_fresh<sharded_lru>},
     {"guira::cache", play_fresh<guira_cache>},
+    {"guira::cache with idle_ttl", play_fresh<idle_guira_cache>},
 #if GUIRA_BENCH_HAS_TBB
     {"tbb::concurrent_lru_cache", play_fresh<tbb_lru>},
 #endif

@@ -76,6 +76,23 @@ TEST(CacheMemory, BookkeepingIsBoundedWhicheverWayACallEnds) {
   }
 }
 
+TEST(CacheMemory, BookkeepingDoesNotGrowWithHistory) {
+  fake_clock clock;
+  const std::size_t before = heap_in_use();
+  int_cache subject({.max_weight = 1000, .clock = clock.reader()});
+  const std::function<void(int)> histories[] = {
+      [&](int step) { subject.put(step % 10, step, 1000h); },
+      [&](int step) { subject.put(step, step, 1000h), subject.erase(step); },
+      [&](int step) { subject.put(step, step, 5ms), clock.advance(1ms); },
+      [&](int step) { subject.compute(1, [&](auto& entry) { entry.expire_after(1000h + 1s * step); }); },
+      [&](int step) { subject.find_or_load(step, [] { return 0; }); },
+      [&](int step) { subject.put(step, step, 1000h); }};
+  for (const auto& history : histories) {
+    for (int step = 0; step < 200'000; ++step) history(step);
+    EXPECT_LT(heap_in_use() - before, 200'000U);
+  }
+}
+
 long page_faults() {
   rusage usage{};
   getrusage(RUSAGE_THREAD, &usage);

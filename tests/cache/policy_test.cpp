@@ -1,6 +1,5 @@
-// What the cache keeps, and what it costs in memory.
+// Which entries the cache keeps.
 #include <gtest/gtest.h>
-#include <malloc.h>
 
 #include <algorithm>
 #include <numeric>
@@ -12,8 +11,6 @@
 
 namespace guira::test {
 namespace {
-
-using namespace std::chrono_literals;
 
 class guira_model {
  public:
@@ -204,28 +201,6 @@ TEST(CachePolicy, ContainsIsNotAUse) {
   }
   EXPECT_TRUE(subject.contains(500));
   EXPECT_FALSE(subject.contains(501));
-}
-
-std::size_t allocated_bytes() {
-  const auto heap = mallinfo2();
-  return heap.uordblks + heap.hblkhd;
-}
-
-TEST(CacheMemory, BookkeepingDoesNotGrowWithHistory) {
-  fake_clock clock;
-  const std::size_t before = allocated_bytes();
-  int_cache subject({.max_weight = 1000, .clock = clock.reader()});
-  const std::function<void(int)> histories[] = {
-      [&](int step) { subject.put(step % 10, step, 1000h); },
-      [&](int step) { subject.put(step, step, 1000h), subject.erase(step); },
-      [&](int step) { subject.put(step, step, 5ms), clock.advance(1ms); },
-      [&](int step) { subject.compute(1, [&](auto& entry) { entry.expire_after(1000h + 1s * step); }); },
-      [&](int step) { subject.find_or_load(step, [] { return 0; }); },
-      [&](int step) { subject.put(step, step, 1000h); }};
-  for (const auto& history : histories) {
-    for (int step = 0; step < 200'000; ++step) history(step);
-    EXPECT_LT(allocated_bytes() - before, 200'000U);
-  }
 }
 
 }  // namespace

@@ -33,7 +33,7 @@ class ghost_table {
 
   // By the high bits of the hash. May be null, and lasts until the next call of fit().
   ghost_bucket* bucket_of(std::uint32_t hash) const noexcept {
-    const auto index = static_cast<std::size_t>(std::uint64_t{hash} * length_ >> 32);
+    const std::size_t index = std::uint64_t{hash} * length_ >> 32;
     return index < allocated_ ? &chunks_[index / chunk_length][index % chunk_length] : nullptr;
   }
 

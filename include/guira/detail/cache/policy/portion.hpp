@@ -17,7 +17,7 @@ GUIRA_PER_MODULE inline constexpr portion whole_capacity = portion{1} << 59;
 // So much of `whole`, rounded down. `part` is less than whole_capacity.
 inline std::size_t charge_in(portion part, std::uint64_t whole) noexcept {
   const std::uint64_t in_32_bits = part / (whole_capacity >> 32);
-  return static_cast<std::size_t>((whole >> 32) * in_32_bits + ((whole & 0xffff'ffff) * in_32_bits >> 32));
+  return (whole >> 32) * in_32_bits + ((whole & 0xffff'ffff) * in_32_bits >> 32);
 }
 
 // Turns charges into portions with no division.
