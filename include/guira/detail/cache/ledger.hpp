@@ -186,18 +186,19 @@ class cache_ledger {
     receipt.contended = true;
   }
 
+  // Room for a batch is not set against the trial side's share. In a small cache a batch is as large as that
+  // share, and would evict the newest keys before they could have a hit.
   GUIRA_INLINE void make_room(const node& fresh, std::size_t extra, receipt_type& receipt) noexcept {
     while (room() < fresh.charge() + extra) {
       if (policy_.size() == 0) {
         take_in(buffers_.drain_all());
       } else {
-        claim_victim(buffers_.reserved() + extra + (policy_.is_established(fresh) ? 0 : fresh.charge()),
-                     receipt);
+        claim_victim(policy_.is_established(fresh) ? 0 : fresh.charge(), receipt);
       }
     }
   }
 
-  // `arriving` is the charge of the new keys that the room is for.
+  // `arriving` is the charge of the new key that the room is for.
   GUIRA_INLINE void claim_victim(std::size_t arriving, receipt_type& receipt) noexcept {
     if (has_passed(timers_.earliest(), receipt.now))
       return claim_resident(timers_.first_to_expire(), receipt);
