@@ -55,8 +55,8 @@ class expiry_rules {
 
   // Whether a use at `now` must put the deadline later.
   GUIRA_INLINE bool needs_renewal(const node& entry, cache_time now) const noexcept {
-    return entry.has_ageing() &&
-           entry.deadline() < std::min(deadline_after(now, idle_ttl_), entry.end_of_life());
+    return entry.has_ageing() && entry.deadline() < deadline_after(now, idle_ttl_) &&
+           entry.deadline() < entry.end_of_life();
   }
 
  private:
