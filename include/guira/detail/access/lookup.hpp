@@ -101,7 +101,8 @@ GUIRA_INLINE bool read(Make table, const K& key, F& f) {
   return read_slowly(table, key, hash, f);
 }
 
-// Only the first step of read(), which is all inline: `hit` or `miss` if the home decides, and otherwise neither.
+// Only the first step of read(), which is all inline: `hit` or `miss` if the home decides, and otherwise
+// neither.
 template <reader_maker Make, class K, class F>
 GUIRA_INLINE answer read_at_home(Make table, const K& key, own_callback<F> f) {
   const mixed_hash hash = table().hash_of(key);
@@ -112,7 +113,8 @@ GUIRA_INLINE answer read_at_home(Make table, const K& key, own_callback<F> f) {
   }
   const bucket<config_of<Make>> home = table().home_of(stamp, hash);
   reading<config_of<Make>> found(slot);
-  const answer result = table().template look_at_home<true>({stamp, home, home.header->load()}, key, hash, found);
+  const answer result =
+      table().template look_at_home<true>({stamp, home, home.header->load()}, key, hash, found);
   if (result == answer::hit) config_of<Make>::show(*found.item(), f);
   return result;
 }
