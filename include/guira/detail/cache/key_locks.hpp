@@ -4,9 +4,8 @@
 // Other writers take no lock: they look, under their key's bucket, and wait if somebody has one. All calls
 // but unlock() and wait_for() are made under that bucket.
 //
-// The holder
-// of a lock goes through the bucket too before it relies on what is there. So each such writer has either
-// finished by then, or will see the lock.
+// The holder of a lock goes through the bucket too before it relies on what is there. So each such writer
+// has either finished by then, or will see the lock.
 #pragma once
 
 #include <concepts>
