@@ -52,8 +52,8 @@ guira_cache make_sized_cache(std::size_t bytes, bool favour_small) {
 
 void print_row_for_bytes(const pattern& input, std::size_t bytes) {
   const auto print_cell = [&](auto&& subject) {
-    const sized_percents result = play_sized(subject, input.requests, input.sizes);
-    std::printf(" %.2f / %.2f |", result.hits, result.bytes_served);
+    const replay::outcome result = replay::play_sized_on(subject, input.requests, input.sizes, 1);
+    std::printf(" %.2f / %.2f |", result.hit_percent, result.byte_hit_percent);
   };
   std::printf("| %s | %zu |", input.name.c_str(), bytes);
   print_cell(make_sized_cache(bytes, true));
@@ -76,6 +76,7 @@ void compare_on_patterns() {
 void compare_on_trace(const cache_settings& settings) {
   replay::trace file = replay::read_trace(settings.trace, settings.columns);
   for (const std::string& note : file.notes) std::fprintf(stderr, "guira-bench-cache: %s\n", note.c_str());
+  std::ranges::replace(file.sizes, 0U, 1U);  // the models need an empty object to take room
   const pattern input{settings.trace, std::move(file.requests), std::move(file.sizes)};
 
   std::vector<std::size_t> bounds = settings.percents.empty() ? settings.sizes : std::vector<std::size_t>{};

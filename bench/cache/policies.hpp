@@ -122,19 +122,20 @@ class s3fifo_model {
 };
 
 // The models below are bounded in bytes. They have the calls of a guira::cache whose values are the sizes.
+// No size may be zero.
 
 class sized_lru_model {
  public:
   explicit sized_lru_model(std::uint64_t capacity) : capacity_(capacity) {}
 
-  std::optional<std::uint64_t> find(std::uint32_t key) {
+  std::optional<std::uint64_t> find(std::uint64_t key) {
     const auto found = places_.find(key);
     if (found == places_.end()) return std::nullopt;
     order_.splice(order_.end(), order_, found->second);
     return found->second->size;
   }
 
-  void put(std::uint32_t key, std::uint64_t size) {
+  void put(std::uint64_t key, std::uint64_t size) {
     erase(key);
     if (size > capacity_) return;
     while (size > capacity_ - used_) erase(order_.front().key);
@@ -144,11 +145,11 @@ class sized_lru_model {
 
  private:
   struct object {
-    std::uint32_t key;
+    std::uint64_t key;
     std::uint64_t size;
   };
 
-  void erase(std::uint32_t key) {
+  void erase(std::uint64_t key) {
     const auto place = places_.extract(key);
     if (!place) return;
     used_ -= place.mapped()->size;
@@ -158,7 +159,7 @@ class sized_lru_model {
   std::uint64_t capacity_;
   std::uint64_t used_ = 0;
   std::list<object> order_;
-  std::unordered_map<std::uint32_t, std::list<object>::iterator> places_;
+  std::unordered_map<std::uint64_t, std::list<object>::iterator> places_;
 };
 
 // Greedy-Dual-Size-Frequency (Cherkasova, 1998), with a cost of 1 for every miss. Each use sets an object's
@@ -167,7 +168,7 @@ class gdsf_model {
  public:
   explicit gdsf_model(std::uint64_t capacity) : capacity_(capacity) {}
 
-  std::optional<std::uint64_t> find(std::uint32_t key) {
+  std::optional<std::uint64_t> find(std::uint64_t key) {
     const auto found = places_.find(key);
     if (found == places_.end()) return std::nullopt;
     object used = found->second->second;
@@ -177,7 +178,7 @@ class gdsf_model {
     return used.size;
   }
 
-  void put(std::uint32_t key, std::uint64_t size) {
+  void put(std::uint64_t key, std::uint64_t size) {
     const std::uint64_t uses = erase(key);
     if (size > capacity_) return;
     while (size > capacity_ - used_) {
@@ -190,7 +191,7 @@ class gdsf_model {
 
  private:
   struct object {
-    std::uint32_t key;
+    std::uint64_t key;
     std::uint64_t size;
     std::uint64_t uses;
   };
@@ -202,7 +203,7 @@ class gdsf_model {
   }
 
   // Returns how often the object was used, or 0 if it was absent.
-  std::uint64_t erase(std::uint32_t key) {
+  std::uint64_t erase(std::uint64_t key) {
     const auto place = places_.extract(key);
     if (!place) return 0;
     const object erased = place.mapped()->second;
@@ -215,32 +216,8 @@ class gdsf_model {
   std::uint64_t used_ = 0;
   double inflation_ = 0;
   queue order_;
-  std::unordered_map<std::uint32_t, queue::iterator> places_;
+  std::unordered_map<std::uint64_t, queue::iterator> places_;
 };
-
-struct sized_percents {
-  double hits;
-  double bytes_served;
-};
-
-// As in guira-replay, a hit on an object that has grown stores it again. An empty object counts as one byte.
-template <class Cache>
-sized_percents play_sized(Cache&& subject, std::span<const std::uint32_t> requests,
-                          std::span<const std::uint64_t> sizes) {
-  double hits = 0;
-  double bytes_served = 0;
-  double bytes = 0;
-  for (std::size_t time = 0; time < requests.size(); ++time) {
-    const std::uint64_t size = std::max<std::uint64_t>(sizes[time], 1);
-    const std::optional<std::uint64_t> stored = subject.find(requests[time]);
-    if (!stored || *stored < size) subject.put(requests[time], size);
-    bytes += static_cast<double>(size);
-    if (!stored) continue;
-    ++hits;
-    bytes_served += static_cast<double>(size);
-  }
-  return {100 * hits / static_cast<double>(requests.size()), 100 * bytes_served / bytes};
-}
 
 template <class Model>
 double hit_percent(std::span<const std::uint32_t> requests, std::size_t capacity) {

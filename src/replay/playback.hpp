@@ -39,7 +39,7 @@ outcome play_on(Cache& cache, request_span requests, unsigned threads) {
 
 // For a cache whose values are sizes, and whose weigher returns the value. `sizes` has one for each request.
 template <class Cache>
-outcome play_sized_on(Cache& cache, request_span requests, std::span<const std::uint64_t> sizes,
+outcome play_sized_on(Cache&& cache, request_span requests, std::span<const std::uint64_t> sizes,
                       unsigned threads) {
   std::atomic<std::uint64_t> bytes_hit{0};
   outcome result = play(requests, threads, [&](request_span run) {

@@ -10,8 +10,9 @@ endif()
 
 # One thread and long traces: a sanitizer or an emulator would add only time. It asks glibc about the heap.
 if(GUIRA_HAS_GLIBC AND NOT GUIRA_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
-  guira_add_test(cache_policy_test OPTIMISED SOURCES memory_test.cpp policy_test.cpp)
-  target_include_directories(cache_policy_test PRIVATE "${PROJECT_SOURCE_DIR}/bench")
+  guira_add_test(cache_policy_test OPTIMISED SOURCES memory_test.cpp policy_test.cpp
+    "${PROJECT_SOURCE_DIR}/src/replay/playback.cpp")
+  target_include_directories(cache_policy_test PRIVATE "${PROJECT_SOURCE_DIR}/bench" "${PROJECT_SOURCE_DIR}/src")
 endif()
 
 if(TARGET guira-replay AND NOT CMAKE_CROSSCOMPILING)

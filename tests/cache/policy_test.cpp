@@ -7,6 +7,7 @@
 #include "cache/patterns.hpp"
 #include "cache/policies.hpp"
 #include "fixtures.hpp"
+#include "replay/playback.hpp"
 #include "support/watch_every_test.hpp"
 
 namespace guira::test {
@@ -45,11 +46,11 @@ class guira_model {
 };
 
 // Its values are their own weights.
-class sized_cache : public cache<std::uint32_t, std::uint64_t> {
+class sized_cache : public cache<std::uint64_t, std::uint64_t> {
  public:
   sized_cache(std::uint64_t bound, bool favour_small)
       : cache({.max_weight = bound,
-               .weigher = [](std::uint32_t /*key*/, std::uint64_t size) { return size; },
+               .weigher = [](std::uint64_t /*key*/, std::uint64_t size) { return size; },
                .favour_small = favour_small}) {}
 };
 
@@ -78,8 +79,8 @@ TEST(CachePolicy, FavourSmallStaysCloseToTheHitsOfGdsf) {
   for (const pattern& each : sized_patterns()) {
     for (const std::uint64_t divisor : {100U, 10U}) {
       const std::uint64_t bound = footprint(each.requests, each.sizes) / divisor;
-      EXPECT_GT(play_sized(sized_cache(bound, true), each.requests, each.sizes).hits,
-                play_sized(gdsf_model(bound), each.requests, each.sizes).hits - 2)
+      EXPECT_GT(replay::play_sized_on(sized_cache(bound, true), each.requests, each.sizes, 1).hit_percent,
+                replay::play_sized_on(gdsf_model(bound), each.requests, each.sizes, 1).hit_percent - 2)
           << each.name << " in 1/" << divisor;
     }
   }
@@ -90,7 +91,7 @@ TEST(CachePolicy, ByDefaultServesAsMuchWeightAsLruAndGdsf) {
   for (const pattern& each : sized_patterns()) {
     const std::uint64_t bound = footprint(each.requests, each.sizes) / 10;
     const auto served = [&](auto&& subject) {
-      return play_sized(subject, each.requests, each.sizes).bytes_served;
+      return replay::play_sized_on(subject, each.requests, each.sizes, 1).byte_hit_percent;
     };
     const double by_default = served(sized_cache(bound, false));
     EXPECT_GT(by_default, std::max(served(sized_lru_model(bound)), served(gdsf_model(bound))) - 1)
@@ -103,9 +104,11 @@ TEST(CachePolicy, FavourSmallDoesAsWellAsTheDefaultWhereWeightsAreEqual) {
   using namespace bench;
   for (const pattern& each : synthetic_patterns()) {
     const std::vector<std::uint64_t> sizes(each.requests.size(), 100);
-    EXPECT_NEAR(play_sized(sized_cache(100 * pattern_cache_size, true), each.requests, sizes).hits,
-                play_sized(sized_cache(100 * pattern_cache_size, false), each.requests, sizes).hits, 2)
-        << each.name;
+    const auto hits = [&](bool favour_small) {
+      sized_cache subject(100 * pattern_cache_size, favour_small);
+      return replay::play_sized_on(subject, each.requests, sizes, 1).hit_percent;
+    };
+    EXPECT_NEAR(hits(true), hits(false), 2) << each.name;
   }
 }
 
@@ -115,13 +118,13 @@ TEST(CachePolicy, TakesAnyWeightUpToAnyBound) {
       sized_cache subject(bound, favour_small);
       bench::pattern_source source;
       for (int step = 0; step < 20'000; ++step) {
-        const std::uint32_t key = source.below(300);
+        const std::uint64_t key = source.below(300);
         if (source.below(2) == 0 && subject.find(key)) continue;
         ASSERT_TRUE(subject.put(key, bound >> source.below(64)));
         ASSERT_TRUE(subject.contains(key));
       }
       std::uint64_t room = bound;
-      subject.for_each([&](std::uint32_t /*key*/, std::uint64_t size) {
+      subject.for_each([&](std::uint64_t /*key*/, std::uint64_t size) {
         EXPECT_LE(size, room);
         room -= size;
       });
