@@ -87,7 +87,7 @@ class hazard_domain {
     collections_.fetch_add(1, seq_cst);  // H2
     const auto report = [&](const line& each) {
       const std::uintptr_t word = visible_readers<Sync>::announced_in(each);
-      if (word != 0 && word % 2 == 0) f(word);
+      if (!visible_readers<Sync>::is_idle(word)) f(word);
     };
     for (const line& each : lines_.in_use()) report(each);
     for (const spare* each = spares_.first(); each != nullptr; each = each->next) report(each->own);

@@ -74,13 +74,16 @@ class visible_readers {
     return sampled;
   }
 
+  // Whether a line with this word announces nothing.
+  static bool is_idle(std::uintptr_t word) noexcept { return word == 0 || word % 2 == 1; }
+
   // Announces in a line if it is idle, whoever used it last.
   static bool try_take(line& wanted, const void* address) noexcept {
     const std::uintptr_t seen = wanted.word.load(relaxed);
-    return (seen == 0 || seen % 2 == 1) && replace(wanted, seen, address);
+    return is_idle(seen) && replace(wanted, seen, address);
   }
 
-  // The address that a line announces, or else zero or an odd number.
+  // The address that a line announces, unless the result is_idle().
   static std::uintptr_t announced_in(const line& each) noexcept { return each.word.load(seq_cst); }
 
   // Sequentially consistent with next_number(): a writer that must find an announcement looks at its line.
