@@ -87,7 +87,6 @@ endif()
 
 if(GUIRA_BUILD_PROGRAMS)
   guira_find_package(benchmark benchmark::benchmark benchmark/benchmark.h libbenchmark-dev)
-  guira_find_header_library(asio asio/io_context.hpp libasio-dev)
 endif()
 
 if(GUIRA_BUILD_TESTS)

@@ -59,11 +59,12 @@ offer_boost() {
 # What configuring and building the programs needs.
 build_packages=(
   g++ cmake ninja-build pkg-config libhwy-dev libxxhash-dev libtbb-dev libcli11-dev libbenchmark-dev
-  libcuckoo-dev libasio-dev libcereal-dev
+  libcuckoo-dev libcereal-dev
 )
 
 # What the tests need besides.
 test_packages=(
   clang-19 libclang-rt-19-dev llvm-19 libgtest-dev librapidcheck-dev relacy-dev python3 valgrind gdb
-  libx11-dev memcached libmemcached-tools python3-pymemcache nutcracker
+  libx11-dev memcached libmemcached-tools python3-pymemcache python3-pylibmc nutcracker ruby ruby-dalli
+  php-cli php-memcached
 )

@@ -1,32 +1,35 @@
 #pragma once
 
-#include <chrono>
+#include <algorithm>
+#include <atomic>
+#include <cstddef>
 #include <utility>
-#include <vector>
 
-#include "parser.hpp"
 #include "quota.hpp"
 #include "settings.hpp"
 #include "statistics.hpp"
-#include "store.hpp"
+#include "store/clock.hpp"
+#include "store/item_table.hpp"
 
 namespace guira::server {
 
-// Any connection may hold a line this long. What longer ones need beyond it comes out of one quota.
-inline constexpr std::size_t free_line_size = std::size_t{1} << 20;
-inline constexpr std::size_t long_line_quota = 4 * max_retrieval_line_size;
-
 // All that connections share.
 struct service {
-  explicit service(settings chosen, store::clock_function clock = {})
-      : config(std::move(chosen)), items(config, std::move(clock)) {}
+  explicit service(settings chosen, time_source time = {})
+      : config(std::move(chosen)), clock(std::move(time)) {}
 
   const settings config;
-  store items;
-  std::vector<counters> thread_counters{config.threads};
+  const server_clock clock;
+  item_table items{config.memory_limit, clock};
+  statistics counts{*this};
+  std::atomic<bool> is_accepting{true};
+
   quota connections{config.max_connections};
-  quota long_lines{long_line_quota};
-  const std::chrono::steady_clock::time_point started = std::chrono::steady_clock::now();
+  // The bytes that requests hold while they arrive, beyond what each connection may have anyway.
+  quota long_lines{std::size_t{64} << 20};
+  quota long_values{std::max(std::size_t{128} << 20, config.memory_limit)};
+  // Commands that go through all the items.
+  quota scans{4};
 };
 
 }  // namespace guira::server
