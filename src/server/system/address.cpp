@@ -5,8 +5,10 @@
 #include <algorithm>
 #include <array>
 #include <cstring>
+#include <iterator>
 #include <memory>
 #include <stdexcept>
+#include <utility>
 
 #include "words.hpp"
 
@@ -60,12 +62,12 @@ std::string address::to_string() const {
 
 std::vector<address> resolve(const std::vector<std::string>& names, std::uint16_t default_port) {
   std::vector<address> all;
-  for (const std::string& name : names) {
-    for (const address& found : resolve_one(name, default_port)) {
-      if (std::ranges::count(all, found.to_string(), &address::to_string) == 0) all.push_back(found);
-    }
-  }
-  std::ranges::stable_sort(all, {}, &address::family);  // IPv4 first, whichever the resolver prefers
+  for (const std::string& name : names)
+    std::ranges::copy(resolve_one(name, default_port), std::back_inserter(all));
+  // Of an address that is named twice, the one that is not optional stays.
+  std::ranges::sort(all, {},
+                    [](const address& each) { return std::pair(each.to_string(), each.is_optional); });
+  all.erase(std::ranges::unique(all, {}, &address::to_string).begin(), all.end());
   return all;
 }
 

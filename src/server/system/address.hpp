@@ -24,7 +24,7 @@ struct address {
 };
 
 // Each name is a host, or * for every address, with an optional port: host:port or [::1]:port.
-// An address that is named twice comes once.
+// Each address comes once, and those of IPv4 first.
 std::vector<address> resolve(const std::vector<std::string>& names, std::uint16_t default_port);
 
 }  // namespace guira::server
