@@ -3,7 +3,6 @@
 //   [item 16] [shared_value 24, if the value is large] [key] [value, unless large] [flags 4, unless zero]
 #pragma once
 
-#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -76,7 +75,7 @@ class item {
       ::new (end) shared_value(parts.shared != nullptr ? *parts.shared : share(parts));
       end += sizeof(shared_value);
     }
-    end = std::ranges::copy(parts.key, end).out;
+    end = copy(parts.key, end);
     if (is_large_ == 0) end = copy_value(parts, end);
     if (has_flags_ != 0) std::memcpy(end, &parts.flags, sizeof(parts.flags));
   }
@@ -123,8 +122,10 @@ class item {
 
   static bool is_large(const item_parts& parts) { return parts.value_size() >= large_value_size; }
 
+  // Not std::ranges::copy, which GCC 12 compiles to a loop over single bytes.
+  static char* copy(std::string_view bytes, char* to) { return to + bytes.copy(to, bytes.size()); }
   static char* copy_value(const item_parts& parts, char* to) {
-    return std::ranges::copy(parts.back, std::ranges::copy(parts.front, to).out).out;
+    return copy(parts.back, copy(parts.front, to));
   }
 
   static shared_value share(const item_parts& parts) {
