@@ -19,6 +19,21 @@ TEST_F(Session, ValuesNearBufferSizesKeepTheirBytes) {
   }
 }
 
+// Its request's line stays in the block, and is still read for the reply if the value is not stored.
+TEST_F(Session, ALongValueKeepsTheBlockThatItArrivedIn) {
+  const std::string value = repeated("0123456789", value_limit / 10);
+  const std::string padding(4000, ' ');
+  say(set("a", value));
+  const std::uint64_t plain_size = stat("bytes");
+  EXPECT_EQ(say("set a 0 0 100000" + padding + "\r\n" + value + "\r\n"), "STORED\r\n");
+  EXPECT_EQ(stat("bytes"), plain_size + padding.size());
+
+  EXPECT_EQ(say("ms a 100000 ME k Ofirst\r\n" + value + "\r\nms b 100000 k Osecond\r\n" + value + "\r\n"),
+            "NS ka Ofirst\r\nHD kb Osecond\r\n");
+  conversation(thread).say(binary_set("c", value));
+  EXPECT_TRUE(say("get a b c\r\n") == shown("a", value) + shown("b", value) + shown("c", value) + "END\r\n");
+}
+
 TEST_F(Session, RecoversFromALargeValueAndALongKey) {
   const std::string largest = repeated("flush_all\n", value_limit / 10);
   const std::string longest(250, 'k');

@@ -83,7 +83,7 @@ void refuse(reply_buffer& replies, const binary_request& order, status why) {
   reply(replies, order, {why.code}, why.text);
 }
 
-// For a request that has all arrived.
+// Consumes a request that has all arrived.
 class binary_answer {
  public:
   binary_answer(channel& client, const binary_request& order, std::string_view bytes)
@@ -91,7 +91,8 @@ class binary_answer {
         order_(order),
         extras_(bytes.substr(binary_header_size, order.extras_size)),
         key_(bytes.substr(binary_header_size + order.extras_size, order.key_size)),
-        value_(bytes.substr(order.key_end(), order.value_size)) {}
+        value_(bytes.substr(order.key_end(), order.value_size)),
+        block_(client.requests.consume_with_value(order.size(), value_)) {}
 
   void execute() {
     switch (order_.name) {
@@ -144,8 +145,9 @@ class binary_answer {
 
   void write(write_mode mode, status if_not_stored) {
     const std::uint32_t flags = extras_.empty() ? 0 : take_number<std::uint32_t>(extras_);
-    const write_result result =
-        client_.items.write({mode, key_, value_, flags, take_expiry().value_or(0), unless_zero(order_.cas)});
+    write_command command{mode, key_, value_, flags, take_expiry().value_or(0), unless_zero(order_.cas)};
+    command.block = block_;
+    const write_result result = client_.items.write(command);
     conclude(result.status == outcome::not_stored ? if_not_stored : status_of(result.status), result.cas);
   }
 
@@ -190,6 +192,7 @@ class binary_answer {
   std::string_view extras_;
   std::string_view key_;
   std::string_view value_;
+  shared_value block_;
 };
 
 next_step await_more(channel& client) {
@@ -236,7 +239,6 @@ next_step answer_binary(channel& client) {
     if (client.requests.await_value(order.size())) return next_step::read;
     return refuse_value(client, order, input, counter::store_no_memory);
   }
-  client.requests.consume(order.size());
   binary_answer(client, order, input).execute();
   return order.name == binary_command::quit ? next_step::close : next_step::answer;
 }

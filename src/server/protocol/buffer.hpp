@@ -49,14 +49,21 @@ class buffer {
     if (spare.capacity_ > capacity_) trade_with(spare);
   }
 
-  // Moves out of a block that is mostly empty, which becomes the spare one if it is of more use than that.
-  void give_back(buffer& spare) {
-    if (size() >= capacity_ / 4) return;
+  // Moves into a new block of just that size, and keeps the larger of the old one and the spare as the spare.
+  void move_to_block_of(std::size_t capacity, buffer& spare) {
     buffer former;
-    if (size() > 0) former.room(size());
+    if (capacity > 0) former.room(capacity);
     trade_with(former);
     if (former.capacity_ > spare.capacity_ && former.capacity_ <= largest_spare) spare = std::move(former);
   }
+
+  // Moves out of a block that is mostly empty.
+  void give_back(buffer& spare) {
+    if (size() < capacity_ / 4) move_to_block_of(size(), spare);
+  }
+
+  // Gives up the block, with the contents.
+  std::unique_ptr<char[]> release() { return std::exchange(*this, {}).bytes_; }
 
  private:
   static constexpr std::size_t largest_spare = std::size_t{128} << 10;

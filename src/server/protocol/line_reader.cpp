@@ -65,8 +65,9 @@ std::optional<arrival> line_reader::read_data(std::size_t size, std::string_view
     if (client_.requests.await_value(data_end + line_end.size())) return std::nullopt;
     return refuse(counter::store_no_memory, text_error::no_memory_for_value);
   }
-  client_.requests.consume(data_end + line_end.size());
-  return arrival{input.substr(line_size_, size)};
+  const std::string_view value = input.substr(line_size_, size);
+  return arrival{.bytes = value,
+                 .block = client_.requests.consume_with_value(data_end + line_end.size(), value)};
 }
 
 }  // namespace guira::server

@@ -17,6 +17,7 @@ inline constexpr std::size_t max_retrieval_line_size = std::size_t{16} << 20;
 struct arrival {
   std::string_view bytes = {};
   std::string_view error = {};
+  shared_value block = {};  // owns a long value's bytes
 };
 
 class line_reader {

@@ -34,11 +34,12 @@ class meta_answer {
     if (!hit && !order_.quiet) line("EN", {});
   }
 
-  void set(std::string_view value) {
+  void set(const arrival& data) {
     const bool joins = order_.mode == write_mode::append || order_.mode == write_mode::prepend;
-    const write_result result = items_.write(
-        {order_.mode, order_.key(), value, order_.client_flags, order_.touch.value_or(0),
-         joins ? unless_zero(order_.cas.value_or(0)) : order_.cas, order_.invalidates, order_.base64_key});
+    const write_result result =
+        items_.write({order_.mode, order_.key(), data.bytes, order_.client_flags, order_.touch.value_or(0),
+                      joins ? unless_zero(order_.cas.value_or(0)) : order_.cas, order_.invalidates,
+                      order_.base64_key, data.block});
     status_line(result.status, {.cas = result.cas});
   }
 
@@ -174,7 +175,7 @@ next_step answer_meta(channel& client, line_reader& lines, std::string_view line
       answer.get();
       break;
     case meta_command::set:
-      answer.set(data->bytes);
+      answer.set(*data);
       break;
     case meta_command::erase:
       answer.erase();

@@ -3,11 +3,14 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <cstdint>
+#include <memory>
 #include <span>
 #include <string_view>
 
 #include "protocol/buffer.hpp"
 #include "quota.hpp"
+#include "store/item.hpp"
 
 namespace guira::server {
 
@@ -22,7 +25,7 @@ class request_buffer {
       : spare_(spare), long_line_(long_lines), long_value_(long_values) {}
 
   std::span<char> room() {
-    bytes_.borrow(spare_);
+    if (!has_own_block()) bytes_.borrow(spare_);
     return bytes_.room(wanted_ > bytes_.size() ? wanted_ - bytes_.size() : usual_read_size);
   }
   void received(std::size_t count) { bytes_.commit(count); }
@@ -36,6 +39,19 @@ class request_buffer {
   void consume(std::size_t count) {
     bytes_.consume(count);
     wanted_ = 0;
+  }
+
+  // Consumes a request that holds `value`. If the request has a block of its own, returns that, so that the
+  // value need not be copied. The request's bytes then last as long as the result.
+  shared_value consume_with_value(std::size_t count, std::string_view value) {
+    if (!has_own_block()) {
+      consume(count);
+      return {};
+    }
+    wanted_ = 0;
+    const std::shared_ptr<const char[]> block = bytes_.release();
+    return {
+        {block, value.data()}, static_cast<std::uint32_t>(value.size()), static_cast<std::uint32_t>(count)};
   }
 
   // These also consume bytes that have yet to arrive, without holding them.
@@ -56,17 +72,23 @@ class request_buffer {
     return true;
   }
 
-  // The same, for a request whose whole size is known. It keeps a block that suits that size.
+  // The same, for a request whose whole size is known. A long one gets a block of just that size.
   bool await_value(std::size_t request_size) {
     long_line_.resize(0);
     if (!long_value_.resize(beyond(free_value_size))) return false;
     wanted_ = request_size;
-    if (bytes_.capacity() > 2 * wanted_) bytes_.give_back(spare_);
+    if (!has_own_block()) {
+      bytes_.give_back(spare_);
+    } else if (bytes_.capacity() != wanted_) {
+      bytes_.move_to_block_of(wanted_, spare_);
+    }
     return true;
   }
 
  private:
   static constexpr std::size_t usual_read_size = std::size_t{16} << 10;
+
+  bool has_own_block() const { return wanted_ > usual_read_size; }
 
   std::size_t beyond(std::size_t free_size) const {
     return bytes_.size() - std::min(bytes_.size(), free_size);

@@ -119,6 +119,7 @@ next_step text_protocol::write(const text_request& order) {
   const auto data = lines_.read_data(*order.data_size, order.key, order.name == text_command::set);
   if (!data) return next_step::read;
   write_command command{mode_of(order.name), order.key, data->bytes, order.flags, order.expiry};
+  command.block = data->block;
   if (order.name == text_command::cas) command.cas = order.operand;
   reply(order, data->error.empty() ? text_of(client_.items.write(command).status) : data->error);
   return next_step::answer;

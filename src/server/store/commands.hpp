@@ -54,6 +54,7 @@ struct write_command {
   std::optional<std::uint64_t> cas = {};  // an add ignores it
   bool stale_if_outdated = false;         // with an older token than the item's, store the value as stale
   bool base64_key = false;
+  shared_value block = {};  // if it is not empty, it holds `value`, and the item may keep it
 };
 
 struct write_result {

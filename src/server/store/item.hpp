@@ -21,8 +21,9 @@ inline constexpr std::size_t large_value_size = std::size_t{8} << 10;
 struct shared_value {
   std::string_view view() const { return {bytes.get(), size}; }
 
-  std::shared_ptr<const char[]> bytes;
-  std::size_t size;
+  std::shared_ptr<const char[]> bytes = {};
+  std::uint32_t size = 0;
+  std::uint32_t block_size = 0;  // larger if the block also holds the request that brought the value
 };
 
 // What only the meta protocol sets and shows.
@@ -129,9 +130,10 @@ class item {
   }
 
   static shared_value share(const item_parts& parts) {
-    auto bytes = std::make_shared_for_overwrite<char[]>(parts.value_size());
+    const auto size = static_cast<std::uint32_t>(parts.value_size());
+    auto bytes = std::make_shared_for_overwrite<char[]>(size);
     copy_value(parts, bytes.get());
-    return {std::move(bytes), parts.value_size()};
+    return {std::move(bytes), size, size};
   }
 
   const char* tail() const { return reinterpret_cast<const char*>(this + 1); }

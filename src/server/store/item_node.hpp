@@ -59,7 +59,7 @@ inline std::size_t node_size(const item& held) {
 // Of a large value's block.
 inline std::size_t block_size(const item& held) {
   constexpr std::size_t reference_counts = 32;
-  return held.shared() != nullptr ? malloc_size(reference_counts + held.shared()->size) : 0;
+  return held.shared() != nullptr ? malloc_size(reference_counts + held.shared()->block_size) : 0;
 }
 
 // What counts against the memory limit. The index comes on top, as memcached's hash table does. Even for the

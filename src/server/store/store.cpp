@@ -122,6 +122,7 @@ write_result store::write_to(item_slot& slot, const write_command& order) {
   }
 
   item_parts parts{order.key, order.flags, order.value};
+  if (order.block.bytes) parts.shared = &order.block;
   parts.marks.base64_key = order.base64_key;
   if (old == nullptr || !order.cas || *order.cas == old->cas()) {
     return {outcome::done, put_new(slot, parts, clock_.deadline(order.expiry)).cas()};
