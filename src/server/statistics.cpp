@@ -111,11 +111,12 @@ report statistics::of_settings() const {
   return lines;
 }
 
-report statistics::of_sizes() {
+report statistics::of_sizes(const std::stop_token& stop) {
   constexpr std::size_t step = 32;
   std::map<std::size_t, std::size_t> counts;
   shared_.items.for_each(
-      [&](item_table::item_id, const item& held) { ++counts[(weight_of(held) + step - 1) / step * step]; });
+      [&](item_table::item_id, const item& held) { ++counts[(weight_of(held) + step - 1) / step * step]; },
+      stop);
   report lines;
   for (const auto& [size, count] : counts) add(lines, std::to_string(size), count);
   return lines;

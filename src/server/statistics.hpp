@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <mutex>
+#include <stop_token>
 #include <string>
 #include <utility>
 #include <vector>
@@ -28,7 +29,7 @@ class statistics {
   report general();
   report of_settings() const;
   // How many items there are of each weight, rounded up to 32 bytes. It goes through them all.
-  report of_sizes();
+  report of_sizes(const std::stop_token& stop);
   void reset();
 
  private:

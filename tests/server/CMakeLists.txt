@@ -2,10 +2,11 @@ if(NOT TARGET guira-server OR CMAKE_CROSSCOMPILING)
   return()
 endif()
 
-# Sessions have one thread here, so ThreadSanitizer would find nothing in them.
+# ThreadSanitizer meets the server's threads in the suites below.
 if(NOT GUIRA_SANITIZE MATCHES thread)
   guira_add_test(server_test LIBRARIES guira_server_system
-    SOURCES binary_test.cpp limits_test.cpp listeners_test.cpp meta_test.cpp store_test.cpp text_test.cpp)
+    SOURCES binary_test.cpp limits_test.cpp listeners_test.cpp meta_test.cpp store_test.cpp text_test.cpp
+            worker_test.cpp)
 endif()
 
 # Debian's client libraries serve the system's Python, which need not be the first on the path.

@@ -59,7 +59,23 @@ TEST_F(Session, AKeyOfAnyBytesNeverBreaksALine) {
   }
 }
 
-TEST(Base64, MatchesKnownCodes) {
+TEST_F(Session, AStraySpaceInAFlagCostsOneErrorAndNoLaterRequest) {
+  say(set("a", "v"));
+  for (const char* flags : {"T 3600", "F 0", "T 3600 F 1 q"}) {
+    EXPECT_EQ(say("ms a 13 "s + flags + "\r\nx\r\ndelete a  \r\nmg a v\r\n"),
+              "CLIENT_ERROR invalid flag\r\nVA 1\r\nv\r\n")
+        << flags;
+  }
+}
+
+TEST_F(Session, AMissOfMetaGetCountsAsAGetEvenWithAnExpiry) {
+  say("mg a T10\r\nmg b N10\r\n");
+  EXPECT_EQ(stat("get_misses"), 1U);
+  EXPECT_EQ(stat("cmd_touch"), 0U);
+  EXPECT_EQ(stat("total_items"), 1U);
+}
+
+TEST(ServerKeys, Base64MatchesKnownCodes) {
   const std::pair<std::string, std::string> cases[] = {
       {"f", "Zg=="}, {"fo", "Zm8="}, {"foo", "Zm9v"}, {"foobar", "Zm9vYmFy"}, {"\xfb\xff\0"s, "+/8A"}};
   for (const auto& [bytes, code] : cases) {

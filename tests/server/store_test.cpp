@@ -1,4 +1,6 @@
 // Flushing, moving, listing and counting the items.
+#include <set>
+
 #include "session_fixture.hpp"
 
 namespace guira::server {
@@ -72,6 +74,31 @@ TEST_F(Session, AFlushFreesNothingItselfAndNewItemsAreNotEvictedForOldOnes) {
   EXPECT_EQ(stat("evictions"), 0U);
   write_all("more", 5000);
   EXPECT_LE(stat("bytes"), stat("limit_maxbytes"));
+}
+
+// The thread that frees hidden items would take the new one for the old.
+TEST_F(Session, AfterAFlushNoKeyGetsTheHashOfAHiddenItem) {
+  std::set<item_table::item_id> all;
+  constexpr std::size_t keys = 300;
+  constexpr std::size_t flushes = 8;
+  for (std::size_t round = 0; round < flushes; ++round) {
+    for (std::size_t key = 0; key < keys; ++key) say(set(std::to_string(key), "v"));
+    shared.items.for_each([&](item_table::item_id id, const item&) { all.insert(id); });
+    say("flush_all\r\n");
+  }
+  EXPECT_EQ(all.size(), keys * flushes);
+}
+
+TEST_F(Session, AScanEndsWhenItIsToldTo) {
+  say(set("a", "v") + set("b", "v"));
+  std::stop_source stop;
+  int seen = 0;
+  const auto see_and_stop = [&](item_table::item_id, const item&) {
+    ++seen;
+    stop.request_stop();
+  };
+  shared.items.for_each(see_and_stop, stop.get_token());
+  EXPECT_EQ(seen, 1);
 }
 
 TEST_F(Session, AReadOfAnExpiredItemIsCountedOnce) {

@@ -197,6 +197,15 @@ class Process(unittest.TestCase):
                     self.assertEqual([str(path.stat().st_uid)] * 4, process_status(server.process.pid, "Uid"))
                 self.assertFalse(path.exists())
 
+    def test_it_leaves_the_files_of_a_server_that_came_after_it(self) -> None:
+        with folder_for_anyone() as folder, Guira("-s", folder / "socket", "-P", folder / "pid") as first:
+            (folder / "socket").unlink()
+            with Guira("-s", folder / "socket", "-P", folder / "pid") as second:
+                first.process.terminate()
+                first.process.wait(PATIENCE)
+                self.assertEqual(int((folder / "pid").read_text()), second.process.pid)
+                self.assertTrue((folder / "socket").is_socket())
+
     def test_it_replaces_a_dead_servers_socket_and_no_other_file(self) -> None:
         with folder_for_anyone() as folder:
             path, other = folder / "socket", folder / "file"

@@ -82,6 +82,13 @@ class Memory(unittest.TestCase):
             connection.exchange(b"flush_all\r\n")
             wait_for(lambda: server.memory() <= 24 * MIB, "memory to fall")
 
+    def test_a_value_that_there_is_no_memory_for_is_refused_and_drops_the_old_one(self) -> None:
+        with Guira("-t", 1, "-I", "20m") as server, server.connect() as client:
+            client.exchange(set_request(b"k", b"old"))
+            with limited(server, resource.RLIMIT_DATA, server.memory("VmData") + 4 * MIB):
+                replies = client.exchange(set_request(b"k", bytes(20 * MIB)) + b"mg k\r\n")
+            self.assertEqual(replies, b"SERVER_ERROR out of memory storing object\r\nEN\r\n")
+
     def test_with_no_memory_left_it_drops_a_new_connection_and_lives(self) -> None:
         with Guira("-t", 1) as server, server.connect() as first, contextlib.ExitStack() as stack:
             first.exchange(set_request(b"k", b"v"))

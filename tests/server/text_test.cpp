@@ -112,6 +112,8 @@ TEST_F(Session, AKeyThatIsNotOneWordCostsOneErrorAndNoLaterRequest) {
       {"ms a b 9 T3600", bad_format},
       {"ms a 42 9", "CLIENT_ERROR invalid flag\r\n"},
       {"ms  9 T3600", bad_format},
+      {"ms top 10 list 9", "CLIENT_ERROR invalid flag\r\n"},
+      {"ms vitamin C 9", bad_format},
   };
   say(set("a", "v"));
   for (const auto& [line, error] : cases) {

@@ -9,7 +9,7 @@ namespace guira::server {
 namespace {
 
 std::size_t line_limit(std::string_view input) {
-  const bool may_be_long = input.size() >= max_line_size && lists_keys(input.substr(0, max_line_size));
+  const bool may_be_long = input.size() >= max_line_size && starts_retrieval(input.substr(0, max_line_size));
   return may_be_long ? max_retrieval_line_size : max_line_size;
 }
 

@@ -77,9 +77,9 @@ std::string_view parse_mode(char mode, meta_request& parsed) {
 
 // Of several errors, it picks the one that memcached does.
 std::string_view parse_flags(meta_request& parsed) {
-  const bool is_vague = parsed.name == meta_command::erase || parsed.name == meta_command::count;
-  const auto worded = [&](std::string_view error) {
-    return is_vague ? "CLIENT_ERROR invalid or duplicate flag" : error;
+  const bool has_one_error_text = parsed.name == meta_command::erase || parsed.name == meta_command::count;
+  const auto text_for = [&](std::string_view error) {
+    return has_one_error_text ? "CLIENT_ERROR invalid or duplicate flag" : error;
   };
   std::bitset<256> seen;
   std::string_view error;
@@ -87,24 +87,29 @@ std::string_view parse_flags(meta_request& parsed) {
   std::string_view opaque;
   for (std::string_view rest = parsed.flags, flag; !(flag = take_word(rest)).empty();) {
     const auto letter = static_cast<unsigned char>(flag.front());
-    if (seen[letter]) return worded("CLIENT_ERROR duplicate flag");
-    if (known_flags.find(flag.front()) == std::string_view::npos) return worded("CLIENT_ERROR invalid flag");
+    if (seen[letter]) return text_for("CLIENT_ERROR duplicate flag");
+    if (known_flags.find(flag.front()) == std::string_view::npos)
+      return text_for("CLIENT_ERROR invalid flag");
     seen[letter] = true;
     if (const auto fault = parse_flag(flag.front(), flag.substr(1), parsed); !fault.empty()) error = fault;
     if (letter == 'M') mode = flag;
     if (letter == 'O') opaque = flag;
   }
-  if (!error.empty()) return worded(error);
+  if (!error.empty()) return text_for(error);
   if (!mode.empty()) error = parse_mode(mode.back(), parsed);
   return error.empty() ? error_unless(opaque.size() <= max_opaque_size, "CLIENT_ERROR opaque token too long")
                        : error;
 }
 
-// No flag is a number, so the last number is the size even if the key is empty or has a space in it.
+// The size in a bad ms line. It is the last number, even if the key is empty or has a space in it, but not
+// one that a stray space has parted from its flag, as in "T 60".
 std::optional<std::size_t> announced_size(std::string_view arguments) {
   std::optional<std::size_t> size;
   if (!arguments.starts_with("  ")) take_word(arguments);
-  while (!size && !arguments.empty()) size = parse_data_size(take_last_word(arguments));
+  for (std::string_view before, word; !(word = take_word(arguments)).empty(); before = word) {
+    const bool follows_bare_flag = before.size() == 1 && before.front() >= 'A' && before.front() <= 'Z';
+    if (const auto number = parse_data_size(word); number && !(size && follows_bare_flag)) size = number;
+  }
   return size;
 }
 

@@ -3,6 +3,8 @@
 #include <chrono>
 #include <deque>
 #include <future>
+#include <optional>
+#include <stop_token>
 #include <utility>
 
 #include "protocol/key_encoding.hpp"
@@ -10,12 +12,19 @@
 namespace guira::server {
 namespace {
 
-// Rows that are gathered first, perhaps on another thread, and then written one at a time.
+// Rows that are gathered first, and then written one at a time.
 template <class Rows>
 class row_reply : public long_reply {
  public:
-  row_reply(quota::share place, std::future<Rows> coming)
-      : place_(std::move(place)), coming_(std::move(coming)) {}
+  using gatherer = std::function<Rows(const std::stop_token&)>;
+
+  // With a share of the quota on scans, it gathers on a thread of its own.
+  row_reply(std::optional<quota::share> scan, const gatherer& gather)
+      : scan_(std::move(scan)),
+        coming_(std::async(scan_ ? std::launch::async : std::launch::deferred, gather, stop_.get_token())) {}
+
+  // The future's destructor waits for that thread, and with it all this worker's clients would.
+  ~row_reply() override { stop_.request_stop(); }
 
   bool is_waiting() final {
     return coming_.valid() && coming_.wait_for(std::chrono::seconds(0)) == std::future_status::timeout;
@@ -35,7 +44,8 @@ class row_reply : public long_reply {
   virtual void write_row(reply_buffer& replies, const typename Rows::value_type& row) = 0;
   virtual void write_end(reply_buffer& replies) = 0;
 
-  quota::share place_;
+  std::optional<quota::share> scan_;
+  std::stop_source stop_;
   std::future<Rows> coming_;
   Rows rows_;
   std::size_t next_ = 0;
@@ -43,8 +53,8 @@ class row_reply : public long_reply {
 
 class statistics_reply final : public row_reply<report> {
  public:
-  statistics_reply(quota::share place, std::future<report> coming, stat_writer write)
-      : row_reply(std::move(place), std::move(coming)), write_(std::move(write)) {}
+  statistics_reply(std::optional<quota::share> scan, const gatherer& gather, stat_writer write)
+      : row_reply(std::move(scan), gather), write_(std::move(write)) {}
 
  private:
   void write_row(reply_buffer& replies, const report::value_type& row) override {
@@ -60,8 +70,8 @@ using item_ids = std::deque<item_table::item_id>;
 
 class listing_reply final : public row_reply<item_ids> {
  public:
-  listing_reply(quota::share place, std::future<item_ids> coming, service& shared, listing_format format)
-      : row_reply(std::move(place), std::move(coming)), shared_(shared), format_(format) {}
+  listing_reply(quota::share scan, const gatherer& gather, service& shared, listing_format format)
+      : row_reply(std::move(scan), gather), shared_(shared), format_(format) {}
 
  private:
   void write_row(reply_buffer& replies, const item_table::item_id& id) override {
@@ -89,37 +99,36 @@ class listing_reply final : public row_reply<item_ids> {
 
 report_start start_statistics(channel& client, std::string_view group, stat_writer write) {
   statistics& counts = client.shared.counts;
-  quota::share place(client.shared.scans);
-  std::future<report> coming;
+  std::optional<quota::share> scan;
+  statistics_reply::gatherer gather;
   if (group.empty()) {
-    coming = std::async(std::launch::deferred, [&counts] { return counts.general(); });
+    gather = [&counts](const std::stop_token&) { return counts.general(); };
   } else if (group == "settings") {
-    coming = std::async(std::launch::deferred, [&counts] { return counts.of_settings(); });
+    gather = [&counts](const std::stop_token&) { return counts.of_settings(); };
   } else if (group == "items" || group == "slabs") {  // there are no slabs, but monitoring tools ask
-    coming = std::async(std::launch::deferred, [] { return report(); });
+    gather = [](const std::stop_token&) { return report(); };
   } else if (group == "sizes") {
-    if (!place.resize(1)) return report_start::busy;
-    coming = std::async(std::launch::async, [&counts] { return counts.of_sizes(); });
+    if (!scan.emplace(client.shared.scans).resize(1)) return report_start::busy;
+    gather = [&counts](const std::stop_token& stop) { return counts.of_sizes(stop); };
   } else {
     return report_start::unknown;
   }
-  client.unfinished =
-      std::make_unique<statistics_reply>(std::move(place), std::move(coming), std::move(write));
+  client.unfinished = std::make_unique<statistics_reply>(std::move(scan), gather, std::move(write));
   return report_start::started;
 }
 
 bool start_listing(channel& client, listing_format format, std::size_t most) {
-  quota::share place(client.shared.scans);
-  if (!place.resize(1)) return false;
-  auto coming = std::async(std::launch::async, [&items = client.shared.items, most] {
+  quota::share scan(client.shared.scans);
+  if (!scan.resize(1)) return false;
+  const auto gather = [&items = client.shared.items, most](const std::stop_token& stop) {
     item_ids found;
-    items.for_each([&](item_table::item_id id, const item&) {
+    const auto note = [&](item_table::item_id id, const item&) {
       if (most == 0 || found.size() < most) found.push_back(id);
-    });
+    };
+    items.for_each(note, stop);
     return found;
-  });
-  client.unfinished =
-      std::make_unique<listing_reply>(std::move(place), std::move(coming), client.shared, format);
+  };
+  client.unfinished = std::make_unique<listing_reply>(std::move(scan), gather, client.shared, format);
   return true;
 }
 

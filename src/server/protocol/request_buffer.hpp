@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <new>
 #include <span>
 #include <string_view>
 
@@ -18,14 +19,14 @@ class request_buffer {
  public:
   // What any connection may hold of an unfinished line, or of an unfinished request with a value. The rest
   // comes out of the quotas.
-  static constexpr std::size_t free_line_size = std::size_t{1} << 20;
-  static constexpr std::size_t free_value_size = std::size_t{16} << 10;
+  static constexpr std::size_t line_allowance = std::size_t{1} << 20;
+  static constexpr std::size_t value_allowance = std::size_t{16} << 10;
 
   request_buffer(buffer& spare, quota& long_lines, quota& long_values)
       : spare_(spare), long_line_(long_lines), long_value_(long_values) {}
 
   std::span<char> room() {
-    if (!has_own_block()) bytes_.borrow(spare_);
+    if (!wants_own_block()) bytes_.borrow(spare_);
     return bytes_.room(wanted_ > bytes_.size() ? wanted_ - bytes_.size() : usual_read_size);
   }
   void received(std::size_t count) { bytes_.commit(count); }
@@ -44,7 +45,7 @@ class request_buffer {
   // Consumes a request that holds `value`. If the request has a block of its own, returns that, so that the
   // value need not be copied. The request's bytes then last as long as the result.
   shared_value consume_with_value(std::size_t count, std::string_view value) {
-    if (!has_own_block()) {
+    if (!wants_own_block()) {
       consume(count);
       return {};
     }
@@ -67,31 +68,33 @@ class request_buffer {
   // The request is unfinished. False if there is no memory left for what has arrived of it.
   bool await_more() {
     long_value_.resize(0);
-    if (!long_line_.resize(beyond(free_line_size))) return false;
+    if (!long_line_.resize(beyond(line_allowance))) return false;
     bytes_.give_back(spare_);
     return true;
   }
 
   // The same, for a request whose whole size is known. A long one gets a block of just that size.
-  bool await_value(std::size_t request_size) {
+  bool await_value(std::size_t request_size) try {
     long_line_.resize(0);
-    if (!long_value_.resize(beyond(free_value_size))) return false;
+    if (!long_value_.resize(beyond(value_allowance))) return false;
     wanted_ = request_size;
-    if (!has_own_block()) {
+    if (!wants_own_block()) {
       bytes_.give_back(spare_);
     } else if (bytes_.capacity() != wanted_) {
       bytes_.move_to_block_of(wanted_, spare_);
     }
     return true;
+  } catch (const std::bad_alloc&) {
+    return false;
   }
 
  private:
   static constexpr std::size_t usual_read_size = std::size_t{16} << 10;
 
-  bool has_own_block() const { return wanted_ > usual_read_size; }
+  bool wants_own_block() const { return wanted_ > usual_read_size; }
 
-  std::size_t beyond(std::size_t free_size) const {
-    return bytes_.size() - std::min(bytes_.size(), free_size);
+  std::size_t beyond(std::size_t allowance) const {
+    return bytes_.size() - std::min(bytes_.size(), allowance);
   }
 
   void discard() {

@@ -70,7 +70,7 @@ std::string_view parse_retrieval(std::string_view text, text_request& parsed) {
   const bool touches = parsed.name == gat || parsed.name == gats;
   if (touches && !parse_exptime(take_word(text), parsed.expiry)) return text_error::bad_exptime;
   parsed.key = text;
-  // A key that is too long covers a whole window, so one backward search clears a window of keys.
+  // No key is too long if every 251 bytes hold a space, and one backward search checks as many.
   while (text.size() > max_key_size) {
     const std::size_t space = text.rfind(' ', max_key_size);
     if (space == std::string_view::npos) return text_error::bad_format;
@@ -121,7 +121,7 @@ bool parse_with_broken_key(const syntax& form, const arguments& words, text_requ
   if (!size || !parse_number(take_last_word(rest), number) || !parse_number(take_last_word(rest), number)) {
     return false;
   }
-  if (rest == " ") return false;  // no place was left for a key, so it is a number that is missing
+  if (rest == " ") return false;  // an empty key would leave two spaces, so a number is missing
   parsed.noreply = noreply;
   parsed.data_size = size;
   return true;
@@ -170,7 +170,7 @@ text_request parse_text(std::string_view line) {
   return parsed;
 }
 
-bool lists_keys(std::string_view start) { return is_retrieval(syntax_of(take_word(start)).name); }
+bool starts_retrieval(std::string_view start) { return is_retrieval(syntax_of(take_word(start)).name); }
 
 // Some clients print a negative expiry as an unsigned 32-bit number. memcached reads every number from 2^31
 // on that way, and so drops what should last until after 2038. Here only those of the years 2101 to 2106 are.

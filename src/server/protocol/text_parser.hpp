@@ -50,8 +50,8 @@ struct text_request {
 
 text_request parse_text(std::string_view line);
 
-// Whether a line that starts so is a retrieval.
-bool lists_keys(std::string_view start);
+// Whether these are the first bytes of a get, gets, gat or gats.
+bool starts_retrieval(std::string_view start);
 
 // These two serve the meta protocol too.
 bool parse_exptime(std::string_view word, exptime& expiry);

@@ -15,8 +15,6 @@ namespace {
 using namespace std::chrono_literals;
 using std::chrono::steady_clock;
 
-constexpr std::chrono::nanoseconds least_rest = 50ms;
-
 // Zero if the system does not say.
 std::size_t resident_bytes() {
   std::size_t total_pages = 0;
@@ -43,40 +41,42 @@ void housekeeper::run(const std::stop_token& stop) {
   std::mutex mutex;
   std::condition_variable_any never_notified;
   std::unique_lock lock(mutex);
-  std::chrono::nanoseconds rest = least_rest;
-  while (!never_notified.wait_for(lock, stop, rest, [&] { return stop.stop_requested(); })) {
+  while (!never_notified.wait_for(lock, stop, 50ms, [&] { return stop.stop_requested(); })) {
     try {
-      rest = std::max(least_rest, do_chores(stop));
+      do_chores(stop);
     } catch (const std::bad_alloc&) {
-      rest = least_rest;  // no item was lost, and the next round may have better luck
+      continue;  // no item was lost, and the next round may have better luck
     }
   }
 }
 
-// Returns how long to rest.
-std::chrono::nanoseconds housekeeper::do_chores(const std::stop_token& stop) {
-  if (items_.free_flushed(stop)) return {};
-  const std::size_t before = resident_bytes();
-  const std::size_t tolerated = tolerated_for(memory_limit_);
-  if (before <= tolerated) {
-    patience_ = 1;
-    if (has_spare_pages(before)) {
-      items_.free_expired();
-      malloc_trim(0);
-    }
-    return {};
+void housekeeper::do_chores(const std::stop_token& stop) {
+  if (items_.free_flushed(stop)) return;
+  const std::size_t resident = resident_bytes();
+  if (resident > tolerated_for(memory_limit_)) {
+    if (steady_clock::now() >= next_compaction_) compact(resident, stop);
+    return;
   }
+  back_off_ = 1;
+  next_compaction_ = {};
+  if (has_spare_pages(resident)) {
+    items_.free_expired();
+    malloc_trim(0);
+  }
+}
 
+void housekeeper::compact(std::size_t resident, const std::stop_token& stop) {
   const time_point started = steady_clock::now();
   malloc_trim(0);
-  if (resident_bytes() > tolerated) {
-    items_.gather_scattered_items();
+  if (resident_bytes() > tolerated_for(memory_limit_)) {
+    items_.gather_scattered_items(stop);
     malloc_trim(0);
   }
   // The memory may be in real use, by connections for one. Then trying again soon would only burn CPU.
-  const bool helped = resident_bytes() < before - before / 100;
-  patience_ = helped ? 1 : std::min(2 * patience_, 64);
-  return (steady_clock::now() - started) * patience_;
+  const bool helped = resident_bytes() < resident - resident / 100;
+  back_off_ = helped ? 1 : std::min(2 * back_off_, 64);
+  const time_point ended = steady_clock::now();
+  next_compaction_ = ended + (ended - started) * back_off_;
 }
 
 // As after a flush, or a burst of large requests. It looks once a second.

@@ -20,12 +20,14 @@ class housekeeper {
 
  private:
   void run(const std::stop_token& stop);
-  std::chrono::nanoseconds do_chores(const std::stop_token& stop);
+  void do_chores(const std::stop_token& stop);
+  void compact(std::size_t resident, const std::stop_token& stop);
   bool has_spare_pages(std::size_t resident);
 
   item_table& items_;
   std::size_t memory_limit_;
-  int patience_ = 1;  // how many times as long as an attempt took to rest after it
+  int back_off_ = 1;  // the pause after a compaction, as a multiple of the time that it took
+  time_point next_compaction_;
   time_point next_look_at_usage_;
   std::jthread thread_;
 };

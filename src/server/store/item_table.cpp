@@ -14,6 +14,7 @@
 #include <mutex>
 #include <random>
 
+#include "store/flush_schedule.hpp"
 #include "store/heap_map.hpp"
 #include "store/item_node.hpp"
 
@@ -83,6 +84,11 @@ std::uint64_t hash_of(std::string_view key, std::uint64_t seed) {
   return XXH3_64bits_withSeed(key.data(), key.size(), seed);
 }
 
+std::uint64_t first_seed() { return std::uint64_t{std::random_device()()} << 32 | std::random_device()(); }
+
+// Not seed + 1: under two seeds that are near each other, XXH3 gives similar short keys the same hash.
+std::uint64_t seed_after(std::uint64_t seed) { return XXH3_64bits(&seed, sizeof(seed)); }
+
 }  // namespace
 
 time_point deadline_of(const item& held) { return node_of(held).end_of_life(); }
@@ -94,34 +100,38 @@ struct item_table::state {
 
   // Carries out a flush that is due.
   std::uint64_t current_seed() {
-    const time_point due = flush_time.load(std::memory_order_acquire);  // pairs with flush_if_due()
-    if (due != never && clock.now() >= due) [[unlikely]] {
+    if (is_flush_due()) [[unlikely]] {
       const std::lock_guard lock(flushing);
       flush_if_due();
     }
-    return seed.load(std::memory_order_relaxed);
+    return schedule.seed();
+  }
+
+  bool is_flush_due() const {
+    return schedule.is_due([this] { return clock.now(); });
   }
 
   // Under `flushing`.
   void flush_if_due() {
-    if (clock.now() < flush_time.load(std::memory_order_relaxed)) return;
-    // Until the hidden items are freed they get room of their own, or new items would be evicted for them.
-    items.set_max_weight(memory_limit + std::min(items.weight(), memory_limit));
+    if (!is_flush_due()) return;
+    make_room_beside_hidden_items();
     cas_at_flush = next_cas.load(std::memory_order_relaxed);
-    seed.fetch_add(1, std::memory_order_relaxed);
-    flush_time.store(never, std::memory_order_release);  // pairs with current_seed()
+    schedule.carry_out(seed_after(schedule.seed()));
   }
 
-  // It reads the seed afresh, or it would take the items that follow another flush for hidden ones.
+  // Until they are freed. Otherwise new items would be evicted for them.
+  void make_room_beside_hidden_items() {
+    items.set_max_weight(memory_limit + std::min(items.weight(), memory_limit));
+  }
+
+  // By the latest seed, since another flush may come during a scan.
   bool is_hidden(std::uint64_t hash, const item& held) const {
-    return hash != hash_of(held.key(), seed.load(std::memory_order_relaxed));
+    return hash != hash_of(held.key(), schedule.seed());
   }
 
   const std::size_t memory_limit;
   const server_clock& clock;
-  // Both are written under `flushing`.
-  std::atomic<std::uint64_t> seed{std::uint64_t{std::random_device()()} << 32 | std::random_device()()};
-  std::atomic<time_point> flush_time{never};
+  flush_schedule<detail::native_sync> schedule{first_seed()};  // changed under `flushing`
   item_cache items;
   alignas(64) std::atomic<std::uint64_t> next_cas{1};
 
@@ -144,8 +154,15 @@ read_result item_table::visit(std::string_view key, visitor f) {
     f(held);
   });
   if (is_live || !was_there) return result;
-  modify(key, [](item_slot&) {});  // drops the expired item, so that it is reported once
-  return read_result::expired;
+
+  // This drops the expired item, so that it is reported once, and waits for a touch that may yet renew it.
+  result = read_result::expired;
+  modify(key, [&](item_slot& slot) {
+    if (slot.held() == nullptr) return;
+    result = read_result::hit;
+    f(*slot.held());
+  });
+  return result;
 }
 
 void item_table::visit(item_id id, visitor f) {
@@ -162,10 +179,11 @@ void item_table::modify(std::string_view key, detail::function_ref<void(item_slo
   });
 }
 
-void item_table::for_each(detail::function_ref<void(item_id, const item&)> f) {
+void item_table::for_each(detail::function_ref<void(item_id, const item&)> f, const std::stop_token& stop) {
   state_->current_seed();
   state_->items.for_each([&](std::uint64_t hash, const item& held) {
     if (!state_->is_hidden(hash, held)) f(hash, held);
+    return !stop.stop_requested();
   });
 }
 
@@ -174,7 +192,7 @@ std::uint64_t item_table::new_cas() { return state_->next_cas.fetch_add(1, std::
 void item_table::flush_at(time_point due) {
   const std::lock_guard lock(state_->flushing);
   state_->flush_if_due();
-  state_->flush_time.store(due, std::memory_order_release);  // pairs with current_seed()
+  state_->schedule.set_time(due);
   state_->flush_if_due();
 }
 
@@ -182,7 +200,7 @@ bool item_table::free_flushed(const std::stop_token& stop) {
   std::unique_lock lock(state_->flushing);
   state_->flush_if_due();
   if (!state_->cas_at_flush) return false;
-  const std::uint64_t seed = state_->seed.load(std::memory_order_relaxed);
+  const std::uint64_t seed = state_->schedule.seed();
   lock.unlock();
 
   // erase_if() would free nothing until it had found them all. Each batch is a scan, so there are few.
@@ -198,18 +216,21 @@ bool item_table::free_flushed(const std::stop_token& stop) {
     for (const std::uint64_t hash : hidden) items.erase(hash);
   } while (hidden.size() == batch_size && !stop.stop_requested());
   items.purge();
+  if (seed != state_->schedule.seed() || stop.stop_requested()) return true;
 
+  items.set_max_weight(state_->memory_limit);  // may evict for long, so `flushing` is not held
   lock.lock();
-  if (seed == state_->seed.load(std::memory_order_relaxed) && !stop.stop_requested()) {
+  if (seed == state_->schedule.seed()) {
     state_->cas_at_flush.reset();
-    items.set_max_weight(state_->memory_limit);
+  } else {
+    state_->make_room_beside_hidden_items();
   }
   return true;
 }
 
 void item_table::free_expired() { state_->items.purge(); }
 
-void item_table::gather_scattered_items() {
+void item_table::gather_scattered_items(const std::stop_token& stop) {
   item_cache& items = state_->items;
   heap_map heap;
   items.for_each([&](std::uint64_t, const item& held) {
@@ -224,6 +245,7 @@ void item_table::gather_scattered_items() {
   // In address order, so that the blocks left behind merge into long runs that malloc is slow to reuse.
   std::ranges::sort(scattered, std::ranges::greater(), [](const auto& each) { return each.first; });
   for (const auto& [address, hash] : scattered) {
+    if (stop.stop_requested()) return;
     items.compute(hash, [](item_cache::entry& entry) {
       if (entry.has_value()) entry.emplace(entry.value());
     });

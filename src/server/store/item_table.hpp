@@ -58,7 +58,7 @@ class item_table {
   void visit(item_id id, visitor f);
   // Atomic with other changes to the key. If f throws, nothing changes.
   void modify(std::string_view key, detail::function_ref<void(item_slot&)> f);
-  void for_each(detail::function_ref<void(item_id, const item&)> f);
+  void for_each(detail::function_ref<void(item_id, const item&)> f, const std::stop_token& stop = {});
 
   // A token that no item has had.
   std::uint64_t new_cas();
@@ -69,7 +69,8 @@ class item_table {
   bool free_flushed(const std::stop_token& stop = {});
   void free_expired();
   // Allocates anew the small items that stand in mostly unused memory, which lets malloc pack them.
-  void gather_scattered_items();
+  // For eviction, that counts as a use of each.
+  void gather_scattered_items(const std::stop_token& stop = {});
 
   // While flushed items wait to be freed, `items` and `bytes` are estimates.
   usage current_usage();

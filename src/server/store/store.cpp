@@ -38,8 +38,10 @@ bool store::read(const read_command& order, reader show) {
   if (needs_lock) result = read_locked(order, show);
 
   const bool hit = result == read_result::hit;
-  counted_.add(order.touch ? counter::cmd_touch : counter::cmd_get);
-  if (order.touch) {
+  const bool counts_as_touch =
+      order.touch && (hit || !order.can_win);  // memcached takes a miss of mg for a get
+  counted_.add(counts_as_touch ? counter::cmd_touch : counter::cmd_get);
+  if (counts_as_touch) {
     counted_.add(hit ? counter::touch_hits : counter::touch_misses);
   } else {
     counted_.add(hit ? counter::get_hits : counter::get_misses);
@@ -47,7 +49,7 @@ bool store::read(const read_command& order, reader show) {
   return hit;
 }
 
-// Shows nothing, and sets `needs_lock`, if the read turns out to change the item.
+// Shows nothing, and sets `needs_lock`, if the read turns out to change or create the item.
 read_result store::read_unlocked(const read_command& order, reader show, bool& needs_lock) {
   const read_result result = items_.visit(order.key, [&](const item& held) {
     needs_lock = wins(order, held);
@@ -64,7 +66,10 @@ read_result store::read_locked(const read_command& order, reader show) {
   items_.modify(order.key, [&](item_slot& slot) {
     const item* held = slot.held();
     const bool created = held == nullptr && order.create;
-    if (created) held = &put_new(slot, {order.key}, never);
+    if (created) {
+      held = &put_new(slot, {order.key}, never);
+      counted_.add(counter::total_items);
+    }
     if (held == nullptr) return;
 
     result = read_result::hit;

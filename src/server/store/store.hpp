@@ -23,7 +23,7 @@ class store {
   count_result count(const count_command& order);
   void flush(exptime delay);
 
-  // For a write that was refused before it could be tried. An old value that it would have replaced is stale.
+  // For a write that was refused before it could be tried. A set drops the old value, which is outdated.
   void refuse_write(std::string_view key, counter reason, bool drops_old_value);
 
  private:

@@ -17,10 +17,10 @@ descriptor open_socket(int family, const std::string& failure) {
 
 listener listen_on_tcp(const address& where, int backlog) {
   const std::string failure = "cannot listen on " + where.to_string();
-  descriptor door = open_socket(where.family(), failure);
+  descriptor opened = open_socket(where.family(), failure);
   const auto turn_on = [&](int level, int option) {
     const int on = 1;
-    checked(setsockopt(door.get(), level, option, &on, sizeof(on)), failure.c_str());
+    checked(setsockopt(opened.get(), level, option, &on, sizeof(on)), failure.c_str());
   };
   turn_on(SOL_SOCKET, SO_REUSEADDR);
   if (where.family() == AF_INET6) turn_on(IPPROTO_IPV6, IPV6_V6ONLY);
@@ -29,10 +29,10 @@ listener listen_on_tcp(const address& where, int backlog) {
   turn_on(IPPROTO_TCP, TCP_NODELAY);
 
   address bound;
-  checked(bind(door.get(), where.data(), where.size), failure.c_str());
-  checked(listen(door.get(), backlog), failure.c_str());
-  checked(getsockname(door.get(), bound.data(), &bound.size), failure.c_str());
-  return {std::move(door), bound.to_string()};
+  checked(bind(opened.get(), where.data(), where.size), failure.c_str());
+  checked(listen(opened.get(), backlog), failure.c_str());
+  checked(getsockname(opened.get(), bound.data(), &bound.size), failure.c_str());
+  return {std::move(opened), bound.to_string()};
 }
 
 listener listen_on_unix_socket(const settings& config) {
@@ -50,13 +50,13 @@ listener listen_on_unix_socket(const settings& config) {
     if (connect(caller.get(), name, sizeof(where)) != 0 && errno == ECONNREFUSED) unlink(path.c_str());
   }
 
-  descriptor door = open_socket(AF_UNIX, failure);
+  descriptor opened = open_socket(AF_UNIX, failure);
   const mode_t usual_mask = umask(~config.socket_mode & 0777);
-  const int bound = bind(door.get(), name, sizeof(where));
+  const int bound = bind(opened.get(), name, sizeof(where));
   umask(usual_mask);
   checked(bound, failure.c_str());
-  checked(listen(door.get(), config.backlog), failure.c_str());
-  return {std::move(door), path};
+  checked(listen(opened.get(), config.backlog), failure.c_str());
+  return {std::move(opened), path};
 }
 
 }  // namespace
@@ -68,12 +68,12 @@ std::vector<listener> listen_on(const std::vector<address>& addresses, int backl
       opened.push_back(listen_on_tcp(where, backlog));
     } catch (const std::system_error& failure) {
       if (failure.code() == std::errc::address_in_use) {
-        throw std::runtime_error(failure.what() + std::string("; choose another port with -p"));
+        throw std::runtime_error(failure.what() + std::string("; choose another port"));
       }
       const bool is_lacking = failure.code() == std::errc::address_not_available ||
                               failure.code() == std::errc::address_family_not_supported;
-      const bool was_last_hope = opened.empty() && &where == &addresses.back();
-      if (!is_lacking || !where.is_optional || was_last_hope) throw;
+      const bool none_is_left = opened.empty() && &where == &addresses.back();
+      if (!is_lacking || !where.is_optional || none_is_left) throw;
       log(failure.what() + std::string("; going on without it"));
     }
   }

@@ -51,7 +51,7 @@ void raise_limits(const settings& config) {
 
 std::optional<owned_file> write_pid_file(const settings& config, const std::optional<account>& owner) {
   if (config.pid_file.empty()) return std::nullopt;
-  // Root writes it, often in a folder of the other user's, who must not steer that with a link.
+  // No link is followed: whoever owns the folder could make root overwrite any file with one.
   const descriptor file(open(config.pid_file.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW, 0644));
   struct stat kind{};
   if (!file || dprintf(file.get(), "%d\n", getpid()) < 0 || fstat(file.get(), &kind) != 0) {

@@ -19,11 +19,11 @@ namespace {
 
 class acceptor {
  public:
-  acceptor(service& shared, const listeners& doors, const descriptor& stop_signals)
+  acceptor(service& shared, const listeners& sockets, const descriptor& stop_signals)
       : shared_(shared), counted_(shared.counts.of_acceptor()) {
     for (std::size_t index = 0; index < shared.config.threads; ++index) workers_.emplace_back(shared, index);
     watched_.push_back({stop_signals.get(), POLLIN, 0});
-    for (const listener& door : doors) watched_.push_back({door.socket.get(), POLLIN, 0});
+    for (const listener& each : sockets) watched_.push_back({each.socket.get(), POLLIN, 0});
   }
 
   // Until a signal stops it.
@@ -31,15 +31,15 @@ class acceptor {
     for (;;) {
       if (poll(watched_.data(), watched_.size(), -1) < 0) continue;
       if (watched_.front().revents != 0) return;
-      for (const pollfd& door : std::span(watched_).subspan(1)) {
-        if (door.revents != 0) accept_from(door.fd);
+      for (const pollfd& each : std::span(watched_).subspan(1)) {
+        if (each.revents != 0) accept_from(each.fd);
       }
     }
   }
 
  private:
-  void accept_from(int door) {
-    descriptor peer(accept4(door, nullptr, nullptr, SOCK_NONBLOCK));
+  void accept_from(int listening) {
+    descriptor peer(accept4(listening, nullptr, nullptr, SOCK_NONBLOCK));
     if (!peer) {
       if (errno != EAGAIN && errno != ECONNABORTED) pause(std::strerror(errno));
       return;
@@ -85,7 +85,7 @@ void serve(const settings& config) {
   open_standard_streams();
   const std::optional<account> owner = account_to_take(config.user);
   raise_limits(config);
-  const listeners doors(config, owner);
+  const listeners sockets(config, owner);
   std::optional<background_start> background;
   if (config.daemon) background.emplace();
   const descriptor stop_signals = watch_stop_signals();
@@ -94,10 +94,10 @@ void serve(const settings& config) {
 
   service shared(config);
   const housekeeper keeper(shared.items, config.memory_limit);
-  acceptor dealer(shared, doors, stop_signals);
-  for (const listener& door : doors) log("listening on " + door.name);
+  acceptor accepting(shared, sockets, stop_signals);
+  for (const listener& each : sockets) log("listening on " + each.name);
   if (background) background->report_ready(config.verbose);
-  dealer.run();
+  accepting.run();
 }
 
 }  // namespace guira::server

@@ -64,8 +64,15 @@ void worker::give_turn(client& next) {
   } catch (const std::system_error& failure) {
     log("closed a connection", failure.what());
   }
+  drop(next);
+}
+
+void worker::drop(client& gone) {
+  // Closing the socket is not enough: epoll goes on watching it while a reader of /proc holds it open.
+  epoll_ctl(events_.get(), EPOLL_CTL_DEL, gone.link.socket(), nullptr);
+  std::list<client> one;  // outlives the lock, so that the acceptor does not wait for its end
   const std::lock_guard lock(clients_mutex_);
-  clients_.erase(next.self);
+  one.splice(one.end(), clients_, gone.self);
 }
 
 void worker::await(client& next, need wanted) {

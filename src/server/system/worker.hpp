@@ -35,6 +35,7 @@ class worker {
   void run();
   void give_turn(client& next);
   void await(client& next, need wanted);
+  void drop(client& gone);
 
   thread_state state_;
   descriptor events_;
