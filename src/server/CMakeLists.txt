@@ -18,10 +18,16 @@ add_library(guira_server_system STATIC
   system/server.cpp system/worker.cpp)
 target_link_libraries(guira_server_system PUBLIC guira_server_protocol)
 
-add_executable(guira-server command_line.cpp main.cpp)
-target_link_libraries(guira-server PRIVATE guira_server_system guira_CLI11)
 # The command line is read once, and optimising CLI11 takes longer than compiling the rest.
-target_compile_options(guira-server PRIVATE -O0)
+add_library(guira_server_command_line STATIC command_line.cpp)
+target_link_libraries(guira_server_command_line PRIVATE guira_CLI11)
+target_compile_definitions(guira_server_command_line PRIVATE GUIRA_VERSION="${PROJECT_VERSION}")
+target_compile_options(guira_server_command_line PRIVATE -O0)
+
+add_executable(guira-server main.cpp)
+# The unoptimised part comes last, since the linker keeps the first copy of each inline function.
+target_link_libraries(guira-server PRIVATE
+  guira_server_system guira_server_protocol guira_server_store guira_server_command_line)
 
 include(GNUInstallDirs)
 install(TARGETS guira-server RUNTIME DESTINATION "${CMAKE_INSTALL_BINDIR}")
