@@ -21,7 +21,6 @@ string(TOUPPER "${CMAKE_BUILD_TYPE}" build_type)
 string(JOIN " " compiler ${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION} ${CMAKE_CXX_FLAGS}
   ${CMAKE_CXX_FLAGS_${build_type}})
 set_property(SOURCE suite.cpp PROPERTY COMPILE_DEFINITIONS "GUIRA_BENCH_COMPILER=\"${compiler}\"")
-set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)  # optimising CLI11 takes long
 
 # A peer that is not found is still listed, with a note that names its package.
 guira_find_package(libcuckoo libcuckoo::libcuckoo libcuckoo/cuckoohash_map.hh libcuckoo-dev)

@@ -10,8 +10,9 @@ endif()
 
 # Each file in scenarios/ registers its own scenarios.
 file(GLOB scenarios CONFIGURE_DEPENDS scenarios/*.cpp)
-add_executable(guira-stress main.cpp ${scenarios})
+add_executable(guira-stress ${scenarios} main.cpp)
 target_link_libraries(guira-stress PRIVATE guira_stress guira_CLI11)
 
-# Parsing flags takes no time, and optimising CLI11 takes a lot.
+# Parsing flags takes no time, and optimising CLI11 takes a lot. The file is listed last, since the linker
+# keeps the first copy of each inline function.
 set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)

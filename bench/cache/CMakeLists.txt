@@ -2,7 +2,6 @@ add_executable(guira-bench-cache hits.cpp main.cpp measure.cpp)
 target_link_libraries(guira-bench-cache PRIVATE guira_bench_harness guira_trace guira_CLI11
   $<$<BOOL:${GUIRA_CAN_USE_TBB}>:TBB::tbb>)
 target_compile_definitions(guira-bench-cache PRIVATE GUIRA_BENCH_HAS_TBB=$<BOOL:${GUIRA_CAN_USE_TBB}>)
-set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)
 
 if(GUIRA_BUILD_TESTS)
   add_test(NAME bench.cache COMMAND guira-bench-cache --parts reads,replay,memory --entries 2000 --rounds 1)

@@ -8,6 +8,3 @@ target_link_libraries(guira_trace PUBLIC guira::guira)
 add_executable(guira-replay main.cpp report.cpp)
 target_link_libraries(guira-replay PRIVATE guira_trace guira_CLI11)
 install(TARGETS guira-replay)
-
-# Parsing flags needs no speed, and optimising CLI11 takes longer than building all the rest.
-set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)

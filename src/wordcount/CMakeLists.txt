@@ -12,5 +12,4 @@ target_link_libraries(guira_wordcount PRIVATE guira::guira TBB::tbb)
 if(NOT GUIRA_SANITIZE)
   add_executable(guira-wordcount main.cpp)
   target_link_libraries(guira-wordcount PRIVATE guira_wordcount guira_CLI11)
-  set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)  # optimising CLI11 takes long
 endif()
