@@ -3,6 +3,8 @@
 //
 //   [weight 8] [priority 8] [ageing 16] [timer 16]   [cache_node 24]   [Key] [T]
 //   <-------------- optional -------------------->                     value_node.hpp
+//
+// node_memory.hpp allocates and frees it.
 #pragma once
 
 #include <algorithm>
