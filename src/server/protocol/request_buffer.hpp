@@ -52,7 +52,7 @@ class request_buffer {
     wanted_ = 0;
     const std::shared_ptr<const char[]> block = bytes_.release();
     return {
-        {block, value.data()}, static_cast<std::uint32_t>(value.size()), static_cast<std::uint32_t>(count)};
+        {block, &value.front()}, static_cast<std::uint32_t>(value.size()), static_cast<std::uint32_t>(count)};
   }
 
   // These also consume bytes that have yet to arrive, without holding them.
