@@ -1,5 +1,8 @@
 // Flushing, moving, listing and counting the items.
+#include <atomic>
+#include <future>
 #include <set>
+#include <thread>
 
 #include "session_fixture.hpp"
 
@@ -108,6 +111,29 @@ TEST_F(Session, AReadOfAnExpiredItemIsCountedOnce) {
   EXPECT_EQ(say("get k absent k\r\n"), "END\r\n");
   EXPECT_EQ(stat("get_expired"), 1U);
   EXPECT_EQ(stat("get_misses"), 4U);
+}
+
+// A miss here would be followed by a hit, with no write between them.
+TEST(ServerItems, AReadWaitsForATouchThatBeganBeforeTheDeadline) {
+  std::atomic<time_point> now{time_point(1h)};
+  std::atomic<int> clock_readings{0};
+  const auto read_clock = [&] {
+    ++clock_readings;
+    return now.load();
+  };
+  const server_clock clock({read_clock, {}});
+  item_table items(std::size_t{1} << 20, clock);
+  items.modify("k", [&](item_slot& slot) { slot.put({"k"}, clock.deadline(10)); });
+
+  std::future<read_result> read;
+  items.modify("k", [&](item_slot& slot) {
+    now = now.load() + 10s;
+    clock_readings = 0;
+    read = std::async(std::launch::async, [&] { return items.visit("k", [](const item&) {}); });
+    while (clock_readings == 0) std::this_thread::yield();
+    slot.expire_at(never);
+  });
+  EXPECT_EQ(read.get(), read_result::hit);
 }
 
 TEST_F(Session, AnItemCountsForWhatTheManualSays) {
