@@ -1,7 +1,8 @@
-// Where a growing table keeps what neither buckets nor stash can take, which a poor hash brings about.
+// Where a growing table keeps the entries that fit neither in their buckets nor in the stash, as happens with
+// a poor hash function.
 //
-// Entries are ordered by home position. The lock here guards only the tree: whoever holds an entry's home
-// bucket may keep a pointer to it.
+// Entries are ordered by home position. The lock here guards only the tree's structure: a thread that holds
+// an entry's home bucket may keep a pointer to the entry without it.
 #pragma once
 
 #include <compare>
@@ -67,7 +68,7 @@ class overflow {
     return nullptr;
   }
 
-  // Goes round the hashes that are here, one with each call.
+  // Returns the next distinct hash in the tree on each call, and starts again after the last.
   GUIRA_COLD std::optional<mixed_hash> next_hash() noexcept {
     if (size() == 0) return std::nullopt;
     const guard held(lock_);
@@ -78,7 +79,7 @@ class overflow {
     return mixed_hash{last_given_.hash};
   }
 
-  // Acquires from add() and remove(): a reader with no lock that sees an entry gone sees its home locked too.
+  // Pairs with add() and remove(): a lock-free reader that sees an entry gone also sees its home locked.
   std::size_t size() const noexcept { return size_.load(acquire); }
 
   std::size_t bytes_held() const noexcept { return size() * tree_node_bytes<node>; }
@@ -92,7 +93,8 @@ class overflow {
     auto operator<=>(const key&) const = default;
   };
   using node = std::pair<const key, entry>;
-  // Keys are unique by their serial, and an insert that does not check for that is less code.
+  // The serial makes every key unique. A multimap is used because its insert, which does not check for
+  // duplicates, compiles to less code.
   using tree = std::multimap<key, entry, std::less<>, rebound<typename Config::allocator_type, node>>;
 
   static key key_of(const entry& added) noexcept { return {added.home(), added.hash().bits, added.serial()}; }

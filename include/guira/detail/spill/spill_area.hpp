@@ -1,5 +1,6 @@
-// The entries that are in neither of their buckets: first in the stash, and behind it in the overflow area.
-// Unless a call says otherwise, the caller holds or shares the home of each entry that it asks about.
+// The entries that are in neither of their buckets. They go to the stash, or to the overflow area when the
+// stash is full. Unless a call says otherwise, the caller has locked, exclusively or shared, the home bucket
+// of each entry that it asks about.
 #pragma once
 
 #include <concepts>
@@ -32,13 +33,15 @@ class spill_area {
   // The entries must have been destroyed.
   ~spill_area() { dispose(allocator_, parts_.load(relaxed)); }
 
-  // The calls from here to next_overflowed_hash() need no bucket, and are then only hints.
+  // The calls from here to next_overflowed_hash() may be made with no bucket locked. Their results are then
+  // only hints.
   GUIRA_INLINE std::size_t size() const noexcept { return size_.load(relaxed); }
   GUIRA_INLINE bool is_empty() const noexcept { return size() == 0; }
   GUIRA_COLD bool has(position home, mixed_hash hash) const noexcept { return find(home, hash) != nullptr; }
   bool has_overflowed() const noexcept { return existing() != nullptr && existing()->overflowed.size() != 0; }
   GUIRA_COLD bool is_stash_full() const noexcept {
-    // By looking at each slot. size_ lags, so a writer that went by it would spin until it caught up.
+    // Counts the occupied slots instead of using size_, which is updated only after a slot is claimed or
+    // released. A writer that relied on size_ would spin until that update.
     return existing() != nullptr && existing()->stashed.size() == Config::tuning::stash_slots;
   }
   std::optional<mixed_hash> next_overflowed_hash() noexcept {
@@ -51,26 +54,27 @@ class spill_area {
     return {existing()->stashed.begin(), existing()->stashed.end()};
   }
 
-  // Otherwise it is allocated on first need.
-  void allocate() { static_cast<void>(needed()); }
+  // Allocates the stash now. Without this call it is allocated when the first entry spills.
+  void allocate() { static_cast<void>(existing_or_new()); }
 
-  // For a fixed table, before other threads have it.
+  // For a fixed table. Call it before other threads can use the table.
   void forbid_overflow() noexcept { may_overflow_ = false; }
   void refuse_unless_overflow_allowed() const {
     if (!may_overflow_)
       fail<table_full>("guira: the fixed map has no slot and no stash entry left for this key");
   }
 
-  // These two give an empty slot. The first gives null if the stash is full.
+  // The two claim_ calls return an entry whose slot is still empty. claim_in_stash() returns null if the
+  // stash is full.
   GUIRA_COLD entry* claim_in_stash(position home, mixed_hash hash) {
-    entry* const claimed = needed().stashed.claim(home, hash);
+    entry* const claimed = existing_or_new().stashed.claim(home, hash);
     if (claimed != nullptr) size_.fetch_add(1, relaxed);
     return claimed;
   }
 
   GUIRA_COLD entry& claim_in_overflow(position home, mixed_hash hash) {
     refuse_unless_overflow_allowed();
-    entry& claimed = needed().overflowed.add(home, hash);
+    entry& claimed = existing_or_new().overflowed.add(home, hash);
     size_.fetch_add(1, relaxed);
     return claimed;
   }
@@ -151,7 +155,8 @@ class spill_area {
 
  private:
   struct parts {
-    // By pointer, or a polymorphic allocator would take this for a type that it must pass itself to.
+    // Takes a pointer, or std::pmr::polymorphic_allocator would treat `parts` as allocator-aware and pass
+    // itself as a further argument.
     explicit parts(const allocator_type* allocator) : overflowed(*allocator) {}
 
     stash<Config> stashed;
@@ -160,13 +165,13 @@ class spill_area {
 
   static bool is_stashed(const entry& spilled) noexcept { return spilled.serial() == 0; }
 
-  parts* existing() const noexcept { return parts_.load(acquire); }  // pairs with needed()
+  parts* existing() const noexcept { return parts_.load(acquire); }  // pairs with existing_or_new()
 
-  GUIRA_COLD parts& needed() {
+  GUIRA_COLD parts& existing_or_new() {
     parts* found = existing();
     if (found != nullptr) return *found;
     auto* fresh = create<parts>(allocator_, &allocator_);
-    // Pairs with existing(), and with itself in the thread that loses.
+    // Pairs with existing(), and with this same compare-and-swap in a thread that loses the race.
     if (parts_.compare_exchange_strong(found, fresh, std::memory_order_acq_rel, acquire)) return *fresh;
     dispose(allocator_, fresh);
     return *found;

@@ -1,5 +1,5 @@
 // An entry that neither of its buckets could take. It belongs to the bucket that covers its home position: it
-// is written under that bucket's lock, and that bucket's version vouches for a read.
+// is written under that bucket's lock, and a lock-free read of it is validated against that bucket's version.
 #pragma once
 
 #include <cstdint>
@@ -16,7 +16,7 @@ class spilled_entry {
  public:
   typename Config::slot slot{};  // zeroed, since a reader may look between a claim and the first write
 
-  // Pairs with claim() and release(): who sees a change sees the home bucket's lock too.
+  // Pairs with claim() and release(): a reader that sees a change also sees the home bucket's lock.
   position home() const noexcept { return home_.load(acquire); }
   bool is_free() const noexcept { return home() == nobody; }
 
@@ -28,10 +28,10 @@ class spilled_entry {
 
   explicit spilled_entry(std::uint64_t serial = 0) noexcept : serial_(serial) {}
 
-  // False if it is taken.
+  // Returns false if the entry is already in use.
   bool claim(position home, mixed_hash hash) noexcept {
     position expected = nobody;
-    // Acquires the slot from release().
+    // Pairs with release(): the previous owner has finished with the slot.
     if (!home_.compare_exchange_strong(expected, home, std::memory_order_acq_rel, relaxed)) return false;
     hash_.store(hash.bits, detail::release);
     return true;

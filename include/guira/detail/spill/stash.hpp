@@ -1,5 +1,5 @@
-// A few slots, shared by the whole table, for entries that no search could place. They never move, so a
-// lookup may read them with no lock.
+// A few slots, shared by the whole table, for entries for which displacement found no room in a bucket. The
+// slots never move, so a lookup may read them without a lock.
 #pragma once
 
 #include <cstddef>

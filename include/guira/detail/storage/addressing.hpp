@@ -1,16 +1,19 @@
-// From a hash to its buckets, by linear hashing in hash order.
+// Maps a hash to its two buckets. The table grows by linear hashing, one bucket at a time, but takes a bucket
+// from the high bits of the hash, so that each bucket covers a contiguous range of hashes.
 //
-// A hash gives two positions in [0, span). A bucket covers an aligned range of positions, a power of two
-// wide, and is named by the start of that range. A split halves the range: the bucket keeps its name, and its
-// new twin is named by the middle. Twins are added from left to right, so at any time there are fine buckets
-// up to a frontier and coarse ones, twice as wide, from there on:
+// A hash gives two positions in [0, span). A bucket covers an aligned range of positions whose width is a
+// power of two. The start of that range identifies the bucket, and is called its name. A split halves the
+// range: the bucket keeps its name and the lower half, and a new bucket, its twin, takes the upper half. A
+// round of splits adds twins from left to right until every bucket has been split once. So at any time there
+// are fine buckets up to a frontier and coarse ones, twice as wide, from there on:
 //
 //   |  |  |  |  |     |     |     |   :
 //   0           ^  ^ next twin        span
 //        frontier
 //
-// The next twin's name alone says all this, since its lowest set bit is the fine width. The span is chosen
-// when the table is first allocated, so that any number of buckets can be had, all equally wide.
+// The name of the next twin determines this whole picture, called the shape, since its lowest set bit is the
+// fine width. The span is chosen when the table is first allocated, so that a table can start with any number
+// of buckets, all equally wide.
 #pragma once
 
 #include <algorithm>
@@ -45,9 +48,9 @@ struct position_range {
 struct mixed_hash {
   std::uint64_t bits;
 
-  // The fingerprint is this byte, or 1 in place of 0, which marks a free slot. It is the highest byte that
-  // has no part in a position. The lowest would be the same for all keys of a map that its user picked by
-  // that byte.
+  // Which byte of the hash is the fingerprint, or tag. A byte of 0 is stored as 1, since 0 marks a free slot.
+  // It is the highest byte that is not used for a position. The lowest byte would be a poor choice: if the
+  // user shards keys over several maps by that byte, it is the same for all the keys of one map.
   static constexpr unsigned tag_byte_index = (64 - position_bits) / 8 - 1;
   static constexpr unsigned neighbour_shift = 8 * tag_byte_index + 4;
 
@@ -57,8 +60,8 @@ struct mixed_hash {
     return std::rotr(static_cast<std::uint32_t>(bits), neighbour_shift) % neighbour_count;
   }
 
-  // A number below `count`, for choosing a place within a bucket.
-  GUIRA_INLINE unsigned share_of(unsigned count) const noexcept {
+  // Scales the low 16 bits to a number below `count`, for choosing a slot within a bucket.
+  GUIRA_INLINE unsigned scaled_to(unsigned count) const noexcept {
     return static_cast<std::uint16_t>(bits) * count >> 16;
   }
 
@@ -76,8 +79,8 @@ class shape {
   constexpr shape() noexcept = default;
   constexpr explicit shape(position next_twin) noexcept : next_twin_(next_twin) {}
 
-  // Buckets are numbered in the order in which they are added. This is the shape with `count` of them, one
-  // at least, so its next twin is the bucket with that number.
+  // The shape with `count` buckets, which must be at least one. Buckets are numbered from zero in the order
+  // in which they are added, so the next twin of this shape is bucket number `count`.
   static constexpr shape with_count(std::uint64_t count, position span) noexcept {
     unsigned coarse_bits = position_bits;
     while (coarse_bits > 1 && ((span - 1) >> (coarse_bits - 1)) < count) --coarse_bits;
@@ -91,8 +94,8 @@ class shape {
   GUIRA_INLINE constexpr position frontier() const noexcept { return parent_of(next_twin_); }
 
   GUIRA_INLINE constexpr position bucket_of(position where) const noexcept {
-    // A sign bit and not a comparison: x86 puts a comparison's result in part of a register, and so may wait
-    // for the rest of it, which can be the cache miss of the lookup before.
+    // Uses the sign bit instead of a comparison. On x86 a comparison's result goes into part of a register,
+    // and that false dependency on the rest of the register can stall on the previous lookup's cache miss.
     const position is_fine = (where - next_twin_) >> 63;
     return where & ~((next_twin_ ^ (next_twin_ - 1)) >> is_fine);
   }
@@ -119,7 +122,8 @@ class shape {
     return shape(next < span ? next : fine_width() / 2);
   }
 
-  // Its next_twin() is the bucket that the merge gives up. There must be two buckets or more.
+  // Undoes the last split. The result's next_twin() is the bucket that the merge removes. There must be two
+  // buckets or more.
   constexpr shape after_merge(position span) const noexcept {
     const position width = 2 * fine_width();
     return shape(frontier() != 0 ? next_twin_ - width : (((span - 1) / width - 1) | 1) * width);
@@ -148,7 +152,8 @@ class address_space {
     return across(first(hash), hash.neighbour());
   }
 
-  // Where an entry of the bucket with this range stands: at its first position, unless it is a guest.
+  // The position that an entry occupies in the bucket with this range: its first position if that bucket is
+  // its home, and its second if it is a guest there (stored away from home).
   GUIRA_INLINE constexpr position position_in(position_range range, mixed_hash hash) const noexcept {
     const position home = first(hash);
     if (range.holds(home)) [[likely]] {
@@ -157,16 +162,17 @@ class address_space {
     return across(home, hash.neighbour());
   }
 
-  // From a first position to the second. The whole first buckets of the stride are added, and the rest flips
-  // bits. So a bucket's range maps to one range that is aligned like it, however often it has been split.
+  // Maps a first position to the second, which lies one stride away. The part of the stride that is a
+  // multiple of the initial bucket width is added, modulo the span, and the remainder is XORed in. So a
+  // bucket's range maps to a single range with the same alignment, however often the bucket has been split.
   GUIRA_INLINE constexpr position across(position from, unsigned neighbour) const noexcept {
     const position stride = multiply_high(strides[neighbour], span_);
     const position sum = from + (stride & -first_width_);
     return std::min(sum, sum - span_) ^ (stride & (first_width_ - 1));
   }
 
-  // Walks the second positions of the keys of `homes`, which is the range of a bucket. f(at) deals with the
-  // positions from `at` on, and returns where it stopped.
+  // `homes` is the range of a bucket. Walks over the second positions that its keys can have for this
+  // neighbour. f(at) handles some positions from `at` on, and returns the first one that it did not handle.
   template <std::invocable<position> F>
   GUIRA_INLINE void walk_across(position_range homes, unsigned neighbour, F f) const {
     position at = across(homes.start, neighbour) & -std::min(homes.width(), first_width_);
@@ -187,8 +193,8 @@ class address_space {
   }
 
  private:
-  // Fractions of the span: a random one from each sixteenth, so that in a small table they reach every
-  // bucket.
+  // One stride for each neighbour, as a 64-bit fraction of the span. Each is a pseudo-random point in a
+  // different sixteenth of the span, so that in a small table the strides reach every bucket.
   GUIRA_PER_MODULE static constexpr std::array<std::uint64_t, neighbour_count> strides = [] {
     std::array<std::uint64_t, neighbour_count> all{};
     for (std::uint64_t each = 0; each < neighbour_count; ++each) {
@@ -201,14 +207,15 @@ class address_space {
   position span_ = full_span;
 };
 
-// Twins made in one round have names with as many trailing zeros, and are stored together: that is a segment.
+// The twins of one round are stored together, in a segment. Their names all have the same number of trailing
+// zeros, which is the segment's number.
 GUIRA_INLINE constexpr unsigned segment_of(position bucket) noexcept {
   return static_cast<unsigned>(lowest(bucket | full_span));
 }
 
 inline constexpr unsigned segment_count = position_bits + 1;
 
-// The bucket that is stored so many places further on in the same segment.
+// The bucket that is stored `places` buckets after this one in the same segment.
 GUIRA_INLINE constexpr position further_in_segment(position bucket, std::uint64_t places) noexcept {
   return bucket + 2 * lowest_bit(bucket) * places;
 }
@@ -219,7 +226,7 @@ constexpr std::uint64_t buckets_below(unsigned segment, position limit) noexcept
   return (limit + (position{1} << segment) - 1) >> (segment + 1);
 }
 
-// How many buckets of a segment are in `now`: always its first ones.
+// How many buckets of a segment belong to the shape `now`. They are always at the start of the segment.
 constexpr std::uint64_t buckets_in_use(unsigned segment, shape now, position span) noexcept {
   const unsigned growing = segment_of(now.next_twin());
   return segment < growing ? 0 : buckets_below(segment, segment == growing ? now.next_twin() : span);

@@ -15,7 +15,7 @@ concept allocator = requires(Allocator& source) { source.deallocate(source.alloc
 template <class Allocator, class U>
 using rebound = typename std::allocator_traits<Allocator>::template rebind_alloc<U>;
 
-// What a std::map allocates for each element: three links and a colour beside it.
+// What a std::map allocates for each element: the element, three pointers and the node's colour.
 template <class Element>
 inline constexpr std::size_t tree_node_bytes = sizeof(Element) + 4 * sizeof(void*);
 

@@ -40,15 +40,16 @@ struct bucket {
     return first_slot[byte - Config::format::first_tag_byte];
   }
 
-  // The first of `free`, which must not be empty, from `preferred` on and round the end.
+  // The first slot in `free` at or after `preferred`, wrapping round at the end. `free` must not be empty.
   GUIRA_INLINE static unsigned free_slot_from(unsigned preferred, unsigned free) noexcept {
     const unsigned later = free >> preferred << preferred;
     return lowest(select(later != 0, later, free));
   }
 
-  // A call asks for the slots before the header has come, so that the two cache misses overlap. A narrow
-  // bucket fills from its start, and up to three cache lines of it are fetched. In a wide one each key
-  // prefers one cache line, and that is fetched.
+  // Chooses the slot for a new entry to suit prefetch_slots_for(). A call prefetches slots before it has read
+  // the header, so that the two cache misses overlap. A narrow bucket (four cache lines at most) fills from
+  // its start, and up to three of its lines are prefetched. In a wide bucket each key has a preferred cache
+  // line, and only that line is prefetched.
   GUIRA_INLINE static unsigned choose_slot(unsigned free, mixed_hash hash) noexcept {
     return is_narrow ? lowest(free) : free_slot_from(preferred_slot(hash), free);
   }
@@ -67,7 +68,7 @@ struct bucket {
     }
   }
 
-  // The start of each, or each cache line if there are fewer of those.
+  // Prefetches the start of each slot, or each cache line if slots are smaller than a line.
   GUIRA_INLINE void prefetch_every_slot() const noexcept {
     const char* const bytes = reinterpret_cast<const char*>(first_slot);
     for (std::size_t at = 0; at < slot_bytes; at += std::max(cache_line, sizeof(slot))) prefetch(bytes + at);
@@ -88,11 +89,12 @@ struct bucket {
  private:
   GUIRA_INLINE static unsigned preferred_slot(mixed_hash hash) noexcept {
     constexpr unsigned slots_in_line = cache_line % sizeof(slot) == 0 ? cache_line / sizeof(slot) : 1;
-    return hash.share_of(Config::bucket_slots) & -slots_in_line;
+    return hash.scaled_to(Config::bucket_slots) & -slots_in_line;
   }
 };
 
-// A bucket that this thread has locked, or nothing. Changes to the header are published on unlocking.
+// A guard for a bucket that this thread holds, that is, has locked exclusively. It may be empty. Changes to
+// the header go to a copy, state(), which is published on unlocking.
 template <table_config Config>
 class held_bucket {
   using format = typename Config::format;
@@ -113,7 +115,8 @@ class held_bucket {
   }
   GUIRA_INLINE ~held_bucket() { unlock(); }
 
-  // Takes over a lock, in a guard that is empty. `locked` is the word that was locked.
+  // Takes over a lock that the caller has acquired. This guard must be empty. `locked` is the control word as
+  // it was before locking.
   GUIRA_INLINE void adopt(bucket<Config> place, control_word locked, generation& shape) noexcept {
     place_ = place;
     state_ = {locked & ~format::reads, place.header->held_tags()};
@@ -128,7 +131,7 @@ class held_bucket {
   GUIRA_INLINE state_of<Config>& state() noexcept { return state_; }
   GUIRA_INLINE const state_of<Config>& state() const noexcept { return state_; }
 
-  // There must be one.
+  // The bucket must have a free slot.
   GUIRA_INLINE unsigned free_slot_for(mixed_hash hash) const noexcept {
     return bucket<Config>::choose_slot(state_.free_slots(), hash);
   }
@@ -137,7 +140,7 @@ class held_bucket {
     if (*this) publish(*place_.header, std::exchange(state_, {}), *shape_);
   }
 
-  // Unlocks an empty bucket for good.
+  // Unlocks an empty bucket and makes it absent.
   void remove() noexcept {
     state_ = {};
     place_.header->store_tags(0);
@@ -162,13 +165,13 @@ class held_bucket {
   generation* shape_ = nullptr;
 };
 
-// A bucket whose lock this thread shares with other readers, or nothing.
+// A guard for a bucket whose lock this thread shares with other readers. It may be empty.
 template <table_config Config>
 class shared_bucket {
  public:
   shared_bucket() noexcept = default;
   GUIRA_INLINE shared_bucket(shared_bucket&&) noexcept = default;
-  // Inlined even where an exception passes: one call would keep the whole guard in memory.
+  // Inlined even on the unwinding path: a single out-of-line call would force the whole guard into memory.
   GUIRA_INLINE ~shared_bucket() = default;
 
   // This guard must be empty. See read_lock::try_lock_at().

@@ -1,7 +1,7 @@
 // The table's buckets, and which of them covers a position.
 //
-// The shape runs ahead of the splits (invariant 2): a twin joins it absent, and is split off later, in any
-// order and by any thread. Until then its range is covered by its nearest ancestor that is present.
+// A twin is added to the shape before it is split off (invariant 2). It is absent at first, and any thread
+// may split it off later, in any order. Until then its nearest ancestor that is present covers its range.
 #pragma once
 
 #include <cstddef>
@@ -35,19 +35,21 @@ class bucket_array {
 
   GUIRA_INLINE bucket<Config> operator[](position name) const noexcept { return memory_[name]; }
 
-  // The bucket that the shape names, which may be absent.
+  // The bucket that covers `where` according to the shape. It may be absent.
   GUIRA_INLINE bucket<Config> named(shape_stamp now, position where) const noexcept {
     return memory_[now.bucket_of(where)];
   }
 
-  // For an insert. In the middle of a round of splits, a home that has yet to split is most likely full.
+  // For an insert: prefetches the key's second bucket if a round of splits is under way and has not reached
+  // the key's home, which is then most likely full.
   GUIRA_INLINE void prefetch_second_if_crowded(shape_stamp now, mixed_hash hash) const noexcept {
     if (!now.is_even()) [[unlikely]] {
       prefetch_second_unless_split(now, hash);
     }
   }
 
-  // Only a guess until the bucket is locked, or its version has been checked again.
+  // The present bucket that covers `where`. This is only a guess until that bucket is locked, or its version
+  // has been checked again.
   GUIRA_NOINLINE bucket<Config> covering(shape_stamp now, position where) const noexcept {
     const bucket<Config> place = named(now, where);
     if (place.header->is_absent()) [[unlikely]] {
@@ -56,20 +58,22 @@ class bucket_array {
     return place;
   }
 
-  // For a bucket that is present. The answer stands for as long as that bucket is not written to.
+  // The bucket `name` must be present. The answer stays true until that bucket is next written to.
   bool covers(shape_stamp now, position name, position where) const noexcept {
     return now.bucket_of(where) == name || covering(now, where).name == name;
   }
 
-  // Likewise. It is wider than in the shape while a twin has yet to be split off.
+  // The range that a present bucket really covers, until it is next written to. This is wider than its range
+  // in the shape while one of its twins has yet to be split off.
   position_range range_of(shape now, position name) const noexcept {
     position width = now.range_of(name).width();
     while (awaits_split(name, width)) width *= 2;
     return {name, name + width};
   }
 
-  // Of `count` buckets that lie side by side and are `width` wide in the shape, how many come before the
-  // first that awaits a split. None of those does for as long as the shape word stays the same.
+  // Takes `count` buckets that are adjacent in a segment and `width` wide in the shape, and returns how many
+  // precede the first one that still awaits a split. Those stay fully split for as long as the shape word is
+  // unchanged.
   std::size_t split_in_a_row(position first, position width, std::size_t count) const noexcept {
     if (count == 0 || (first & width) != 0 || first + width >= space_.span()) return count;
     // Their twins are equally far apart in one segment. Only the last can lie beyond the span.
@@ -83,8 +87,9 @@ class bucket_array {
     return count;
   }
 
-  // Whether all that was read of a bucket since `seen`, which was open, was so at one instant (invariant 4).
-  // The stamp must be older than `seen`.
+  // Validates an optimistic read (invariant 4): whether the bucket and the shape word are unchanged, so that
+  // everything read since `seen` is a consistent snapshot. `seen` must be open, and `then` must have been
+  // loaded before it.
   GUIRA_INLINE bool still_holds(bucket<Config> place, state_of<Config> seen,
                                 shape_stamp then) const noexcept {
     return place.header->is_unwritten_since(seen.control) && stamp() == then;
@@ -92,7 +97,7 @@ class bucket_array {
 
   GUIRA_INLINE readers_type& readers() const noexcept { return readers_; }
 
-  // Into a guard that is empty. See bucket_header::try_lock_at().
+  // Locks the bucket and gives the lock to the guard `empty`. See bucket_header::try_lock_at().
   GUIRA_INLINE bool try_lock_at(held_bucket<Config>& empty, bucket<Config> place,
                                 control_word idle) noexcept {
     if (!place.header->try_lock_at(idle, readers())) [[unlikely]] {
@@ -107,8 +112,10 @@ class bucket_array {
     empty.adopt(place, locked, shape_);
   }
 
-  // The calls from here on are for one thread at a time. This one opens or closes the quick paths, and makes
-  // every call that is under way check again what it has read.
+  // The calls from here on are for one thread at a time.
+  //
+  // Enables or disables the quick paths. The shape word changes either way, so every call that is under way
+  // has to check again what it has read.
   void set_open(bool open) noexcept { shape_.publish(current(), open && current().allocated()); }
 
   void allocate_first(const allocator_type& allocator, std::uint64_t count, bool open) {
@@ -152,7 +159,7 @@ class bucket_array {
   }
 
  private:
-  // Whether a bucket still covers the twin that the shape has `width` further on.
+  // Whether the bucket `name` has a twin at `name + width` that has yet to be split off.
   GUIRA_INLINE bool awaits_split(position name, position width) const noexcept {
     return (name & width) == 0 && name + width < space_.span() && memory_[name + width].header->is_absent();
   }

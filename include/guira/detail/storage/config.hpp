@@ -83,8 +83,8 @@ struct config {
   static constexpr bool has_standard_equal =
       std::same_as<KeyEqual, std::equal_to<>> || std::same_as<KeyEqual, std::equal_to<Key>>;
 
-  // A user's own hasher for a pointer most likely follows it. So does one for a number that is compared by a
-  // function of the user's: that is a handle.
+  // A user's own hasher for a pointer most likely dereferences it, and so is not cheap. Nor is the hasher of
+  // a number with a user-defined comparison: such a number probably refers to data elsewhere.
   static constexpr bool is_cheap_to_hash =
       std::is_pointer_v<Key>
           ? (std::same_as<Hash, hash<Key>> || std::same_as<Hash, std::hash<Key>>) &&
@@ -92,18 +92,19 @@ struct config {
           : sizeof(Key) <= max_lock_free_entry &&
                 ((is_numeric<Key> && has_standard_equal) || is_self_contained_key<Key, KeyEqual>::value);
 
-  // A boxed key is a cache miss away.
+  // A boxed entry always keeps its hash, since reading its key would cost a cache miss.
   static constexpr bool keeps_hashes = !is_cheap_to_hash || boxed || Tuning::keep_hashes;
 
-  // Whether a stored key may be hashed only under its bucket's lock: it cannot be copied without that, or it
-  // is a pointer, which a specialisation of std::hash may follow after the key was erased.
+  // Whether a stored key may be hashed only under its bucket's lock. That is so if copying the key needs the
+  // lock, or if the key holds a pointer, which a specialisation of std::hash might dereference after the key
+  // has been erased.
   static constexpr bool hashes_under_lock = !keeps_hashes && (!lock_free || has_pointers<Key>);
 
-  // Whether the hash of a stored key can be had without a chance of an exception.
+  // Whether getting the hash of a stored key cannot throw.
   static constexpr bool hashes_safely = keeps_hashes || std::is_nothrow_invocable_v<const Hash&, const Key&>;
 
-  // Classes and not aliases, here and below: nothing may ask about Key or T while a map is only being
-  // declared, since they may still be incomplete.
+  // plain_slot, slot and format are classes instead of aliases, so that they are instantiated late. Key and T
+  // may still be incomplete where a map is only declared.
   struct plain_slot : std::conditional_t<lock_free, word_slot<entry, sync>,
                                          std::conditional_t<boxed, boxed_slot<entry>, object_slot<entry>>> {};
   struct slot : std::conditional_t<keeps_hashes, hashed_slot<plain_slot, sync>, plain_slot> {};
@@ -112,7 +113,8 @@ struct config {
   static constexpr unsigned bucket_slots = std::min(Tuning::bucket_slots, lock_free ? 12U : 10U);
   struct format : header_format<bucket_slots, !lock_free, Tuning::version_bits, Tuning::read_bits> {};
 
-  // An entry that is all numbers points to nothing, so a copy of it cannot dangle.
+  // Whether a scan may pass copies of the entries to its callback. An entry made of numbers points to
+  // nothing, so a copy of it cannot dangle.
   static constexpr bool scans_copies = lock_free && number<Key> && (is_set || number<T>);
 
   // Whether comparing a stored key with a K is known to run none of the user's code.
@@ -120,8 +122,8 @@ struct config {
   static constexpr bool compares_plainly =
       ((is_text<Key> && is_text<K>) || (arithmetic<Key> && arithmetic<K>)) && has_standard_equal;
 
-  // Whether making an entry of these has no effect, so that it may be made before the key is known to be
-  // absent.
+  // Whether constructing an entry from these arguments has no side effects, so that it may be done before the
+  // key is known to be absent.
   template <class K, class... Args>
   static constexpr bool is_plain = lock_free && !keeps_hashes && std::same_as<std::remove_cvref_t<K>, Key> &&
                                    std::is_trivially_constructible_v<Key, K> &&

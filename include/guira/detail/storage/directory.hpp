@@ -9,9 +9,9 @@
 
 namespace guira::detail {
 
-// Elements are Array::stride bytes apart. With the full span added and its trailing zeros shifted out, the
-// names of one segment's buckets become consecutive odd numbers. So each segment keeps the address that zero
-// would have.
+// Elements are Array::stride bytes apart. Adding full_span to the names of one segment's buckets and shifting
+// out the trailing zeros gives consecutive odd numbers. So an element's address is its odd number times half
+// the stride, plus an origin that is stored for each segment.
 template <class Array>
 class directory {
  public:

@@ -1,19 +1,24 @@
 // A bucket's header: two atomic words that hold its fingerprints, its away bits, its lock and its version.
-// The second word is eight fingerprints. The first, the control word, has one of two formats:
+// In the code, fingerprints are also called tags. The second word holds eight of them. The first, the control
+// word, has one of two formats:
 //
 //              63 .. 48 | 47 .. 45 | 44 .. 32 | 31 .. 16 | 15 | 14 .. 4 | 3      | 2       | 1        | 0
 //   12 slots:  4 fingerprints                 | away     | version      | reader | spilled | sleepers | open
 //   10 slots:  2 of them | reads   | version  | away     | -  | readers          | spilled | sleepers | open
 //
-// A writer clears `open` and `reads`, waits for the readers to leave, and unlocks by storing the next
-// version. No version is zero, so a control word of zero is a bucket that is absent: not yet split off, or
-// merged away. That is also how a page reads once it has been handed back to the system.
+// `open` means that no writer has the lock, `sleepers` that a waiting thread needs waking, and `spilled` that
+// a key whose home is this bucket is in the spill area. Each neighbour has an away bit (invariant 5).
+//
+// A writer closes the bucket by clearing `open` and `reads`, waits for the readers to leave, and unlocks by
+// storing the next version. No version is zero, so a control word of zero means that the bucket is absent:
+// not yet split off, or merged away. A page that has been returned to the system also reads as zeros.
 //
 // `reads` counts a sample of the reads since the last write. Once its top bit is set the bucket is biased,
 // and its readers no longer write here: see visible_readers.hpp.
 //
-// The away bits are stored inverted, and a writer clears them together with `open`. So a locked or an absent
-// bucket says that any key may be away, and one test tells a miss that it need look no further.
+// The away bits are stored inverted, and a writer clears them together with `open`. So in a locked or an
+// absent bucket every key seems to be away, and a lookup that finds no match needs to test only one bit to
+// know that the key is not in the table.
 #pragma once
 
 #include <algorithm>
@@ -36,7 +41,8 @@ struct header_format {
   static constexpr unsigned slot_count = SlotCount;
   static constexpr unsigned all_slots = (1U << SlotCount) - 1;
 
-  // Of the sixteen bytes, the one of slot 0. Both words have fingerprints, however few the slots.
+  // Which of the header's sixteen bytes is the fingerprint of slot 0. Both words hold fingerprints, however
+  // few slots there are.
   static constexpr unsigned first_tag_byte = SlotCount > 8 ? 16 - SlotCount : 7;
 
   static constexpr control_word absent = 0;
@@ -56,12 +62,13 @@ struct header_format {
   static constexpr control_word reads = 2 * biased - one_read;
 
   static constexpr control_word visitors = readers | sleepers;
-  // What changes without a write to the bucket.
+  // The bits that can change without a write to the bucket.
   static constexpr control_word transient = visitors | reads;
 };
 
+// Checks nothing else, so that naming a bucket type does not require Format to be complete.
 template <class Format>
-concept bucket_format = std::is_class_v<Format>;  // no more, so that naming a bucket does not complete it
+concept bucket_format = std::is_class_v<Format>;
 
 // Calls f with the index of each set bit.
 template <std::invocable<unsigned> F>
@@ -82,7 +89,8 @@ struct bucket_state {
   GUIRA_INLINE bool is_open() const noexcept { return (control & Format::open) != 0; }
   GUIRA_INLINE bool is_biased() const noexcept { return (control & Format::biased) != 0; }
 
-  // As far as the header tells: a biased bucket may have readers all the same.
+  // Whether the header shows no writer, reader or sleeper. A biased bucket may still have readers, since they
+  // do not write to the header.
   GUIRA_INLINE bool is_idle() const noexcept {
     return (control & (Format::open | Format::visitors)) == Format::open;
   }
@@ -96,7 +104,8 @@ struct bucket_state {
 
   GUIRA_INLINE unsigned matches(mixed_hash hash) const noexcept { return as_slots(matching_bytes(hash)); }
 
-  // The same by the header's bytes, which spares the quick paths a shift: see bucket::at_byte().
+  // Like matches(), but with a bit for each byte of the header instead of each slot. That saves the quick
+  // paths a shift: see bucket::at_byte().
   GUIRA_INLINE unsigned matching_bytes(mixed_hash hash) const noexcept {
     return match_nonzero_byte<mixed_hash::tag_byte_index>(control, tags, hash.bits) &
            Format::all_slots << Format::first_tag_byte;
@@ -105,7 +114,8 @@ struct bucket_state {
   GUIRA_INLINE unsigned free_slots() const noexcept { return as_slots(match_bytes(control, tags, 0)); }
   GUIRA_INLINE unsigned occupied_slots() const noexcept { return free_slots() ^ Format::all_slots; }
 
-  // The entries whose keys name this neighbour, whether they are at home here or guests.
+  // The occupied slots whose fingerprints select this neighbour, whether their keys are at home here or
+  // guests.
   GUIRA_INLINE unsigned slots_naming(unsigned neighbour) const noexcept {
     constexpr std::uint64_t high_halves = 0xf0f0f0f0f0f0f0f0;
     const auto half = static_cast<std::uint8_t>(neighbour << 4);
@@ -120,7 +130,7 @@ struct bucket_state {
   }
   GUIRA_INLINE bool has_spilled() const noexcept { return (control & Format::spilled) != 0; }
 
-  // A hash with this slot's fingerprint, and nothing else.
+  // A hash that has this slot's fingerprint, and zero in all its other bits.
   mixed_hash fingerprint_at(unsigned index) const noexcept {
     const unsigned byte = Format::first_tag_byte + index;
     return {((byte < 8 ? control : tags) >> byte % 8 * 8 & 0xff) << 8 * mixed_hash::tag_byte_index};
@@ -136,7 +146,8 @@ struct bucket_state {
     tags &= ~byte.words[1];
   }
 
-  // Takes the fingerprints of `leaving` out, into the header of a new bucket with the same flags.
+  // Removes the fingerprints of the slots in `leaving`. Returns the header of a new bucket that has those
+  // fingerprints and the same flags.
   bucket_state split_off(unsigned leaving) noexcept {
     const unsigned bytes = leaving << Format::first_tag_byte;
     const bucket_state gone{control & whole_bytes(bytes & 0xff), tags & whole_bytes(bytes >> 8)};
@@ -180,17 +191,17 @@ class bucket_header {
  public:
   explicit bucket_header(state first) noexcept : control_(first.control), tags_(first.tags) {}
 
-  // Acquires from unlock(): the reader sees all that was written under this version.
+  // Pairs with unlock(): the reader sees everything that was written under this version.
   GUIRA_INLINE control_word control(std::memory_order order = acquire) const noexcept {
     return control_.load(order);
   }
   GUIRA_INLINE state load(std::memory_order order = acquire) const noexcept {
-    // Pairs with store_tags(): who sees new fingerprints sees the lock too.
+    // Pairs with store_tags(): a reader that sees new fingerprints also sees the lock that preceded them.
     return {control(order), tags_.load(acquire)};
   }
   GUIRA_INLINE bool is_absent() const noexcept { return control() == Format::absent; }
 
-  // Whether nothing was written since `seen`. Readers that come and go do not count.
+  // Whether the bucket has not been written since `seen`. Changes made by readers and sleepers are ignored.
   GUIRA_INLINE bool is_unwritten_since(control_word seen) const noexcept {
     const control_word now = control();
     if (now == seen) [[likely]] {
@@ -199,8 +210,8 @@ class bucket_header {
     return same_version(now, seen);
   }
 
-  // One instruction both checks that nothing was written and locks. `idle` must be that of an idle bucket.
-  // Like try_lock(), it gives announced readers a moment to leave.
+  // Locks the bucket if its control word is still `idle`, which must satisfy is_idle(). One compare-and-swap
+  // does both. Like try_lock(), it spins briefly for the readers of a biased bucket, and fails if they stay.
   GUIRA_INLINE bool try_lock_at(control_word idle, const readers& visible) noexcept {
     if (!close(idle)) [[unlikely]] {
       return false;
@@ -211,7 +222,8 @@ class bucket_header {
     return true;
   }
 
-  // These return the word that was locked, or `absent` for a failure. The first spins but never sleeps.
+  // try_lock() and lock() return the control word as it was before locking, or `absent` on failure.
+  // try_lock() spins briefly but never sleeps; lock() fails only if the bucket is absent.
   control_word try_lock(const readers& visible) noexcept {
     for (unsigned spins = 0;; ++spins, Sync::pause()) {
       const control_word seen = control_.load(relaxed);
@@ -239,8 +251,8 @@ class bucket_header {
   GUIRA_INLINE std::uint64_t held_tags() const noexcept { return tags_.load(relaxed); }
   GUIRA_INLINE void store_tags(std::uint64_t tags) noexcept { tags_.store(tags, release); }
 
-  // Not an exchange, which would wait for the cache misses of the writes before it. So a thread that goes to
-  // sleep between these two steps is not woken, and has to wake by itself: see Sync::doze().
+  // Uses a load and a store, because an exchange would wait for the cache misses of the preceding writes. A
+  // thread that goes to sleep between the two is not woken, and relies on its timeout: see Sync::doze().
   GUIRA_INLINE void unlock(control_word next) noexcept {
     const control_word last = control_.load(relaxed);
     control_.store(next, release);  // pairs with control(), close() and try_share_at()
@@ -251,10 +263,11 @@ class bucket_header {
 
   GUIRA_COLD void unlock_unwritten(control_word locked) noexcept { unlock(locked); }
 
-  // For the holder of its parent. Nobody waits for an absent bucket, so nobody needs waking.
+  // Makes an absent twin present and locked. The caller holds the twin's parent. No thread waits for an
+  // absent bucket, so there is none to wake.
   void create_locked(state first) noexcept {
     store_tags(first.tags);
-    // Pairs with control(): who sees the twin present sees its parent locked.
+    // Pairs with control(): a thread that sees the twin present also sees its parent locked.
     control_.store(closed(first.control), release);
   }
 
@@ -267,13 +280,14 @@ class bucket_header {
     control_word now = seen;
     while (same_version(now, seen) && (now & Format::readers) != Format::readers) {
       const control_word read = sampled && !state{now}.is_biased() ? Format::one_read : 0;
-      // As in close().
+      // Sequentially consistent for the same reason as close().
       if (control_.compare_exchange_weak(now, now + Format::one_reader + read, seq_cst, relaxed)) return true;
     }
     return false;
   }
 
-  // For a reader that has announced a biased bucket: if the word is unchanged, the next writer will find it.
+  // For a reader that has announced a biased bucket. If the control word is unchanged, the next writer is
+  // certain to find the announcement.
   GUIRA_INLINE bool is_still(control_word seen) const noexcept { return control(seq_cst) == seen; }
 
   GUIRA_INLINE void unshare() noexcept {
@@ -304,13 +318,14 @@ class bucket_header {
     return word & ~(Format::open | Format::none_away | Format::reads);
   }
 
-  // Acquires from unlock() and unshare(). Sequentially consistent, so that a view or a scan that begins now
-  // either sees this lock or is seen by its holder.
+  // Pairs with unlock() and unshare(). Sequentially consistent, so that a view or a scan that begins now
+  // either sees this lock or is seen by the lock's holder.
   GUIRA_INLINE bool close(control_word seen) noexcept {
     return control_.compare_exchange_strong(seen, closed(seen), seq_cst, relaxed);
   }
 
-  // On failure it restores the word with its bias, so that the next writer looks for that reader too.
+  // Spins briefly until the announced readers have left. If one stays, unlocks with the bias restored, so
+  // that the next writer also looks for announced readers.
   GUIRA_NOINLINE bool outwait_or_unlock(control_word locked, const readers& visible) noexcept {
     if (visible.spin_for(this, brief_spin)) return true;
     unlock(locked);

@@ -12,7 +12,7 @@
 
 namespace guira::detail {
 
-// An empty functor may have no assignment, as a lambda has none.
+// Empty functors are not swapped, since they may not be assignable, as is the case with some lambdas.
 template <class Functor>
   requires std::is_object_v<Functor>
 void swap_functors(Functor& a, Functor& b) noexcept {
@@ -38,8 +38,8 @@ class key_functions {
   const typename Config::hasher& hasher() const noexcept { return hasher_; }
   const typename Config::key_equal& equal() const noexcept { return equal_; }
 
-  // With no hasher or no comparison, the container has failed a static_assert already. These two then do
-  // nothing, to avoid a second error.
+  // If the hasher or the comparison cannot be called with a key, the container has already failed a
+  // static_assert. hash_of() and is_key() then do nothing, to avoid a second error.
   template <class K>
   GUIRA_INLINE mixed_hash hash_of(const K& key) const {
     if constexpr (Config::can_hash) {
@@ -64,14 +64,15 @@ class key_functions {
     return is_key(Config::key_of(entry), key);
   }
 
-  // Whether are_known_equal() misses no equal keys. The comparison is only known to work with a key on its
-  // left.
+  // Whether are_known_equal() is exact for these types, so that false means that the keys differ. The user's
+  // comparison is only known to accept a key_type as its first argument.
   template <class A, class B>
   static constexpr bool can_compare_arguments =
       std::same_as<A, key_type> || std::same_as<B, key_type> ||
       (std::same_as<A, B> && is_string_view<A> && is_text<key_type> && Config::has_standard_equal);
 
-  // For two of a caller's arguments. If neither is a key, it can only tell that they are spelled alike.
+  // Compares two key arguments of one call. If neither is a key_type, it detects only equal scalars or string
+  // views of the same type, and otherwise returns false.
   template <class A, class B>
   bool are_known_equal(const A& a, const B& b) const {
     if constexpr (std::same_as<A, key_type>) {
@@ -85,7 +86,7 @@ class key_functions {
     }
   }
 
-  // For these two the slot's bucket must be held or shared.
+  // For hash_in() and holds_key(), the caller must have the slot's bucket locked, exclusively or shared.
   GUIRA_INLINE mixed_hash hash_in(slot& occupied) const {
     if constexpr (Config::keeps_hashes) {
       return {occupied.hash()};

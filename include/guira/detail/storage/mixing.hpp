@@ -14,7 +14,8 @@ struct hash_seed {
 };
 
 // Folds the two halves of a product together, so that every bit of the input reaches both ends of the result.
-// The fold alone leaves keys such as the multiples of 65,536 crowding some buckets: hence the second product.
+// With the fold alone, keys such as the multiples of 65,536 crowd into some buckets; the second
+// multiplication prevents that.
 GUIRA_INLINE constexpr std::uint64_t mix(std::uint64_t value, hash_seed seed) noexcept {
   constexpr std::uint64_t second_multiplier = 0xbf58476d1ce4e5b9;
   const uint128 product = uint128{value ^ seed.value} * golden_ratio;
@@ -27,8 +28,8 @@ GUIRA_INLINE constexpr std::uint64_t reseed(std::uint64_t avalanched, hash_seed 
   return avalanched * seed.value;
 }
 
-// Users pass seeds such as 1 and 2, which as they stand would only swap neighbouring keys. The result is odd,
-// so that multiplying by it loses no bit.
+// Scrambles a seed. Users pass seeds such as 1 and 2, which if used directly would only swap the hashes of
+// adjacent keys. The result is odd, so that multiplying by it loses no bit.
 constexpr hash_seed spread_seed(std::uint64_t seed) noexcept {
   constexpr hash_seed bits_of_pi{0x243f6a8885a308d3};
   return {mix(mix(seed, bits_of_pi), bits_of_pi) | 1};

@@ -1,5 +1,6 @@
-// The memory of the buckets: segments that never move, and are freed only with the table. So a late reader
-// may look at any bucket that ever existed. One thread at a time may change anything here.
+// The memory of the buckets: segments that never move, and are freed only with the table. So a reader with an
+// outdated shape may safely look at any bucket that ever existed. Only one thread at a time may change
+// anything here.
 #pragma once
 
 #include <algorithm>
@@ -37,12 +38,14 @@ class segments {
     static constexpr std::size_t stride = slots_stride;
   };
 
-  // Advice about pages is for the system's memory; what a user's allocator gave may be anything.
+  // Only memory from std::allocator gets advice about pages (madvise). A user's allocator may return any kind
+  // of memory.
   static constexpr bool owns_pages = std::same_as<allocator_type, std::allocator<typename Config::entry>>;
 
-  // A huge page is resident as a whole from its first use. So an array that fills bit by bit gets them only
-  // where one is a small part of the table: from so many on. Small entries are where each byte shows, so they
-  // wait longer.
+  // The size, in huge pages, from which a segment added by growth asks for huge pages for its slots or its
+  // headers. A huge page is wholly resident from its first use and such a segment fills gradually, so one
+  // page must be a small part of the table. The thresholds are higher for lock-free entries, which are small,
+  // so that wasted memory is more noticeable.
   static constexpr std::size_t huge_slots_from = Config::lock_free ? 24 : 3;
   static constexpr std::size_t huge_headers_from = Config::lock_free ? 4 : 0;
 
@@ -76,11 +79,12 @@ class segments {
     }
   }
 
-  // Constructs the first `count` buckets. Each only once: later, a late reader may be looking.
+  // Makes sure that the first `count` buckets are constructed. No bucket is constructed twice, since a reader
+  // with an outdated shape may still be looking at one that was merged away.
   GUIRA_NOINLINE void build(std::uint64_t count, address_space space, state_of<Config> initial) noexcept {
     resident_ = std::max(resident_, count);
     while (built_ < count) {
-      // Those of one segment lie side by side.
+      // The buckets of one segment are adjacent in memory, so they are constructed as one run.
       const shape from(next_to_build_);
       const std::uint64_t run = built_ == 0 ? 1 : std::min(count - built_, from.left_in_round(space.span()));
       bucket<Config> place = (*this)[next_to_build_];
@@ -98,7 +102,7 @@ class segments {
     for (block* each = blocks_; owns_pages && each != nullptr; each = each->next) {
       for (unsigned segment = each->first_segment; segment < each->end_segment; ++segment) {
         for (const page_range idle : idle_pages(segment, now, span)) {
-          // Or the kernel would soon fill them in again, to join them into huge ones.
+          // Without this advice, the kernel would soon fill the pages in again to merge them into huge pages.
           if (each->takes_advice && idle.refuse_huge_pages()) {
             each->advised = true;
             refusing_huge_pages_ |= std::uint64_t{1} << segment;
@@ -122,7 +126,7 @@ class segments {
 
   // The entries must have been destroyed.
   void free(const allocator_type& allocator, address_space space) noexcept {
-    // Only the checkers' atomics have anything to destroy, in headers and in slots alike.
+    // Headers and slots have destructors only with the instrumented atomics that the tests substitute.
     if constexpr (!std::is_trivially_destructible_v<header>) {
       for (position name = 0; name != next_to_build_; name = space.name_after(name)) {
         std::destroy_at((*this)[name].header);
@@ -138,8 +142,8 @@ class segments {
   }
 
  private:
-  // Starts each allocation, and is its unit of size. The arrays after it are aligned by hand, so that a
-  // simple allocator need not know about cache lines.
+  // The header of each allocation, and also the unit in which its size is counted. The arrays after it are
+  // aligned by hand, so that the allocator need not support over-aligned types.
   struct block {
     block* next;
     std::size_t units;
@@ -152,7 +156,7 @@ class segments {
   bool is_allocated(unsigned segment) const noexcept { return (allocated_ >> segment & 1) != 0; }
 
   static bool fills_huge_pages(std::size_t bytes, std::size_t count) noexcept {
-    // Small tables are spared the question to the system.
+    // Tested first, so that a small table never asks the system for the huge page size.
     constexpr std::size_t smallest_huge_page = 1 << 20;
     return bytes >= count * smallest_huge_page && huge_page_size() != 0 && bytes >= count * huge_page_size();
   }
@@ -168,7 +172,7 @@ class segments {
     const std::size_t bytes = headers_bytes + count * slots_stride;
     const bool huge = owns_pages && (used_at_once ? fills_huge_pages(bytes, 1)
                                                   : fills_huge_pages(count * slots_stride, huge_slots_from));
-    // The pages that are skipped to reach a huge one are never touched.
+    // The padding up to the first huge page boundary is never touched, so it takes no physical memory.
     const std::size_t boundary = huge ? std::max(alignment, huge_page_size()) : alignment;
     const std::size_t units = round_up(bytes + boundary, sizeof(block)) / sizeof(block) + 1;
     blocks_ = ::new (detail::allocate<block>(allocator, units))
@@ -207,7 +211,7 @@ class segments {
     return pages_from(buckets_in_use(segment, now, span), segment, span);
   }
 
-  // Of a segment's headers and of its slots, from one of its buckets on.
+  // The pages of a segment's headers and those of its slots, from bucket number `index` of the segment on.
   std::array<page_range, 2> pages_from(std::uint64_t index, unsigned segment, position span) const noexcept {
     const auto part = [&](char* start, std::size_t stride) {
       return page_range(start + index * stride, start + buckets_below(segment, span) * stride);
@@ -218,7 +222,7 @@ class segments {
   block* blocks_ = nullptr;
   std::size_t bytes_ = 0;
   std::uint64_t allocated_ = 0;            // a bit for each segment
-  std::uint64_t built_ = 0;                // buckets ever constructed: they are added in one order
+  std::uint64_t built_ = 0;                // buckets ever constructed; their order is fixed
   std::uint64_t resident_ = 0;             // buckets whose pages have been used and not handed back
   std::uint64_t refusing_huge_pages_ = 0;  // a bit for each segment
   position next_to_build_ = 0;

@@ -1,12 +1,12 @@
-// The one word that every call reads.
+// The shape word: one atomic word, read by every call, that says which buckets the table has.
 //
 //   63   | 62   | 61 .. 41   | 40 .. 0
 //   even | open | generation | minus twice the next twin
 //
-// `open` allows the quick paths: the table is allocated and has no view. `even` says that besides, all
-// buckets are equally wide, as in every table that has not grown. The last field is then the mask that turns
-// a position into a bucket's name. The generation rises with every change, and each time a bucket's version
-// wraps round (invariant 6).
+// `open` allows the quick paths: the table is allocated and no lock_all() view exists. `even` says that the
+// table is open and all its buckets are equally wide, as in every table that has not grown. The last field is
+// then the mask that turns a position into a bucket's name. The generation rises with every change to this
+// word, and each time a bucket's version wraps round (invariant 6).
 #pragma once
 
 #include <concepts>
@@ -17,7 +17,7 @@
 
 namespace guira::detail {
 
-// What the word held at one time.
+// A snapshot of the shape word.
 class shape_stamp {
  public:
   shape_stamp() noexcept = default;
@@ -59,8 +59,9 @@ class shape_stamp {
 template <sync_policy Sync>
 class shape_word {
  public:
-  // Acquires from change() the buckets of the shape, and what a view wrote. Sequentially consistent for a
-  // thread that has just locked a bucket: either it sees that a view has begun, or the view sees its lock.
+  // Pairs with change(): the caller sees the buckets of the shape, and whatever a view wrote. Sequentially
+  // consistent for a thread that has just locked a bucket: either it sees that a view has begun, or the view
+  // sees its lock.
   GUIRA_INLINE shape_stamp load() const noexcept { return shape_stamp(word_.load(seq_cst)); }
 
   GUIRA_NOINLINE void publish(shape buckets, bool open) noexcept {

@@ -1,11 +1,11 @@
 // The three ways to keep an entry in a slot, behind one interface:
-//   construct(allocator, args...), load()   give a handle
-//   store(handle)                           makes a new entry, or a change through a handle, stand
+//   construct(allocator, args...), load()   return a handle, which dereferences to the entry
+//   store(handle)                           commits a new entry, or a change made through the handle
 //   take(other)                             moves the entry out of another slot, and cannot throw
 //   destroy(allocator)
 //   entry()                                 the entry in place, for a thread that excludes all others
-// A handle dereferences to the entry. A slot does not know whether it is occupied: its fingerprint says that.
-// An empty one is uninitialised, so that its page stays untouched until it is used.
+// A slot does not know whether it is occupied: only its fingerprint in the bucket's header records that. An
+// empty slot is uninitialised, so that its page stays untouched until it is used.
 #pragma once
 
 #include <cstddef>
@@ -38,7 +38,8 @@ class word_slot {
     GUIRA_INLINE Entry& operator*() noexcept { return *reinterpret_cast<Entry*>(bytes); }
     GUIRA_INLINE const Entry& operator*() const noexcept { return *reinterpret_cast<const Entry*>(bytes); }
 
-    // Word by word: after a copy of the whole, the compiler would keep both in memory.
+    // Copies word by word. After a copy of the whole array, the compiler would keep both handles in memory
+    // instead of in registers.
     GUIRA_INLINE void assign(const handle& other) noexcept {
       GUIRA_UNROLL(8)
       for (std::size_t i = 0; i < sizeof bytes; i += sizeof(word)) {
@@ -62,7 +63,7 @@ class word_slot {
     handle copy;
     GUIRA_UNROLL(8)
     for (std::size_t i = 0; i < word_count; ++i) {
-      // Pairs with store(): who sees a new word sees the lock too.
+      // Pairs with store(): a reader that sees a new word also sees the lock that preceded it.
       const word value = words_[i].load(acquire);
       std::memcpy(copy.bytes + i * sizeof(word), &value, sizeof(word));
     }
@@ -127,13 +128,14 @@ class object_slot {
     ::new (place) Entry(std::move(key));
   }
 
-  // Moves from a const key as a node handle does: nobody sees it again before it is destroyed.
+  // Moves from the const key, as std::map's node handles allow. Nothing reads the key again before it is
+  // destroyed.
   template <class Key, class T>
   static void move_into(void* place, std::pair<const Key, T>& pair) noexcept {
     ::new (place) Entry(std::move(const_cast<Key&>(pair.first)), std::move(pair.second));
   }
 
-  // Not an array of bytes: that would need std::launder, across which GCC moves no load.
+  // A union, because an array of bytes would need std::launder, and GCC does not move loads across that.
   union {
     Entry entry_;
   };
@@ -165,11 +167,12 @@ class boxed_slot {
   Entry* entry_;
 };
 
-// Adds the key's hash, so that an entry moves without being hashed again and a search reads it with no lock.
+// Adds the key's hash to a slot, so that the entry can move without being hashed again, and the search for a
+// free slot can read the hash without a lock.
 template <class Slot, sync_policy Sync>
 class hashed_slot : public Slot {
  public:
-  std::uint64_t hash() const noexcept { return hash_.load(acquire); }  // as word_slot::load()
+  std::uint64_t hash() const noexcept { return hash_.load(acquire); }  // ordered like word_slot::load()
   void set_hash(std::uint64_t bits) noexcept { hash_.store(bits, release); }
 
   void take(hashed_slot& other) noexcept {

@@ -12,12 +12,13 @@ struct default_tuning {
   static constexpr unsigned bucket_slots = 12;
   static constexpr unsigned version_bits = 13;
 
-  // A bucket is biased once its count of sampled reads has this many bits: by the fourth in a row.
+  // The width of a bucket's count of sampled reads. The bucket becomes biased when the top bit is set: with
+  // three bits, after four such reads with no write between them.
   static constexpr unsigned read_bits = 3;
 
   static constexpr unsigned stash_slots = 8;
   static constexpr unsigned search_bound = 1024;    // buckets that one search for a free slot may look at
-  static constexpr unsigned splits_per_step = 128;  // the most that one step of growth claims
+  static constexpr unsigned splits_per_step = 128;  // the most twins that one step of growth adds
 
   // False: every entry is a plain object, read under a lock.
   static constexpr bool lock_free_reads = true;

@@ -1,10 +1,12 @@
-// Lets a reader hold a bucket without writing to it, after BRAVO (Dice and Kogan, 2019). The reader announces
-// the bucket's address in a cache line that it has to itself, and a writer looks through all such lines. Only
-// a biased bucket is read this way, so the writers of any other do not look.
+// Lets a reader share a bucket's lock without writing to the bucket, as in BRAVO (Dice and Kogan, 2019). The
+// reader announces the bucket's address in a cache line that it has to itself, and a writer looks through all
+// such lines. Only a biased bucket (see header.hpp) is read this way, so writers of other buckets need not
+// look.
 //
-// Tables share one set of lines, in which a cache's readers also announce its nodes. An idle line bears the
-// mark of its last user, so a thread notices when another has taken its line, and moves on. Threads therefore
-// need not register, leave nothing behind when they end, and may outnumber the lines.
+// The tables of a module share one set of lines, which guira::cache also uses as hazard pointers. An idle
+// line holds the mark of its last user, an odd number that identifies the thread. So a thread notices when
+// another has taken its line, and moves to a different one. Threads therefore need not register, leave
+// nothing behind when they end, and may outnumber the lines.
 #pragma once
 
 #include <algorithm>
@@ -24,15 +26,16 @@ class visible_readers {
   using atomic = typename Sync::template atomic<U>;
 
  public:
-  // The address of a bucket's header or a cache's node; a mark, which is odd; or zero until its first use.
+  // Holds the address of a bucket's header or of a cache's node, or a thread's mark while it is idle, or zero
+  // if it has never been used.
   struct alignas(cache_line) line {
     atomic<std::uintptr_t> word{0};
   };
 
-  // Null if no line is to be had just now.
+  // Returns null if no line is available just now.
   GUIRA_INLINE line* announce(const void* header, reader_lines& mine) noexcept {
     line* const usual = lines_.data() + mine.numbers[0];
-    if (usual == nullptr) unreachable();  // spares the caller its test
+    if (usual == nullptr) unreachable();  // lets the compiler drop the caller's null check
     if (replace(*usual, mine.mark, header)) [[likely]] {
       return usual;
     }
@@ -44,13 +47,14 @@ class visible_readers {
     announced.word.store(mine.mark, release);
   }
 
-  // Only a hint, unless the caller has closed the bucket.
+  // Whether a reader has announced this bucket. Only a hint, unless the caller has closed the bucket.
   GUIRA_NOINLINE bool has(const void* header) const noexcept {
     const std::span<const line> lines = in_use();
     return std::any_of(lines.begin(), lines.end(), [&](const line& each) { return names(each, header); });
   }
 
-  // These two are for a writer that has closed the bucket. This one is false if a reader outlasts the spins.
+  // spin_for() and wait_for() are for a writer that has closed the bucket, and wait for its announced readers
+  // to leave. spin_for() returns false if one is still there after `spins` spins.
   GUIRA_NOINLINE bool spin_for(const void* header, unsigned spins) const noexcept {
     for (const line& each : in_use()) {
       for (; names(each, header); Sync::pause()) {
@@ -60,14 +64,15 @@ class visible_readers {
     return true;
   }
 
-  // A reader leaves with a plain store and wakes nobody, so a long wait is a series of naps.
+  // A reader leaves with a plain store and wakes nobody, so a long wait polls between short sleeps.
   GUIRA_NOINLINE void wait_for(const void* header) const noexcept {
     if (spin_for(header, Sync::spin_limit)) return;
     for (unsigned naps = 0; has(header); ++naps) Sync::nap(naps);
   }
 
   // Whether this read counts towards a bucket's bias. The more lines a writer would have to look through, the
-  // fewer do: so the cost of looking, shared among the reads that led to it, does not grow with the threads.
+  // fewer reads count. So the writer's cost, amortised over the reads that caused the bias, does not grow
+  // with the number of threads.
   GUIRA_INLINE bool is_sampled(reader_lines& mine) const noexcept {
     const bool sampled = mine.reads_to_skip == 0;
     mine.reads_to_skip = sampled ? used_.load(relaxed) / lines_per_skip : mine.reads_to_skip - 1;
@@ -86,15 +91,17 @@ class visible_readers {
   // The address that a line announces, unless the result is_idle().
   static std::uintptr_t announced_in(const line& each) noexcept { return each.word.load(seq_cst); }
 
-  // Sequentially consistent with next_number(): a writer that must find an announcement looks at its line.
+  // Sequentially consistent with next_number(), so that the result includes the line of every announcement
+  // that a writer has to find.
   std::span<const line> in_use() const noexcept { return {lines_.data(), used_.load(seq_cst)}; }
 
-  // No more threads run than there are processors.
+  // The most lines that will ever be handed out. It depends on the number of processors, since only that many
+  // threads can run at once.
   static std::size_t most_in_use() noexcept {
     return std::min<std::size_t>(Sync::most_reader_lines, reader_lines::most * Sync::processor_count());
   }
 
-  // Out of range for a line that is not one of these.
+  // The index of a line. The result is out of range if the line does not belong to this set.
   GUIRA_INLINE std::size_t number_of(const line& any) const noexcept {
     return (reinterpret_cast<std::uintptr_t>(&any) - reinterpret_cast<std::uintptr_t>(lines_.data())) /
            sizeof(line);
@@ -126,7 +133,7 @@ class visible_readers {
     return try_take(taken, header) ? &taken : nullptr;
   }
 
-  // A fresh line while there is one, and then each in turn.
+  // Hands out an unused line while there is one, and after that the lines in use, round robin.
   std::uint32_t next_number() noexcept {
     std::uint32_t used = used_.load(seq_cst);
     while (used < most_in_use()) {
