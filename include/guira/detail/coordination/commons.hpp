@@ -1,5 +1,5 @@
-// What all the tables that one module makes have in common. Each table keeps it alive, and calls from other
-// modules reach it through the table.
+// The state shared by all the tables that one module (an executable or a shared library) creates. Each table
+// keeps it alive, and calls from other modules reach it through the table.
 #pragma once
 
 #include <guira/detail/platform/thread_directory.hpp>

@@ -1,8 +1,11 @@
 // Counts entries without a cache line that every writer shares. A small table has one total. In a larger one
-// a thread counts in one of several shards, and adds that to the total when it reaches a batch, up or down.
-// So a sum is never further off than a few batches, however long the summing thread is held up.
+// a thread counts in one of several shards, and flushes the shard to the total when it reaches plus or minus
+// the batch size. So a sum is off by a few batches at most, however long the summing thread is delayed.
 //
-// Every change is made with a bucket held, so that lock_all() never finds a batch between shard and total.
+// A flush after an insert also compares the size with a level that the resizer has set. If the size has
+// reached that level, it raises a flag, the alarm, which tells the next insert to grow the table.
+//
+// Every change is made with a bucket held, so that lock_all() never sees a flush half done.
 #pragma once
 
 #include <algorithm>
@@ -20,7 +23,8 @@ namespace guira::detail {
 inline constexpr std::size_t shard_count = 16;
 inline constexpr std::size_t max_batch = 128;
 
-// How many entries can arrive between two looks at the alarm, in a table that may hold `limit`.
+// How many entries can be inserted between two checks of the alarm's level, in a table that may hold `limit`
+// entries.
 constexpr std::size_t counting_slack(std::size_t limit) noexcept {
   return std::min(limit / 64, 2 * shard_count * max_batch);
 }
@@ -56,7 +60,8 @@ class counter {
   std::size_t displacements() const noexcept { return sum<std::size_t>(&tally::displacements); }
   std::size_t bytes_held() const noexcept { return owned_.load(relaxed) != nullptr ? sizeof(shards) : 0; }
 
-  // The next two are for the holder of the resize lock: before and after the table changes its size.
+  // The holder of the resize lock calls allocate_for() before the bucket count changes, and set_limit()
+  // afterwards.
   template <allocator Allocator>
   void allocate_for(const Allocator& allocator, std::size_t limit) {
     if (batch(limit) < 2 || owned_.load(relaxed) != nullptr) return;
@@ -100,7 +105,7 @@ class counter {
   };
   using shards = std::array<tally, shard_count>;
 
-  // A shard can go from minus a batch to plus a batch unchecked.
+  // A shard can go from minus a batch to plus a batch without a flush, hence the factor of two.
   static constexpr std::size_t batch(std::size_t limit) noexcept {
     return counting_slack(limit) / (2 * shard_count);
   }
@@ -117,7 +122,8 @@ class counter {
 
   GUIRA_NOINLINE void flush_own() noexcept {
     flush(own_tally());
-    // Until its first flush a thread counts in shard zero, which spares every other call a test.
+    // Gives the thread its ordinal. Until its first flush it counts in shard zero, so that own_tally() need
+    // not test whether it has one.
     ordinal_of(Sync::this_thread());
   }
 
@@ -132,7 +138,8 @@ class counter {
     if (has_reached(alarm_level_.load(relaxed))) alarm_raised_.store(true, relaxed);
   }
 
-  // Far below the level, the total alone tells, and the other threads' shards are left in their caches.
+  // Far below the level, the total alone decides, which avoids reading the cache lines of other threads'
+  // shards.
   GUIRA_NOINLINE bool has_reached(std::size_t level) const noexcept {
     const auto total = static_cast<std::size_t>(std::max<std::int64_t>(0, total_.entries.load(relaxed)));
     return total >= level || (total + counting_slack(level) >= level && size() >= level);
@@ -149,7 +156,7 @@ class counter {
 
   atomic<shards*> owned_{nullptr};
   atomic<shards*> active_{nullptr};  // null while the table is small
-  // A tally that was at this, up or down, is flushed with the next change.
+  // A tally that has reached plus or minus this value is flushed by its next change in the same direction.
   atomic<std::int64_t> threshold_{0};
   atomic<std::size_t> alarm_level_{no_alarm};
   atomic<bool> alarm_raised_{false};

@@ -1,5 +1,10 @@
-// Who may be in the table: no callback of the table itself, and during a lock_all() view only the calls that
-// are made through it (invariant 7).
+// Decides which calls may enter a table.
+//
+// A call from inside one of the table's own callbacks is refused with reentry_error. To detect that, a call
+// that runs the user's code opens a frame in its thread's record: see platform/thread_record.hpp.
+//
+// During a lock_all() view the gate is closed. It then admits only the calls made through the view, which
+// carry a pass, and makes other threads wait (invariant 7).
 #pragma once
 
 #include <concepts>
@@ -21,19 +26,20 @@ class gate {
  public:
   explicit gate(thread_directory& threads) noexcept : mark_(threads), threads_(threads) {}
 
-  // For the quick path: a slot for the call's frames. Null if the call is a re-entry, or has to allocate.
+  // For the quick path: returns a free slot for the call's frames. Returns null if the call is a re-entry, or
+  // if the thread's record or a free slot would first have to be looked up or allocated.
   GUIRA_INLINE frame_slot* try_enter() const noexcept {
     thread_record& latest = *Sync::this_thread().latest;
     if (latest.is_idle_in(mark_)) [[likely]] {
       frame_slot* const first = &latest.first_slot();
-      if (first == nullptr) unreachable();  // spares the caller its test
+      if (first == nullptr) unreachable();  // lets the compiler drop the caller's null check
       return first;
     }
     return try_enter_with_care();
   }
 
-  // For as long as the result lives, calls by this thread are refused. On the quick path only the user's code
-  // gets a frame.
+  // Opens a frame: for as long as the result lives, this thread's calls to the table are refused. The quick
+  // path needs one only while it runs the user's code.
   template <bool Needed = true>
   GUIRA_INLINE auto occupy([[maybe_unused]] frame_slot* slot) const noexcept {
     if constexpr (Needed) {
@@ -43,10 +49,11 @@ class gate {
     }
   }
 
-  // The same for any call, and for all of it.
+  // Refuses a re-entry, and then opens a frame that lasts for a whole call.
   GUIRA_INLINE call_frame enter() const { return open_frame(refuse_reentry(), this); }
 
-  // Calls f(const thread_record&) in a frame, unless there is no memory for one. The thread may be inside.
+  // Calls f(const thread_record&) in a frame, or does nothing if there is no memory for one. It does not
+  // check for re-entry, so the thread may already be inside the table.
   template <std::invocable<const thread_record&> F>
   GUIRA_INLINE void try_in_frame(F f) const noexcept {
     thread_record* const thread = find_calling_thread();
@@ -67,7 +74,8 @@ class gate {
     return latest.is_idle_in(mark_) ? latest : refuse_reentry_with_care();
   }
 
-  // Sequentially consistent with close(): a thread that has locked a bucket and is admitted is waited for.
+  // Sequentially consistent with close(): if a thread locks a bucket and then finds the gate open, a view
+  // that begins sees that lock and waits for it.
   GUIRA_INLINE bool is_closed() const noexcept { return closed_.load(seq_cst); }
   GUIRA_INLINE bool admits(const thread_record& thread) const noexcept {
     return !is_closed() || has_pass(thread);
@@ -81,8 +89,9 @@ class gate {
     while (!admits(thread)) wait_for_view();
   }
 
-  // Shows that a thread is running callbacks on copies of entries. It holds no bucket, so this is what a view
-  // waits for. It counts only if admits() says yes after it has begun, and must end before a wait for a view.
+  // Registers a thread that runs callbacks on copies of entries. Such a thread holds no bucket, so a new view
+  // waits for its stay to end instead. A stay keeps a view out only if admits() returns true after the stay
+  // has begun. It must end before its thread waits for a view.
   class stay {
    public:
     explicit stay(gate& entered) noexcept : gate_(entered) { gate_.stays_.fetch_add(1, seq_cst); }
@@ -97,7 +106,7 @@ class gate {
     gate& gate_;
   };
 
-  // A view's steps, in order. The holder of the resize lock calls close().
+  // A view calls the next four in order: three to begin, and reopen() to end. close() needs the resize lock.
   void queue_for_view() {
     refuse_reentry();
     while (!view_lock_.try_lock()) wait_for_view();
@@ -116,7 +125,8 @@ class gate {
     view_lock_.unlock();
   }
 
-  // Admits the calling thread for as long as the result lives. Several threads may have one at once.
+  // Admits the calling thread during a view, for as long as the result lives. Several threads may have a pass
+  // at once. With `takes_over`, the thread also becomes the view's owner.
   call_frame pass(bool takes_over) {
     thread_record& thread = refuse_reentry();
     if (takes_over || just_moved_.load(relaxed)) hand_to_this_thread();
@@ -128,7 +138,8 @@ class gate {
     return owner != nobody && owner == id_of_calling_thread();
   }
 
-  // A view is often moved on its way to another thread, so it goes on to the next thread that calls it.
+  // A view is often moved in order to hand it to another thread. So the moving thread owns it only until the
+  // next call through it, whose thread then becomes the owner.
   void note_view_moved() noexcept {
     hand_to_this_thread();
     just_moved_.store(true, relaxed);
@@ -137,10 +148,12 @@ class gate {
  private:
   static constexpr std::uint64_t nobody = 0;
 
-  // Any even address of the gate's but its own.
+  // The address that the frame of a pass holds. Any even address inside the gate would do, except `this`,
+  // which ordinary frames hold.
   const void* pass_subject() const noexcept { return &owner_; }
 
-  // What trusts Sync::this_thread() with no check is out of line: see xor_thread_pointer().
+  // Functions that use Sync::this_thread() without checking the thread pointer are not inlined, so that they
+  // cannot get a stale thread-local address after a fiber has changed thread: see xor_thread_pointer().
   GUIRA_NOINLINE thread_record* find_calling_thread() const noexcept {
     return threads_.find_or_add(Sync::this_thread());
   }
@@ -151,7 +164,7 @@ class gate {
   }
 
   GUIRA_NOINLINE frame_slot* try_enter_with_care() const noexcept {
-    thread_record* const thread = threads_.recall(Sync::this_thread());
+    thread_record* const thread = threads_.find_in_hints(Sync::this_thread());
     return thread != nullptr && !thread->is_inside(this) ? thread->find_free_slot() : nullptr;
   }
 
@@ -185,7 +198,8 @@ class gate {
 
   mutex<Sync> view_lock_;  // held for the life of a view
   atomic<std::uint32_t> stays_{0};
-  // The id of the thread that would wait for itself if it waited for the view.
+  // The id of the thread that owns the view. If it calls the table directly, it gets a reentry_error, since
+  // waiting for the view would deadlock.
   atomic<std::uint64_t> owner_{nobody};
   atomic<bool> just_moved_{false};
   atomic<bool> closed_{false};

@@ -49,8 +49,8 @@ class locker {
            try_lock_with_care(pair.second, where, thread);
   }
 
-  // For a caller that may hold other buckets in `guards`. Returns the one of those that covers the position,
-  // or else locks it into `empty`. Null if that fails.
+  // For a caller that may hold other buckets in `guards`. If one of those covers the position, returns its
+  // guard. Otherwise locks the covering bucket and returns `empty`, which then holds it, or null on failure.
   template <std::size_t Count>
   held* try_lock_beside(std::array<held, Count>& guards, held& empty, position where,
                         const thread_record& thread) noexcept {
@@ -72,15 +72,15 @@ class locker {
     return result;
   }
 
-  // These two are for the usual case: the bucket that `before` names is there and free, and the shape word is
-  // the same afterwards.
+  // The two try_lock_at_once() handle only the usual case: the bucket found through `before` is present and
+  // can be locked at once, and the shape word is unchanged afterwards.
   GUIRA_INLINE bool try_lock_at_once(held& empty, bucket<Config> named, shape_stamp before) noexcept {
     const state_of<Config> seen{named.header->control(relaxed)};
     return before.is_open() && seen.is_idle() && buckets_.try_lock_at(empty, named, seen.control) &&
            keep_if_current(empty, before);
   }
 
-  // The stamp must be open.
+  // `before` must be open.
   GUIRA_INLINE bool try_lock_at_once(shared_bucket<Config>& empty, bucket<Config> named,
                                      shape_stamp before) noexcept {
     return empty.try_lock_at(named, named.header->control(relaxed), buckets_.readers()) &&
@@ -109,7 +109,8 @@ class locker {
     }
   }
 
-  // Fills as many of the guards as there are different buckets. Returns the guard of each position.
+  // Locks the bucket that covers each position, using one guard of `empty` for each distinct bucket. Returns
+  // the guard for each position.
   template <std::size_t Count>
   GUIRA_NOINLINE std::array<held*, Count> lock_each(std::array<held, Count>& empty,
                                                     const std::array<position, Count>& where,
@@ -134,7 +135,7 @@ class locker {
     return {std::move(*for_first), for_second != for_first ? std::move(*for_second) : held()};
   }
 
-  // Returns once those who hold the bucket now, readers too, have left it.
+  // Returns once the threads that have the bucket locked now, readers included, have released it.
   GUIRA_NOINLINE void wait_for(position name) noexcept {
     const bucket<Config> place = buckets_[name];
     // Sequentially consistent for a view that has just closed the gate.
@@ -142,7 +143,7 @@ class locker {
     if (!seen.is_idle() || seen.is_biased()) lock_named(place);
   }
 
-  // Whether nobody had the bucket just now, when its header was `seen`.
+  // Whether the bucket, whose header was just read as `seen`, has no writer and no reader.
   GUIRA_INLINE bool is_free(bucket<Config> place, state_of<Config> seen) const noexcept {
     return seen.is_idle() && !(seen.is_biased() && buckets_.readers().has(place.header));
   }
@@ -183,12 +184,13 @@ class locker {
     return adopted(place, place.header->lock(buckets_.readers()));
   }
 
-  // False if one of them is absent, or a view has begun. The gate is asked after each lock, so no thread
-  // sleeps with a bucket held during another's view.
+  // Returns false if a bucket is absent, or a view has begun. The gate is checked after each lock, so no
+  // thread sleeps with a bucket held during another thread's view.
   template <std::size_t Count>
   bool lock_in_order(std::array<held, Count>& empty, const std::array<bucket<Config>, Count>& places,
                      std::array<held*, Count>& guards, const thread_record& thread) noexcept {
-    // Sleep with empty hands first, so that a slow callback in one bucket does not hold up the others too.
+    // First wait for each bucket while holding none, so that a slow callback in one does not keep the others
+    // locked too.
     for (const bucket<Config>& each : places) wait_for(each.name);
     for (held& next : empty) {
       const bucket<Config>* lowest_left = nullptr;

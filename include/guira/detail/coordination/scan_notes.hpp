@@ -1,13 +1,14 @@
 // The scans under way, and their notes of the entries that have moved across them (invariant 8).
 //
-// An entry stands at its first position, or at its second while it is a guest. One that moves between a
-// position that a scan has swept and one that it has not would be shown twice or never. So at its first such
-// move it gets a note: "shown" if it left a swept position, "owed" if not. The sweep passes over every noted
-// entry, and the scan ends by looking up those that it owes.
+// A scan sweeps over the positions, and shows each entry to its callback. An entry is at its first position,
+// or at its second while it is a guest in a neighbour. If it moved between a position that the scan has swept
+// and one that it has not, it would be shown twice or never. So on its first such move it gets a note:
+// "shown" if it left a swept position, and otherwise "owed", meaning still to be shown. The sweep skips every
+// noted entry, and the scan ends by looking up the owed ones.
 //
-// A note belongs to a slot, follows the entry from slot to slot, and goes when the entry is erased. So a scan
-// has at most one note for each entry of the table, and never stands in the way of a move: if a note cannot
-// be allocated, the entry moves all the same, and it is the scan that ends with the exception.
+// A note is keyed by the slot's address, follows the entry from slot to slot, and is dropped when the entry
+// is erased. So a scan has at most one note for each entry of the table. A scan never makes a move fail: if a
+// note cannot be allocated, the entry still moves, and the scan throws the exception.
 #pragma once
 
 #include <concepts>
@@ -45,7 +46,8 @@ class scan_notes {
     typename sync::template atomic<scan_order::rank> swept{0};
   };
 
-  // What movers ask of a scan. It is virtual so that a program with no scan does not compile the notes.
+  // The interface through which a thread that moves an entry tells a scan. It is virtual so that a program
+  // that never scans does not compile the code for notes.
   class listener {
    public:
     virtual void note_crossing(const slot& entry, mixed_hash hash, position from, position to) noexcept = 0;
@@ -85,20 +87,21 @@ class scan_notes {
     const scan_order& order() const noexcept { return order_; }
     std::uint64_t units_in_part() const noexcept { return units_in_part_; }
 
-    // The caller has the bucket that it has just swept, or has paused moves. So for a mover, which holds both
-    // its buckets, no answer changes.
+    // Records the sweep's progress. The caller has locked the bucket that it has just swept, or has paused
+    // moves. So has_swept() cannot change for the two positions of a move, whose buckets the moving thread
+    // holds.
     void advance(std::size_t part, scan_order::rank to) noexcept { parts_[part].swept.store(to, relaxed); }
 
-    // Holds up every move at its note_move(), where the mover has locked its buckets already.
+    // While the result lives, every move blocks in note_move(), by which point it has locked its buckets.
     guard pause_moves() noexcept { return guard(lock_); }
 
-    // The next three are for slots whose bucket the caller has.
+    // For the next three, the caller has locked the bucket of the slots.
     GUIRA_INLINE unsigned without_notes(const slot* first_slot, unsigned slots) {
       return all_.any_note() ? lock_and_leave_out_noted(first_slot, slots) : slots;
     }
     bool is_noted(const slot& entry) { return without_notes(&entry, 1) == 0; }
 
-    // Drops the note.
+    // If the entry is owed, drops its note and returns true. The caller must then show the entry.
     bool settle_if_owed(const slot& entry) noexcept {
       const guard held(lock_);
       const auto found = notes_.find(&entry);
@@ -115,13 +118,14 @@ class scan_notes {
       return slots;
     }
 
-    // Throws if one is missing.
+    // If a note could not be allocated, rethrows that exception.
     bool has_notes(const guard& /*paused*/) const {
       if (failure_) std::rethrow_exception(failure_);
       return !notes_.empty();
     }
 
-    // For after the sweep, when no more notes are made, and those of shown entries can go.
+    // The hash of an owed entry, if any is left. Call it only after the sweep: no more notes are made then,
+    // so it drops those of shown entries as it meets them.
     std::optional<mixed_hash> next_owed() {
       const guard held(lock_);
       while (has_notes(held) && !notes_.begin()->second.owed) drop(notes_.begin());
@@ -155,7 +159,8 @@ class scan_notes {
       return scan_order::rank_of(unit, where) < part.swept.load(relaxed);
     }
 
-    // A failure counts as a note, so that the sweep looks here before it shows another bucket.
+    // A failure counts as a note, so that the sweep calls has_notes(), which throws, before it shows another
+    // bucket.
     void add(const slot& entry, note fresh) noexcept {
       if (failure_ || notes_.contains(&entry)) return;
       GUIRA_TRY {
@@ -180,21 +185,23 @@ class scan_notes {
     std::exception_ptr failure_;
   };
 
-  // Sequentially consistent: a scan that the holder of a bucket does not see yet will see its lock.
+  // Sequentially consistent: either a thread that has locked a bucket sees a new scan, or that scan sees the
+  // lock.
   GUIRA_INLINE bool any_scan() const noexcept { return scan_count_.load(seq_cst) != 0; }
 
-  // Relaxed: the note of an entry was made under the lock of the bucket that the caller now has.
+  // Relaxed is enough: an entry's note was made under the lock of the bucket that the caller has now locked.
   GUIRA_INLINE bool any_note() const noexcept { return note_count_.load(relaxed) != 0; }
 
-  // Call before an entry changes its position, with the buckets of both positions held. If the entry
-  // stays after all, no harm is done: a note is right wherever its entry is.
+  // Call before an entry changes its position, with the buckets of both positions held. It is harmless if the
+  // entry does not move after all: a note only records whether the entry has been shown.
   GUIRA_INLINE void note_move(const slot& entry, mixed_hash hash, position from, position to) noexcept {
     if (any_scan()) [[unlikely]] {
       note_crossings(entry, hash, from, to);
     }
   }
 
-  // Call when an entry has gone to another slot, and when it is erased, with its buckets still held.
+  // Call follow() when an entry has moved to another slot, and forget() when it is erased, with its buckets
+  // still held.
   GUIRA_INLINE void follow(const slot& from, const slot& to) noexcept {
     if (any_note()) [[unlikely]] {
       move_notes(from, &to);

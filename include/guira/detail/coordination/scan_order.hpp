@@ -1,5 +1,6 @@
-// The order in which a scan goes through the positions: by the buckets that the table had when the scan
-// began, here called units, in the order in which they lie in memory, and from left to right in each.
+// The order in which a scan visits the positions. The ranges of the buckets that the table had when the scan
+// began are called units. The scan takes the units in the order in which their buckets lie in memory, and
+// goes from left to right within each.
 //
 // That reads memory in sequence. It also spreads the first keys of a scan over all positions, so that they
 // do not crowd a few buckets if they are inserted into a map with the same seed.
@@ -31,7 +32,8 @@ class scan_order {
 
   std::uint64_t unit_count() const noexcept { return start_.bucket_count(space_.span()); }
 
-  // A unit is named like a bucket. Number unit_count() gives the name that ends the scan.
+  // The name of the unit with this number; a unit has the name of its bucket. unit(unit_count()) is the
+  // past-the-end name.
   position unit(std::uint64_t number) const noexcept {
     return number == 0 ? 0 : shape::with_count(number, space_.span()).next_twin();
   }
@@ -40,8 +42,8 @@ class scan_order {
   std::uint64_t number_of(position name) const noexcept { return shape(name).bucket_count(space_.span()); }
   position_range range_of(position name) const noexcept { return start_.range_of(name); }
 
-  // Up to `longest` units from `first` on and before `end`, each of which is still one bucket of `now`. It
-  // may be empty.
+  // A run of up to `longest` units, from `first` on and before `end`, each of which is still exactly one
+  // bucket of `now`. The run may be empty.
   unit_run run_from(position first, position end, std::size_t longest, shape now) const noexcept {
     unit_run run{first, range_of(first).width(), 1};
     if (first != 0) {
@@ -56,7 +58,7 @@ class scan_order {
     return run;
   }
 
-  // `where` is in the range of that unit, or is its end.
+  // `where` must be in the range of the unit `name`, or be the end of that range.
   static rank rank_of(position name, position where) noexcept {
     return (position_bits - segment_of(name)) * full_span + where;
   }

@@ -10,7 +10,8 @@
 
 #ifdef __GNUC__
 #define GUIRA_NOINLINE [[gnu::noinline]]
-// Not for what a user's call always reaches: GCC would take the code after that call for cold too.
+// Do not use this on a function that a public call always reaches: GCC would treat the user's code after that
+// call as cold too.
 #define GUIRA_COLD [[gnu::noinline, gnu::cold]]
 #define GUIRA_UNROLL(count) GUIRA_PRAGMA(GCC unroll count)
 #else
@@ -19,8 +20,8 @@
 #define GUIRA_UNROLL(count)
 #endif
 
-// Forcing it where the compiler inlines nothing else, as at -O0, would only make a debug build slow to
-// compile.
+// Inlining is not forced where the compiler inlines nothing else, as at -O0: that would only make a debug
+// build slow to compile.
 #if defined(__GNUC__) && !defined(__NO_INLINE__)
 #define GUIRA_INLINE [[gnu::always_inline]] inline
 #define GUIRA_INLINE_LAMBDA __attribute__((always_inline))
@@ -87,9 +88,9 @@ GUIRA_INLINE void pause_processor() noexcept {
 #endif
 }
 
-// Mixes in an even number that differs from thread to thread, or else zero. It is read afresh each time,
-// whereas a compiler may keep a thread-local variable's address across a call in which a fiber changes
-// thread.
+// XORs `bits` with the thread pointer, an even number that differs from thread to thread. On platforms other
+// than those below it returns `bits` unchanged. The pointer is read afresh each time, whereas a compiler may
+// cache a thread-local variable's address across a call during which a fiber changes thread.
 GUIRA_INLINE std::uintptr_t xor_thread_pointer(std::uintptr_t bits) noexcept {
 #if defined(__GNUC__) && defined(__linux__) && defined(__x86_64__)
   __asm__ __volatile__("xor {%%fs:0, %0|%0, QWORD PTR fs:0}" : "+r"(bits) : : "cc");

@@ -16,7 +16,7 @@
 
 namespace guira::detail {
 
-// If the system has none to give, the time and an address have to do.
+// Falls back on the time and a stack address if the system cannot supply entropy.
 inline std::uint64_t system_entropy() noexcept {
   auto bits = static_cast<std::uint64_t>(std::time(nullptr));
   bits ^= reinterpret_cast<std::uintptr_t>(&bits) << 16;
@@ -31,7 +31,7 @@ inline std::uint64_t system_entropy() noexcept {
   return bits;
 }
 
-// One call to the system for each module, and a counter for each map after that.
+// Each module asks the system for entropy once, and then increments that value for each new map.
 GUIRA_PER_MODULE inline std::uint64_t random_seed() noexcept {
   static std::atomic<std::uint64_t> next = system_entropy();
   return next.fetch_add(1, std::memory_order_relaxed);

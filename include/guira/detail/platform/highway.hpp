@@ -1,8 +1,9 @@
-// Highway, as guira::detail::simd, where GUIRA_VECTOR_PROBE is 1.
+// Includes the Highway SIMD library. If it is usable, GUIRA_VECTOR_PROBE is 1 and guira::detail::simd names
+// its namespace.
 //
-// Highway reads its settings and picks its targets when it is first included. That is the user's choice to
-// make, so unless they have made it, guira includes a private copy: in another namespace, and with every
-// macro put back afterwards.
+// Highway reads its settings and picks its targets when it is first included, and guira must not make that
+// choice for the user. So unless the user has already included Highway, guira includes a private copy, in
+// another namespace, and restores every macro afterwards.
 #pragma once
 
 #ifdef __GNUC__
@@ -15,7 +16,7 @@
 #include <guira/detail/platform/macros/save_highway.inc>
 #define hwy guira_hwy
 
-// What other headers of Highway may have left.
+// Other Highway headers that the user has included may have defined these.
 #undef HIGHWAY_HWY_BASE_H_
 #undef HIGHWAY_HWY_DETECT_COMPILER_ARCH_H_
 #undef HIGHWAY_HWY_DETECT_TARGETS_H_
@@ -41,7 +42,8 @@
 #undef HWY_HAVE_RUNTIME_DISPATCH
 #define TOOLCHAIN_MISS_SYS_AUXV_H
 
-// A later release has macros that the list lacks. It is included in the usual way, below.
+// Releases after 1.4 may define macros that save_highway.inc does not list, so they get no private copy, and
+// are included in the usual way below.
 #include <hwy/base.h>
 #if !defined(HWY_MAJOR) || (HWY_MAJOR == 1 && HWY_MINOR <= 4)
 #include <hwy/highway.h>
@@ -56,7 +58,8 @@ static inline const char* probe_target() noexcept { return hwy::TargetName(HWY_S
 #include <guira/detail/platform/macros/restore_highway.inc>
 #endif
 
-// The user's copy serves if it is set to a target that every function of the file may use.
+// Otherwise use the ordinary copy, provided that its target is one that every function of this source file
+// may use.
 #ifndef GUIRA_VECTOR_PROBE
 #include <hwy/highway.h>
 #if HWY_TARGET == HWY_STATIC_TARGET && HWY_TARGET != HWY_SCALAR && HWY_TARGET != HWY_EMU128 && \

@@ -1,4 +1,5 @@
-// One object for each module, which can outlive it: a plugin may make a map and then be unloaded.
+// One object for each module (an executable or a shared library). The object can outlive its module, since a
+// plugin may create a map and then be unloaded.
 #pragma once
 
 #include <atomic>
@@ -10,16 +11,19 @@
 
 namespace guira::detail {
 
-// All zeros must be its first state, since no constructor runs: that would touch every page.
+// The object's initial state must be all zero bytes: no constructor runs, since that would touch every page.
+// The concept cannot check this, and only requires hand_back_pages(), which frees any further pages that the
+// object owns.
 template <class U>
 concept starts_as_zeros = requires(U& object) { object.hand_back_pages(); };
 
-// A counted reference to the object. After the last, its pages go back to the system. Their addresses are
-// never used again and stay readable, so a thread may keep a pointer into them as a hint.
+// A counted reference to the object. When the last reference is destroyed, the object's pages go back to the
+// system. Their addresses are never reused and stay readable, so a thread may keep a pointer into them as a
+// hint.
 template <class U>
 class module_object {
  public:
-  // That of the calling module.
+  // Refers to the calling module's object.
   module_object() : block_(&join()) {}
 
   module_object(const module_object& other) noexcept : block_(other.block_) {
@@ -28,7 +32,8 @@ class module_object {
   module_object& operator=(const module_object&) = delete;
 
   ~module_object() {
-    // Pairs with itself in the other users: they are done before the pages go.
+    // Pairs with the same decrement in other threads: their uses of the object end before the pages are
+    // returned.
     if (block_->users.fetch_sub(1, std::memory_order_acq_rel) == 1) hand_back(*block_);
   }
 
@@ -44,7 +49,7 @@ class module_object {
 
   static std::size_t bytes() noexcept { return (sizeof(block) / page_size() + 1) * page_size(); }
 
-  // With one user.
+  // The new block has a reference count of one.
   GUIRA_COLD static block& make() {
     static_assert(starts_as_zeros<U>);
     auto* const fresh = static_cast<block*>(allocate_lasting_pages(bytes()));
@@ -68,7 +73,8 @@ class module_object {
     for (std::size_t users = own.users.load(std::memory_order_relaxed); users != 0;) {
       if (own.users.compare_exchange_weak(users, users + 1, std::memory_order_relaxed)) return own;
     }
-    // The program is exiting, and has destroyed `until_unloaded`. This one keeps its first user for good.
+    // The program is exiting, and has destroyed `until_unloaded`. Use a second block, whose first reference
+    // is never released.
     static block& late = make();
     late.users.fetch_add(1, std::memory_order_relaxed);
     return late;

@@ -1,4 +1,5 @@
-// A mutex on the sync policy's atomics, so that the checkers can see it. Any thread may unlock it.
+// A mutex built on the sync policy's atomics, so that the concurrency checkers in the tests can model it. Any
+// thread may unlock it.
 #pragma once
 
 #include <cstdint>

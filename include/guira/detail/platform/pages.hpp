@@ -30,12 +30,13 @@ GUIRA_PER_MODULE inline std::size_t page_size() noexcept {
 #endif
 }
 
-// Zero where none can be asked for.
+// Zero on systems where huge pages cannot be requested.
 GUIRA_PER_MODULE inline std::size_t huge_page_size() noexcept {
 #ifdef __linux__
-  // By bare system calls, since the C library's are cancellation points.
+  // Uses raw system calls, since the C library's wrappers are thread cancellation points.
   static const std::size_t size = [] {
-    // No directory and no flags, and so no <fcntl.h>, whose names might be the user's.
+    // Passes no directory and no flags, to avoid including <fcntl.h>, whose names might clash with the
+    // user's.
     const long file = syscall(SYS_openat, -1, "/sys/kernel/mm/transparent_hugepage/hpage_pmd_size", 0);
     // A sandbox may hide the file. On most processors a huge page is what one page of pointers can map.
     if (file < 0) return page_size() / sizeof(void*) * page_size();
@@ -50,7 +51,7 @@ GUIRA_PER_MODULE inline std::size_t huge_page_size() noexcept {
 #endif
 }
 
-// Pages of zeros that belong to no module and are never freed, or null.
+// Returns zeroed pages that are never unmapped, even if the calling module is unloaded, or null on failure.
 inline void* allocate_lasting_pages(std::size_t bytes) noexcept {
 #ifdef GUIRA_HAS_MMAP
   void* const pages = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
@@ -74,7 +75,8 @@ class page_range {
 
   std::size_t bytes() const noexcept { return bytes_; }
 
-  // The addresses stay valid. Until a page is next written to, it reads as it did or as zeros.
+  // Returns the physical memory to the system. The addresses stay valid. Until a page is next written to, it
+  // reads either as it did before or as zeros.
   bool hand_back() const noexcept {
     if (bytes_ == 0) return true;
 #ifdef __linux__
@@ -93,14 +95,16 @@ class page_range {
   }
 
 #ifdef __linux__
-  // The contents may be lost. False for memory that is shared, locked or from a file, as that of a replaced
-  // operator new can be: forget_advice() would change what it is.
+  // Whether this is private anonymous memory; the test may discard its contents. A replaced operator new can
+  // return memory that is shared, locked or backed by a file, and forget_advice() would turn that into
+  // ordinary memory.
   bool is_ordinary_memory() const noexcept { return advise(MADV_FREE); }
 
   bool prefer_huge_pages() const noexcept { return advise(MADV_HUGEPAGE); }
   bool refuse_huge_pages() const noexcept { return advise(MADV_NOHUGEPAGE); }
 
-  // The contents are lost. Linux has no advice that undoes those two, so fresh pages take their place.
+  // Undoes prefer_huge_pages() and refuse_huge_pages(). Linux has no advice for that, so this maps fresh
+  // pages over the range, and the contents are lost.
   bool forget_advice() const noexcept {
     return mmap(begin_, bytes_, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON | MAP_FIXED, -1, 0) !=
            MAP_FAILED;

@@ -1,4 +1,4 @@
-// Compares a byte with all sixteen of a bucket's header at once. Only this file depends on the
+// Compares a byte with all sixteen bytes of a bucket's header at once. Only this file depends on the
 // instruction set, and its results do not, so source files built with different flags can share a map.
 #pragma once
 
@@ -23,8 +23,8 @@ GUIRA_INLINE constexpr unsigned match_word(std::uint64_t word, std::uint8_t byte
   return static_cast<unsigned>((equal * 0x0002040810204081) >> 56);  // gathers each byte's top bit
 }
 
-// For each of the sixteen bytes, two words in which just that byte is all ones. A table, since a branch on
-// the word could not be predicted.
+// For each of the sixteen bytes, two words in which just that byte is all ones. A lookup table avoids an
+// unpredictable branch on which word holds the byte.
 struct alignas(16) byte_mask {
   std::uint64_t words[2];
 };
@@ -36,8 +36,8 @@ GUIRA_PER_MODULE inline constexpr auto byte_masks = [] {
 }();
 
 // Below, `low` holds bytes 0 to 7 and `high` bytes 8 to 15, and a match has a bit for each. The "nonzero
-// byte" is byte `Index` of `source`, or 1 if that is 0. It is never looked for or put in byte 0, and is put
-// only where there is a zero.
+// byte" is the fingerprint: byte `Index` of `source`, or 1 if that is 0. Callers must ignore a match of it in
+// byte 0, and may put it only in a byte, other than byte 0, that is zero.
 #if GUIRA_VECTOR_PROBE
 GUIRA_INLINE simd::Vec128<std::uint8_t> as_vector(std::uint64_t low, std::uint64_t high) noexcept {
   const simd::Full64<std::uint64_t> word;
@@ -58,10 +58,11 @@ GUIRA_INLINE unsigned match_bytes(std::uint64_t low, std::uint64_t high, std::ui
   return equal_bytes(as_vector(low, high), simd::Set(simd::Full128<std::uint8_t>(), byte));
 }
 
-// In every lane but the first.
+// Broadcasts the nonzero byte to every lane but the first.
 template <std::uint8_t Index>
 GUIRA_INLINE GUIRA_PER_MODULE simd::Vec128<std::uint8_t> spread_nonzero_byte(std::uint64_t source) noexcept {
-  // GCC builds a vector of equal bytes anew on each use, in three instructions, but loads any other constant.
+  // Lane 0 differs on purpose. GCC rebuilds a vector of equal bytes on each use, in three instructions, but
+  // loads any other constant from memory.
   constexpr std::uint8_t i = Index;
   alignas(16) static constexpr std::uint8_t picks[16] = {0, i, i, i, i, i, i, i, i, i, i, i, i, i, i, i};
   alignas(16) static constexpr std::uint8_t least[16] = {0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
@@ -116,7 +117,7 @@ GUIRA_INLINE void put_nonzero_byte(std::uint64_t& low, std::uint64_t& high, std:
 }  // namespace detail
 
 // The instruction set of the probe in the calling source file, such as "AVX2", or "portable".
-// Not inline, because the linker would give every file the answer of one.
+// It is static instead of inline, because the linker would otherwise keep one file's version for all.
 [[maybe_unused]] static const char* simd_target() noexcept { return detail::probe_target(); }
 
 }  // namespace guira

@@ -1,7 +1,7 @@
 // Each public header begins with this file and ends with epilogue.hpp. Neither has an include guard.
 
-// These two name a file that does not exist, since after #error the compiler would go on to report hundreds
-// of errors more.
+// The next two checks include a file that does not exist, which stops the compiler. After #error it would go
+// on to report hundreds more errors.
 #if __cplusplus < 202002L && !(defined(_MSVC_LANG) && _MSVC_LANG >= 202002L)
 #include "guira: needs C++20 or later. Compile with -std=c++20"
 #endif
@@ -26,7 +26,7 @@
 #undef B0
 #undef lines
 
-// Any name here may also be that of one of the user's globals.
+// Any local name in guira may shadow one of the user's globals.
 #ifdef __GNUC__
 #pragma GCC diagnostic push
 #pragma GCC diagnostic ignored "-Wshadow"

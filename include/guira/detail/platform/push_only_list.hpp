@@ -5,12 +5,12 @@
 
 namespace guira::detail {
 
-// A Node has a member `Node* next`, which is the list's to write.
+// A Node has a member `Node* next`, which only the list may write.
 template <sync_policy Sync, class Node>
 class push_only_list {
  public:
-  // Pairs with push(), and so with every push before that one. Sequentially consistent, so that a thread
-  // which must see a store of that kind to a node also sees the node.
+  // Pairs with push(), and so with every earlier push. Sequentially consistent, so that a thread which has to
+  // observe a sequentially consistent store to a node also finds that node in the list.
   Node* first() const noexcept { return first_.load(seq_cst); }
 
   void push(Node& added) noexcept {

@@ -1,6 +1,7 @@
-// Copies of the standard's function objects. A call to an original takes its address, and so with GCC at -O0
-// keeps a plugin from being unloaded: see GUIRA_PER_MODULE. From GCC 16 so does a std::span that is made of
-// an array or of nothing, which is why guira makes each of a pointer and a count.
+// Copies of the standard's range function objects. Calling std::ranges::begin itself takes its address, and
+// with GCC at -O0 that keeps a plugin from being unloaded: see GUIRA_PER_MODULE. From GCC 16, constructing a
+// std::span from an array or by default has the same effect, so guira always constructs spans from a pointer
+// and a count.
 #pragma once
 
 #include <cstddef>

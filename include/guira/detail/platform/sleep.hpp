@@ -42,7 +42,7 @@ inline constexpr int futex_wake_private = 129;
 
 inline void sleep_for(unsigned microseconds) noexcept {
   const std::timespec length{0, 1000L * microseconds};
-  // The C library's is a cancellation point, and callers cannot unwind.
+  // The C library's nanosleep() is a cancellation point, and the callers are noexcept.
   syscall(SYS_nanosleep, &length, nullptr);
 }
 
@@ -64,7 +64,7 @@ void wake_sleepers_on(std::atomic<U>& word) noexcept {
 
 #elif defined(_WIN32)
 
-// The shortest sleep there is takes a millisecond or more.
+// Sleep() takes a millisecond or more, so a shorter sleep only yields.
 inline void sleep_for(unsigned microseconds) noexcept {
   if (microseconds < 1000) {
     windows::SwitchToThread();
@@ -99,7 +99,8 @@ void sleep_on(const std::atomic<U>& word, U old) noexcept {
   word.wait(old, std::memory_order_relaxed);
 }
 
-// atomic::wait takes no limit. Nothing ends this sleep early, so it is much shorter.
+// atomic::wait has no timeout, so this is a plain sleep. No wake-up can end it early, so it sleeps for only a
+// fraction of `limit`.
 template <std::unsigned_integral U>
 void sleep_on(const std::atomic<U>& /*word*/, U /*old*/, unsigned limit) noexcept {
   sleep_for(limit / 40);

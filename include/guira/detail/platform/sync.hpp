@@ -1,5 +1,5 @@
-// What the table asks of the machine: atomics, sleep and wake-up, and a little state for each thread.
-// The schedule explorer and the weak-memory checker put their own in place of native_sync.
+// The sync policy: the atomics, sleep and wake-up, and per-thread state that the table uses. The concurrency
+// checkers in tests/explore and tests/relacy replace native_sync with policies of their own.
 #pragma once
 
 #include <algorithm>
@@ -76,7 +76,8 @@ struct native_sync {
   GUIRA_INLINE static thread_hints& this_thread() noexcept { return detail::this_thread(); }
   static void pause() noexcept { pause_processor(); }
 
-  // For the rare wait that nobody will signal. Naps grow with the wait, from 25 microseconds to 3 ms.
+  // A plain sleep, for the rare wait that no thread will signal. It grows with the wait, from 25 microseconds
+  // to 3 ms.
   static void nap(unsigned naps_so_far) noexcept { sleep_for(25U << std::min(naps_so_far / 4, 7U)); }
 
   // Sleeps while the low 32 bits of `word` are those of `old`; may return early.
@@ -85,7 +86,8 @@ struct native_sync {
     sleep_on(word, old);
   }
 
-  // The same, where the wake-up may be missed: it also ends after 1 ms, doubling up to 128 ms.
+  // Like wait(), but with a timeout, for where the wake-up may be missed. The timeout starts at 1 ms, and
+  // doubles with each doze up to 128 ms.
   template <std::unsigned_integral U>
   static void doze(const atomic<U>& word, U old, unsigned dozes_so_far) noexcept {
     sleep_on(word, old, 1000U << std::min(dozes_so_far, 7U));
@@ -97,8 +99,9 @@ struct native_sync {
   }
 };
 
-// Spins, then calls sleep(word's value), until done(word's value), and returns that value. Before it sleeps
-// it sets the bit `sleepers`, by which whoever changes the word knows to wake it.
+// Waits until done(value) holds for the word's value, and returns that value. It spins at first, and then
+// calls sleep(value). Before it sleeps it sets the bit `sleepers`, which tells the next thread that changes
+// the word to wake it.
 template <sync_policy Sync, std::unsigned_integral U, std::predicate<U> Done, std::invocable<U> Sleep>
 U wait_until(typename Sync::template atomic<U>& word, U sleepers, Done done, Sleep sleep) noexcept {
   for (unsigned spins = 0;;) {
@@ -113,7 +116,7 @@ U wait_until(typename Sync::template atomic<U>& word, U sleepers, Done done, Sle
   }
 }
 
-// For a thread that has both to itself.
+// The swap as a whole is not atomic: no other thread may be using either word.
 template <class Atomic>
   requires requires(Atomic& word) { word.load(relaxed); }
 void swap_atomics(Atomic& a, Atomic& b) noexcept {

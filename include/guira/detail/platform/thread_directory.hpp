@@ -1,8 +1,10 @@
-// Has a record for each thread that calls certain tables. Whatever module a call comes from, it finds the
-// same record here, which thread-local storage could not promise.
+// Keeps a thread_record for each thread that calls the tables created by one module (an executable or a
+// shared library). A thread finds the same record here whichever module it calls from, which thread-local
+// storage could not guarantee.
 //
-// Records are never freed. That of a thread which has ended goes to the next thread with its key. There is no
-// lock, since the child of a fork() could find it held, and every table of the module would hang.
+// Records are never freed. When a thread has ended, its record goes to the next thread with the same
+// reusable_thread_key(). There is no lock, since the child of a fork() could find it held, and every table of
+// the module would then hang.
 #pragma once
 
 #include <algorithm>
@@ -21,17 +23,17 @@ namespace guira::detail {
 
 class thread_directory {
  public:
-  // These two give the calling thread's record, or null: the first if the hints do not have it, the second if
-  // memory has run out.
-  GUIRA_INLINE thread_record* recall(thread_hints& hints) const noexcept {
+  // These two return the calling thread's record. find_in_hints() returns null if the hints do not have it,
+  // and find_or_add() only if memory has run out.
+  GUIRA_INLINE thread_record* find_in_hints(thread_hints& hints) const noexcept {
     if (hints.latest->belongs_to(*this)) [[likely]] {
       return hints.latest;
     }
-    return recall_earlier(hints);
+    return find_in_earlier_hints(hints);
   }
 
   GUIRA_INLINE thread_record* find_or_add(thread_hints& hints) noexcept {
-    thread_record* const known = recall(hints);
+    thread_record* const known = find_in_hints(hints);
     return known != nullptr ? known : look_up(hints);
   }
 
@@ -65,11 +67,11 @@ class thread_directory {
     static constexpr std::size_t size = 511;  // with the two words, 64 KiB
 
     chunk* next = nullptr;
-    std::atomic<std::size_t> claimed{1};  // the first entry is its maker's
+    std::atomic<std::size_t> claimed{1};  // the thread that allocates the chunk takes entry 0
     alignas(entry) std::byte entries[size][sizeof(entry)];
   };
 
-  GUIRA_COLD thread_record* recall_earlier(thread_hints& hints) const noexcept {
+  GUIRA_COLD thread_record* find_in_earlier_hints(thread_hints& hints) const noexcept {
     for (thread_record*& each : hints.earlier) {
       if (each == nullptr || !each->belongs_to(*this)) continue;
       std::swap(each, hints.latest);
@@ -78,7 +80,8 @@ class thread_directory {
     return nullptr;
   }
 
-  // No other thread that is alive has this key, so none adds it meanwhile.
+  // Finds or adds the calling thread's record. No other live thread has the same key, so none can add that
+  // key concurrently.
   GUIRA_COLD thread_record* look_up(thread_hints& hints) noexcept {
     const std::uintptr_t key = reusable_thread_key();
     const std::uint64_t id = lasting_thread_id();
@@ -99,7 +102,8 @@ class thread_directory {
     return hints.latest;
   }
 
-  // Room for an entry or a block of slots. Not from the heap, whose functions may themselves use a map.
+  // Returns memory for an entry or a slot_block. It avoids the heap, since a replaced malloc may itself use a
+  // map.
   void* allocate() noexcept {
     if (chunk* const latest = chunks_.first()) {
       const std::size_t index = latest->claimed.fetch_add(1, relaxed);

@@ -15,7 +15,7 @@ namespace guira::detail {
 struct reader_lines {
   static constexpr std::size_t most = 4;
 
-  std::uintptr_t mark = 1;  // no line bears this one
+  std::uintptr_t mark = 1;  // the thread's mark; no line ever holds this initial value
   std::array<std::uint32_t, most> numbers{};
   std::uint32_t reads_to_skip = 0;
 };
@@ -35,7 +35,7 @@ GUIRA_PER_MODULE inline thread_hints& this_thread() noexcept {
   return hints;
 }
 
-// Threads get consecutive numbers, so that a few of them do not meet in one shard.
+// Threads get consecutive numbers, so that a small number of threads all use different shards.
 GUIRA_PER_MODULE inline std::uint32_t next_ordinal() noexcept {
   static constinit std::atomic<std::uint32_t> threads_seen{0};
   return (threads_seen.fetch_add(1, std::memory_order_relaxed) + 1) | 0x8000'0000;

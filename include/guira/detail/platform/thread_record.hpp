@@ -1,11 +1,12 @@
-// What one thread is inside, by which a table refuses re-entry. Each call that runs the user's code has a
-// frame, and while that lives, a slot of the record names the table.
+// Records which tables a thread is inside, so that a table can refuse re-entry from a callback. A call that
+// runs the user's code creates a `frame` on its stack. While the frame lives, a slot of the thread's record
+// holds an address that identifies the table, called the frame's subject.
 //
-// Frames may end in any order, as they do on fibers. So the record points into no stack, and a frame's end
-// writes nothing but its own slot.
+// Frames may end in any order, as they do on fibers. So the record holds no pointer into a stack, and a
+// frame's destructor writes only to its own slot.
 //
-// The words are atomic, since a record outlives its thread and a fiber may move. Only the links to
-// further blocks guard other data, so every other access is relaxed.
+// The words are atomic, since a record is reused after its thread ends, and a fiber may move to another
+// thread. Only the links to further blocks publish other data, so every other access is relaxed.
 #pragma once
 
 #include <array>
@@ -19,7 +20,7 @@ namespace guira::detail {
 
 class thread_directory;
 
-// Odd, so that it is never taken for a subject.
+// Identifies a thread_directory. It is odd, so that it is never mistaken for a subject.
 struct directory_mark {
   explicit directory_mark(const thread_directory& directory) noexcept
       : bits(reinterpret_cast<std::uintptr_t>(&directory) | 1) {}
@@ -39,7 +40,8 @@ class relaxed_word {
   std::atomic<U> value_;
 };
 
-// In use, it holds a subject's address, which is even. Otherwise it holds its mark, which is odd.
+// A slot in use holds a subject's address, which is even. A free slot holds an odd value, its mark. The mark
+// is plain_mark, except in the first slot of an idle record: see thread_record::is_idle_in().
 class frame_slot {
  public:
   static constexpr std::uintptr_t plain_mark = 1;
@@ -87,15 +89,16 @@ class thread_record {
     }
   }
 
-  // As it was at the start, so every module gets one answer, before and after a fork().
+  // The id that was saved by start(), so every module gets the same answer, before and after a fork().
   std::uint64_t thread_id() const noexcept { return thread_id_.get(); }
 
   GUIRA_INLINE bool belongs_to(const thread_directory& directory) const noexcept {
     return directory_.get() == &directory;
   }
 
-  // In one comparison: the record is the calling thread's, is of this directory, and has no frame. It may be
-  // false all the same until the next find_free_slot().
+  // Checks in one comparison that the record is the calling thread's, belongs to this directory, and has no
+  // frame. That works because an idle record's first slot holds the directory's mark XORed with the thread
+  // pointer. It can give a false negative until the next find_free_slot() restores that mark.
   GUIRA_INLINE bool is_idle_in(directory_mark directory) const noexcept {
     return xor_thread_pointer(first_.word()) == directory.bits;
   }
@@ -112,8 +115,8 @@ class thread_record {
     return first_.names(subject);
   }
 
-  // For the record's own thread. Null if another block is needed. The slot must be taken before the user's
-  // code next runs.
+  // Only the record's own thread may call this. Returns null if another block is needed. The caller must
+  // occupy the slot before any of the user's code runs.
   frame_slot* find_free_slot() noexcept {
     frame_slot* found = first_.is_free() ? &first_ : nullptr;
     std::size_t in_use = 0;
@@ -138,8 +141,8 @@ class thread_record {
   }
 
  private:
-  frame_slot first_;  // its mark is the plain one while any of the others may be in use
-  relaxed_word<std::size_t> others_in_use_;  // those after so many are free
+  frame_slot first_;                         // has plain_mark while any slot of others_ may be in use
+  relaxed_word<std::size_t> others_in_use_;  // the slots from this index on are free
   relaxed_word<const thread_directory*> directory_;
   relaxed_word<std::uint64_t> thread_id_;
   slot_block others_;
@@ -157,7 +160,7 @@ class frame {
   frame_slot& slot_;
 };
 
-// A frame round a whole call.
+// A frame that lasts for a whole call.
 class call_frame : frame {
  public:
   GUIRA_INLINE call_frame(thread_record& thread, frame_slot& free, const void* subject) noexcept

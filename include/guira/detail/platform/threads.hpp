@@ -30,7 +30,8 @@ GUIRA_PER_MODULE inline unsigned online_processors() noexcept {
   return count;
 }
 
-// Differs among the threads that are alive, and soon goes to a new thread once this one has ended.
+// A key for the calling thread that no other live thread has. A new thread is likely to get the same key soon
+// after this one has ended.
 inline std::uintptr_t reusable_thread_key() noexcept {
 #ifdef _WIN32
   return windows::GetCurrentThreadId();  // each DLL may have its own errno
@@ -39,7 +40,8 @@ inline std::uintptr_t reusable_thread_key() noexcept {
 #endif
 }
 
-// Not zero, and as far as the system allows, not that of a thread which has ended.
+// An id for the calling thread. It is never zero and, as far as the system allows, is not reused after a
+// thread has ended.
 inline std::uint64_t lasting_thread_id() noexcept {
 #ifdef __linux__
   return static_cast<std::uint64_t>(syscall(SYS_gettid));
@@ -57,7 +59,8 @@ inline std::uint64_t lasting_thread_id() noexcept {
 #endif
 }
 
-// Whether fork() may have given the calling thread a new id. That makes it the first thread of its process.
+// Whether fork() may have given the calling thread a new id. The thread that survives a fork() is the main
+// thread of the child, so this tests for the main thread.
 inline bool may_have_forked() noexcept {
 #ifdef __linux__
   return syscall(SYS_gettid) == getpid();

@@ -9,7 +9,7 @@
 
 namespace guira::detail {
 
-// For a compiler that has no such integer. It has only the operators that guira uses.
+// For a compiler that has no 128-bit integer. It has only the operators that guira uses.
 class portable_uint128 {
   using self = portable_uint128;
 

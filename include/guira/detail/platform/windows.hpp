@@ -1,5 +1,6 @@
-// The calls of Windows that guira makes. <windows.h> would bring thousands of macros into the user's file.
-// These declarations agree with its own, so a file may have both. None needs a flag for the linker.
+// Declares the Windows functions that guira calls, since <windows.h> would bring thousands of macros into the
+// user's file. These declarations agree with that header's, so a file may have both. None of the functions
+// needs a linker flag.
 #pragma once
 
 #ifdef _WIN32
@@ -41,7 +42,8 @@ __declspec(dllimport) int VirtualUnlock(void* address, size bytes);
 unsigned char SystemFunction036(void* buffer, dword bytes);  // documented as RtlGenRandom
 }
 
-// Every process has this library from Windows 8 on, but compilers do not link it by default.
+// Looks a function up at run time. From Windows 8 on every process has kernelbase.dll loaded, but compilers
+// do not link it by default.
 template <class Function>
 Function* find_in_kernel_base(const char* name) noexcept {
   const procedure found = GetProcAddress(GetModuleHandleA("kernelbase.dll"), name);
