@@ -1,5 +1,6 @@
-// Moves entries between their places: away from home to make room, and back home as soon as there is some.
-// Nothing here waits for a bucket: a move that meets a busy one is left out.
+// Moves entries between their two buckets and out of the spill area: away from home to make room, and back
+// home as soon as the home has room. Nothing here sleeps for a bucket: a move that meets a busy one is
+// skipped.
 #pragma once
 
 #include <array>
@@ -22,9 +23,9 @@ inline constexpr unsigned all_neighbours = (1U << neighbour_count) - 1;
 // How an attempt to free a slot ended.
 struct room {
   enum {
-    worth_a_look,  // a slot was freed, or another thread changed something
-    blocked,       // the way may lead through `obstacle`, which is held
-    not_found,     // within the bound
+    worth_a_look,  // a slot may be free now, so the caller should look again
+    blocked,       // a path may lead through the bucket `obstacle`, which is locked
+    not_found,     // there is no path within the search bound
   } result;
   position obstacle = 0;
 };
@@ -39,8 +40,8 @@ class mover {
         spill_area<Config>& spill, scan_notes<Config>& notes, counter<typename Config::sync>& counts) noexcept
       : keys_(keys), buckets_(buckets), locks_(locks), spill_(spill), notes_(notes), counts_(counts) {}
 
-  // Moves an entry out of one of the buckets that cover these positions, and into neither. No entry goes into
-  // the bucket named `spared`.
+  // Frees a slot in one of the buckets that cover these positions, by moving a chain of entries to their
+  // other buckets. No entry moves into either of those two, or into the bucket named `spared`.
   GUIRA_NOINLINE room displace(position a, position b, const thread_record& thread,
                                std::optional<position> spared = std::nullopt) {
     path_search<Config> search(keys_, buckets_, locks_, thread, spared);
@@ -59,8 +60,8 @@ class mover {
     return search.find(a, b) ? room{room::worth_a_look} : failure_of(search);
   }
 
-  // The shortest path, and the usual one: sends one of a full bucket's own keys to a neighbour with room. The
-  // caller may hold other buckets.
+  // Displacement by a single move, which is the usual case: sends a key whose home is this full bucket to a
+  // neighbour with room. The caller may hold other buckets.
   GUIRA_NOINLINE bool send_one_away(held& home, const thread_record& thread) {
     constexpr unsigned most_candidates = 4;
     struct candidate {
@@ -72,7 +73,7 @@ class mover {
     unsigned count = 0;
     const shape_stamp now = buckets_.stamp();
     const position_range range = now.buckets().range_of(home.name());
-    const position likely_below = roomy_below(now.buckets());
+    const position likely_below = likely_room_below(now.buckets());
     home.place().prefetch_every_slot_if_wide();
     for (unsigned index = 0; index < Config::bucket_slots && count < most_candidates; ++index) {
       const mixed_hash hash = keys_.hash_in(home[index]);
@@ -96,23 +97,25 @@ class mover {
     return false;
   }
 
-  // Brings home as many of a bucket's keys as fit, and clears the away bits that are no longer needed
-  // (invariant 5). Once the bucket is full, it goes on only with the bits in `doubtful`: those whose last key
-  // the caller may have removed. Returns a neighbour that now has room for away keys of its own, if any.
-  GUIRA_NOINLINE std::optional<position> recall(held& home, unsigned doubtful, hashing allowed,
+  // Brings home as many of a bucket's away keys as fit, and clears the away bits that are no longer needed
+  // (invariant 5). Once the bucket is full, it checks only the bits in `maybe_stale`: those whose last away
+  // key the caller may have removed. Returns a neighbour that has gained a free slot and has away keys of its
+  // own, if there is one.
+  GUIRA_NOINLINE std::optional<position> recall(held& home, unsigned maybe_stale, hashing allowed,
                                                 const thread_record& thread) {
     const position_range range = buckets_.range_of(buckets_.current(), home.name());
     if (home.state().has_spilled()) [[unlikely]] {
       recall_spilled(home, range);
-      if (home.state().has_spilled()) return std::nullopt;  // it is full, and any bit may be a spilled key's
-      doubtful = all_neighbours;
+      // If entries are still spilled, the bucket is full, and any away bit may be needed for one of them.
+      if (home.state().has_spilled()) return std::nullopt;
+      maybe_stale = all_neighbours;
     }
     recall_plan plan{home, home, range, range.end, allowed};
     for (unsigned left = home.state().away(); left != 0; left &= left - 1) {
-      if (home.state().free_slots() == 0 && (doubtful & left & -left) == 0) continue;
+      if (home.state().free_slots() == 0 && (maybe_stale & left & -left) == 0) continue;
       recall_from(lowest(left), plan, thread);
     }
-    return plan.relieved;
+    return plan.next_to_refill;
   }
 
   // The same for the two halves of a split of `range`, which have the same away bits so far.
@@ -125,8 +128,9 @@ class mover {
     for_each_bit(lower.state().away(), [&](unsigned neighbour) { recall_from(neighbour, plan, thread); });
   }
 
-  // These two ask for the memory that the recall after this twin's split will read. The second is for wide
-  // buckets, once their headers have come.
+  // These two prefetch what recall_after_split() will read for this twin: the hosts, which are the buckets
+  // that hold its parent's away keys. prefetch_guests() is for wide buckets, and reads the headers that
+  // prefetch_hosts() has fetched.
   void prefetch_hosts(position twin) const noexcept {
     for_each_host(twin, [](bucket<Config> host, unsigned /*neighbour*/) GUIRA_INLINE_LAMBDA {
       host.prefetch_header();
@@ -176,14 +180,14 @@ class mover {
     position_range homes;
     position middle;
     hashing allowed;
-    std::optional<position> relieved{};
+    std::optional<position> next_to_refill{};
   };
 
-  // Which halves of a plan may still have keys with a neighbour.
+  // Flags for the halves of a plan that may still have away keys in a given neighbour.
   static constexpr unsigned in_lower = 1;
   static constexpr unsigned in_upper = 2;
 
-  // A guess at the buckets that have the away keys of a twin's parent.
+  // Calls f for each bucket that probably holds away keys of a twin's parent. It takes no lock.
   template <std::invocable<bucket<Config>, unsigned> F>
   GUIRA_INLINE void for_each_host(position twin, F f) const noexcept {
     const state_of<Config> parent{buckets_[parent_of(twin)].header->control(relaxed)};
@@ -197,8 +201,9 @@ class mover {
     });
   }
 
-  // Once a fair part of a round is done, the buckets that it has split are far likelier to have room.
-  position roomy_below(shape now) const noexcept {
+  // The position below which a neighbour is worth trying. Once a fifth of a round is done, that is the
+  // frontier, since the buckets that have been split are far likelier to have room.
+  position likely_room_below(shape now) const noexcept {
     return now.frontier() > buckets_.space().span() / 5 ? now.frontier() : full_span;
   }
 
@@ -222,7 +227,7 @@ class mover {
     notes_.follow(from, to[index]);
   }
 
-  // To the entry's other bucket. Both are held, so it is never out of the table (invariant 3).
+  // Moves an entry to its other bucket. Both are held, so it is never missing from the table (invariant 3).
   void move(held& from, unsigned index, held& to, mixed_hash hash, bool going_home) noexcept {
     if (notes_.any_scan()) [[unlikely]] {
       const position first = buckets_.space().first(hash);
@@ -259,7 +264,8 @@ class mover {
     return true;
   }
 
-  // They stand at their first positions already, so they cross no scan.
+  // Moves spilled entries into their home while it has room. A spilled entry already counts as being at its
+  // first position, so these moves cross no scan.
   GUIRA_COLD void recall_spilled(held& home, position_range homes) noexcept {
     spilled_entry<Config>* entry = spill_.next_in(homes);
     for (; entry != nullptr && home.state().free_slots() != 0; entry = spill_.next_in(homes)) {
@@ -286,7 +292,8 @@ class mover {
     if (&plan.upper != &plan.lower) clear_unless((left & in_upper) != 0, plan.upper);
   }
 
-  // Returns the halves whose keys it has to leave there.
+  // Brings home the plan's keys that are guests in `host`. Returns the flags of the halves that may still
+  // have keys there.
   unsigned recall_guests(held& host, unsigned neighbour, recall_plan& plan) {
     unsigned left = 0;
     for (unsigned each = host.state().slots_naming(neighbour); each != 0; each &= each - 1) {
@@ -300,7 +307,7 @@ class mover {
         continue;
       }
       move(host, lowest(each), home, hash, true);
-      if (host.state().away() != 0) plan.relieved = host.name();
+      if (host.state().away() != 0) plan.next_to_refill = host.name();
     }
     return left;
   }

@@ -1,6 +1,6 @@
-// Looks breadth first for a chain of moves, each of one entry to its other bucket, that ends in a free slot.
-// It visits no bucket twice, keeps no lock and never waits: a bucket that is held is gone round. So what it
-// finds is only a plan.
+// Searches breadth first for a chain of moves, each of one entry to its other bucket, that ends in a free
+// slot. It visits no bucket twice, keeps no lock and never waits: it skips any bucket that is locked. So the
+// path is only a plan, and each move has to be checked again under its locks.
 #pragma once
 
 #include <array>
@@ -37,7 +37,8 @@ class path_search {
         shape_(buckets.stamp()),
         spared_(spared) {}
 
-  // Whether an entry can leave one of the buckets that cover these positions, for neither of them.
+  // Whether there is a path that frees a slot in one of the buckets that cover these positions, without
+  // moving an entry into either of them.
   GUIRA_NOINLINE bool find(position a, position b) {
     for (const position root : {a, b}) {
       if (const position name = buckets_.covering(shape_, root).name; !is_queued(name)) queue(name, {}, 0, 0);
@@ -49,7 +50,7 @@ class path_search {
     return false;
   }
 
-  // Gives f the moves from the free end backwards, so that each has room, for as long as it returns true.
+  // Passes the moves to f, starting at the free slot so that each move has room. Stops if f returns false.
   template <std::predicate<planned_move> F>
   bool for_each_move(F f) const {
     for (unsigned last = count_ - 1; last >= roots_; last = steps_[last].parent) {
@@ -60,7 +61,8 @@ class path_search {
     return true;
   }
 
-  // After a failure: whether the shape has changed since, and a bucket that had to be gone round.
+  // For use after find() has failed: whether the shape has changed since the search began, and the last
+  // bucket that was skipped because it was locked.
   bool is_outdated() const noexcept { return buckets_.current() != shape_.buckets(); }
   std::optional<position> obstacle() const noexcept { return obstacle_; }
 
@@ -78,12 +80,13 @@ class path_search {
     const bucket<Config> place = buckets_[steps_[parent].bucket];
     const shape_stamp stamp = buckets_.stamp();
     const state_of<Config> seen = place.header->load();
-    if (!locks_.is_free(place, seen)) return go_round(place);
+    if (!locks_.is_free(place, seen)) return skip_busy(place);
     if (parent + 1 < count_) buckets_[steps_[parent + 1].bucket].prefetch_slots_if_narrow();
     if constexpr (Config::hashes_under_lock) {
       const shared_bucket<Config> shared = locks_.try_share_at(place, seen.control, thread_);
-      // Not `seen`: its version may have come round again, with other fingerprints.
-      return shared ? queue_children(parent, place, shared.state(), stamp) : go_round(place);
+      // Use the state read under the lock. The version in `seen` may have wrapped round to the same value
+      // while the fingerprints changed.
+      return shared ? queue_children(parent, place, shared.state(), stamp) : skip_busy(place);
     } else {
       return queue_children(parent, place, seen, stamp);
     }
@@ -93,13 +96,13 @@ class path_search {
     for (unsigned left = seen.occupied_slots(); left != 0 && count_ < bound; left &= left - 1) {
       const unsigned index = lowest(left);
       const std::optional<mixed_hash> hash = peek_hash(place, index, seen, stamp);
-      if (!hash) return go_round(place);
+      if (!hash) return skip_busy(place);
       const bucket<Config> other = other_bucket(*hash, place.name);
       if (is_queued(other.name) || other.name == spared_) continue;
       const state_of<Config> there = other.header->load();
       const bool has_room = there.free_slots() != 0;
       if (has_room && !locks_.is_free(other, there)) {
-        go_round(other);
+        skip_busy(other);
         continue;
       }
       queue(other.name, *hash, parent, index);
@@ -108,7 +111,7 @@ class path_search {
     return false;
   }
 
-  bool go_round(bucket<Config> busy) noexcept {
+  bool skip_busy(bucket<Config> busy) noexcept {
     obstacle_ = busy.name;
     return false;
   }

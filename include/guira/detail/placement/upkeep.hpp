@@ -1,9 +1,9 @@
 // Decides when entries are brought home from their neighbours and from the spill area. The caller holds no
 // bucket.
 //
-// What follows an erase runs after the caller's own change has been made, so it may not fail: it gives no key
-// to a hasher that can throw. What it leaves is done by an insert that finds two free slots there, or a
-// split.
+// The upkeep after an erase runs when the entry is already gone, so it must not fail. It therefore passes no
+// key to a hasher that can throw. Keys that stay away for that reason come home later, when an insert finds
+// two free slots in their home, or the home splits.
 #pragma once
 
 #include <algorithm>
@@ -22,18 +22,19 @@ class upkeep {
          locker<Config>& locks, spill_area<Config>& spill, mover<Config>& moves) noexcept
       : buckets_(buckets), gate_(entrance), locks_(locks), spill_(spill), mover_(moves) {}
 
-  // Fills the bucket that covers a position from its own away keys, then the neighbour that this relieved,
-  // and so on.
-  void refill(position where, unsigned doubtful, hashing allowed, const thread_record& thread) {
+  // Brings the away keys of the bucket that covers `where` back home. That frees a slot in a neighbour, which
+  // is refilled in the same way, and so on for up to longest_chain buckets.
+  void refill(position where, unsigned maybe_stale, hashing allowed, const thread_record& thread) {
     std::optional<position> next = where;
-    for (unsigned step = 0; next && step < longest_chain; ++step, doubtful = 0) {
+    for (unsigned step = 0; next && step < longest_chain; ++step, maybe_stale = 0) {
       if (buckets_.covering(buckets_.stamp(), *next).header->load().away() == 0) return;
       held_bucket<Config> home = locks_.try_lock(*next, thread);
-      next = home ? mover_.recall(home, doubtful, allowed, thread) : std::nullopt;
+      next = home ? mover_.recall(home, maybe_stale, allowed, thread) : std::nullopt;
     }
   }
 
-  // Tries to place each entry of the stash, and `from_overflow` hashes of the overflow area in turn.
+  // Tries to move spilled entries into buckets: every entry of the stash, and the entries of the next
+  // `from_overflow` hashes in the overflow area.
   GUIRA_COLD void drain(std::size_t from_overflow, hashing allowed, const thread_record& thread) {
     if (spill_.is_empty()) return;
     bool may_search = true;
@@ -49,7 +50,7 @@ class upkeep {
     }
   }
 
-  // After many buckets have gained room.
+  // Refills every bucket and drains the spill area. For use after many buckets have gained room.
   GUIRA_COLD void refill_all(hashing allowed, const thread_record& thread) {
     const shape now = buckets_.current();
     for (position name = 0; name != now.next_twin(); name = buckets_.space().name_after(name)) {
@@ -59,7 +60,8 @@ class upkeep {
     drain_all(allowed, thread);
   }
 
-  // For an insert that has found the stash full. Its own search has just failed, so this tries none.
+  // For an insert that has found the stash full. The insert's own path search has just failed, so this only
+  // tries stashed entries whose buckets already have room.
   GUIRA_COLD room free_a_stash_slot(const thread_record& thread) {
     room best{room::not_found};
     for (const spilled_entry<Config>& each : spill_.stashed()) {
@@ -71,7 +73,7 @@ class upkeep {
     return best;
   }
 
-  // With no use of the bucket named `spared`.
+  // Whether free_a_stash_slot() seems likely to succeed without using the bucket named `spared`.
   GUIRA_COLD bool can_free_a_stash_slot(std::optional<position> spared) const noexcept {
     const auto is_spared = [&](position where) {
       return buckets_.covering(buckets_.stamp(), where).name == spared;
@@ -99,20 +101,21 @@ class upkeep {
   }
 
   void after_view() noexcept {
-    if (put_off_.exchange(false, relaxed)) after_many_erases();
+    if (refill_deferred_.exchange(false, relaxed)) after_many_erases();
   }
 
  private:
   static constexpr unsigned longest_chain = 8;
 
-  // An erase through a view moves no other entry, so that iterators stay valid.
+  // An erase through a view moves no other entry, so that iterators stay valid. after_view() makes up for it.
   template <std::invocable<const thread_record&> F>
   GUIRA_INLINE void unless_under_view(F f) noexcept {
-    if (gate_.is_closed()) return put_off_.store(true, relaxed);
+    if (gate_.is_closed()) return refill_deferred_.store(true, relaxed);
     gate_.try_in_frame(f);
   }
 
-  // A search that fails is slow, and the next would most likely fail too: it clears `may_search`.
+  // Moves one spilled entry with this hash into a bucket, displacing other entries if necessary. A failed
+  // path search is slow, and the next would most likely fail too, so a failure clears `may_search`.
   GUIRA_COLD bool place(mixed_hash hash, bool& may_search, hashing allowed, const thread_record& thread) {
     if (mover_.unspill(hash, allowed, thread).result == room::worth_a_look) return true;
     if (!may_search || (!Config::hashes_safely && allowed == hashing::only_safely)) return false;
@@ -127,7 +130,7 @@ class upkeep {
   locker<Config>& locks_;
   spill_area<Config>& spill_;
   mover<Config>& mover_;
-  typename Config::sync::template atomic<bool> put_off_{false};
+  typename Config::sync::template atomic<bool> refill_deferred_{false};
 };
 
 }  // namespace guira::detail

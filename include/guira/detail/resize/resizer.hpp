@@ -39,17 +39,18 @@ class resizer {
   // For a table that is not allocated yet.
   void set_sizes(sizing sizes) noexcept { sizes_ = sizes; }
 
-  // With those that growth has decided on, and that the next few inserts will add.
+  // Includes the buckets that growth has decided on, and that the next few inserts will add.
   std::uint64_t bucket_count() const noexcept { return std::max(buckets_.count(), goal_.load(relaxed)); }
-  std::size_t capacity() const noexcept { return rule().capacity(bucket_count()); }
+  std::size_t capacity() const noexcept { return active_sizing().capacity(bucket_count()); }
 
-  // Growth begins a few inserts late, and until then the entries that are there do fit.
+  // The capacity to report. Growth begins a few inserts late, so the size can briefly exceed capacity(), and
+  // the result is then the size.
   std::size_t capacity_or_size() const noexcept {
     return sizes_.fixed ? capacity() : std::max(capacity(), counts_.size());
   }
 
-  // An insert raises the alarm for the next one, so a call that makes two may pass the capacity by one. A
-  // table with no slack would then be above its maximum load.
+  // The alarm that an insert raises is acted on only by the next call, so a call that inserts two keys may
+  // exceed the capacity by one. A table with no counting slack would then be above its maximum load.
   bool is_too_small_for_two_more() const noexcept {
     const std::size_t limit = sizes_.limit(buckets_.count());
     return !sizes_.fixed && counting_slack(limit) == 0 && counts_.size() + 2 > limit;
@@ -71,7 +72,7 @@ class resizer {
     gate_.reopen();
   }
 
-  // Does nothing if another thread was first, or has a view.
+  // Does nothing if another thread has already allocated the table, or holds a view.
   GUIRA_COLD void allocate_first(std::uint64_t count, const thread_record& thread) {
     const guard held(lock_);
     if (buckets_.current().allocated() || !gate_.admits(thread)) return;
@@ -80,8 +81,8 @@ class resizer {
     buckets_.allocate_first(allocator_, count, !gate_.is_closed());
   }
 
-  // For a call that finds the counter's alarm raised, and may add so many entries. It passes over buckets
-  // that are held.
+  // Grows the table for a call that has found the counter's alarm raised, and may add `coming` entries. It
+  // skips the split of any bucket that is locked.
   GUIRA_NOINLINE void grow_for_inserts(std::size_t coming, const thread_record& thread) {
     do {
       gate_.wait_until_admitted(thread);
@@ -97,9 +98,9 @@ class resizer {
 
   GUIRA_NOINLINE void reserve(std::size_t entries, const thread_record& thread) {
     gate_.wait_until_admitted(thread);
-    if (entries <= rule().capacity(buckets_.count())) return;
+    if (entries <= active_sizing().capacity(buckets_.count())) return;
     if (sizes_.fixed) fail<std::length_error>("guira: a fixed map cannot reserve more than its capacity");
-    // No change of capacity, so a view's iterators must stay valid.
+    // The reported capacity already suffices, so a view's iterators must stay valid: split nothing.
     if (entries <= capacity_or_size() && gate_.has_pass(thread)) return;
     const std::uint64_t wanted = std::max(sizes_.buckets_for(entries), goal_.load(relaxed));
     do {
@@ -140,11 +141,11 @@ class resizer {
   enum class merge_result { merged, outdated, too_full };
 
   // Buckets that have yet to split are overloaded, which makes inserts slow. So a table of up to this many
-  // finishes each round of splits at once, at the price of standing half empty afterwards.
+  // buckets makes the end of the round its goal, and doubles, at the price of being half empty afterwards.
   static constexpr std::uint64_t doubles_up_to =
       std::max<std::uint64_t>(16'384, (std::size_t{8} << 20) / bucket_array<Config>::bucket_bytes);
 
-  sizing rule() const noexcept { return outgrown_.load(relaxed) ? sizes_.while_growing() : sizes_; }
+  sizing active_sizing() const noexcept { return outgrown_.load(relaxed) ? sizes_.while_growing() : sizes_; }
 
   void stop_growing(const guard& /*resizing*/) noexcept {
     outgrown_.store(false, relaxed);
@@ -152,9 +153,10 @@ class resizer {
     set_alarm(buckets_.count());
   }
 
-  // On the way to a goal, every batch of inserts is followed by a step of growth.
+  // While the bucket count is below goal_, the alarm's level is zero, so that every batch of inserts is
+  // followed by a step of growth.
   GUIRA_COLD void set_alarm(std::uint64_t count) noexcept {
-    const std::size_t level = goal_.load(relaxed) > count ? 0 : rule().capacity(count);
+    const std::size_t level = goal_.load(relaxed) > count ? 0 : active_sizing().capacity(count);
     counts_.set_limit(sizes_.limit(count), sizes_.fixed ? counter<sync>::no_alarm : level);
   }
 
@@ -240,7 +242,7 @@ class resizer {
   }
 
   mutex<sync> lock_;
-  // Whether inserts have made it grow since its size was last set.
+  // Whether inserts have made the table grow since it was last sized by construction, reserve() or shrink().
   typename sync::template atomic<bool> outgrown_{false};
   typename sync::template atomic<std::uint64_t> goal_{0};  // the bucket count that growth is heading for
   typename sync::template atomic<std::size_t> splits_{0};

@@ -1,4 +1,4 @@
-// How many entries go with how many buckets.
+// Converts between numbers of entries and numbers of buckets.
 #pragma once
 
 #include <algorithm>
@@ -27,9 +27,9 @@ struct sizing {
 
   double entries_per_bucket() const noexcept { return load * bucket_slots; }
 
-  // What a table that has outgrown its size goes by. Until a bucket's turn to split comes, it has up to twice
-  // the mean load, so a little headroom saves much displacement. A user who chose more than the default load
-  // wants density, and gets it.
+  // The sizing for a table that inserts have made grow. Until its turn to split comes, a bucket has up to
+  // twice the mean load, so a slightly lower load saves much displacement. A load factor above the default is
+  // kept, since that user has chosen density over speed.
   sizing while_growing() const noexcept {
     constexpr double with_headroom = 0.755;
     return {load > options{}.max_load_factor ? load : std::min(load, with_headroom), bucket_slots, fixed};

@@ -1,5 +1,5 @@
-// Splits a bucket in two, and merges two into one. It holds no lock but theirs, so threads split different
-// buckets side by side, and finish in any order.
+// Splits a bucket in two, and merges two into one. A split locks only the buckets concerned, so threads can
+// split different buckets in parallel, and finish in any order.
 #pragma once
 
 #include <bit>
@@ -29,7 +29,7 @@ class splitter {
            mover<Config>& moves) noexcept
       : keys_(keys), buckets_(buckets), gate_(entrance), locks_(locks), notes_(notes), mover_(moves) {}
 
-  // A twin that is skipped stays absent until an insert needs it, or the next round comes by.
+  // A twin that is skipped stays absent until an insert needs it, or the next round of splits reaches it.
   GUIRA_NOINLINE void split_run(twin_run twins, if_busy choice, const thread_record& thread) {
     for (std::uint64_t index = 0; index < twins.count; ++index) {
       prefetch_after(twins, index);
@@ -38,7 +38,8 @@ class splitter {
     }
   }
 
-  // False, with nothing changed, if the entries do not fit. Afterwards the twin is absent and no longer held.
+  // Moves the twin's entries into its parent, and leaves the twin absent and unlocked. Returns false, with
+  // nothing changed, if the entries do not fit.
   bool merge(held& parent, held& twin) {
     const unsigned moving = twin.state().occupied_slots();
     if (std::popcount(moving) > std::popcount(parent.state().free_slots())) return false;
@@ -61,7 +62,8 @@ class splitter {
  private:
   static constexpr std::uint64_t prefetch_lead = 3;
 
-  // In three stages, each of which reads what the one before it has asked for.
+  // Prefetches for the twins after `index`, in a pipeline of three stages. Each stage reads what the stage
+  // before it has prefetched.
   GUIRA_INLINE void prefetch_after(twin_run twins, std::uint64_t index) const noexcept {
     if (const std::uint64_t ahead = index + 2 * prefetch_lead; ahead < twins.count) {
       const bucket<Config> parent = buckets_[parent_of(twins[ahead])];
@@ -73,8 +75,8 @@ class splitter {
     if (!bucket<Config>::is_narrow && index + 1 < twins.count) mover_.prefetch_guests(twins[index + 1]);
   }
 
-  // Halves the bucket that covers `twin`. Returns whether more is to do, because a wider split had been
-  // skipped.
+  // Splits the bucket that covers `twin` in two. Returns true if `twin` is still absent afterwards, which
+  // happens when this split was one that an earlier round had skipped.
   bool split_towards(position twin, if_busy choice, const thread_record& thread) {
     gate_.wait_until_admitted(thread);
     held parent =
@@ -116,7 +118,8 @@ class splitter {
     return leaving;
   }
 
-  // A guest whose home is the other half of a merge comes to stand at its first position.
+  // A guest whose home is the other half of a merge is at home afterwards. It thereby changes from its second
+  // position to its first, which may cross a scan.
   void note_homecomings(const held& host, position_range other_half) {
     for_each_bit(host.state().occupied_slots(), [&](unsigned index) {
       const mixed_hash hash = keys_.hash_in(host[index]);
