@@ -1,6 +1,6 @@
 // Saves and loads a map or a set with cereal, in the layout that cereal gives std::unordered_map and
-// std::unordered_set. A save shuts other threads out while it runs. A load needs the map to itself, and
-// changes nothing if it throws.
+// std::unordered_set. A save blocks other threads' calls while it runs. No other thread may use the map
+// during a load, and a load that throws changes nothing.
 #pragma once
 
 #include <guira/detail/platform/prologue.hpp>

@@ -19,10 +19,10 @@
 
 namespace guira {
 
-// Hashes whatever std::hash does, 128-bit integers, and pairs, tuples and arrays of such types. Strings go
-// through XXH3, and their hash also takes views and C strings. A map mixes the result with its seed, so
-// integers pass unchanged. Each call operator has a second form, by which a map hands its seed down to the
-// strings inside a key.
+// The default hasher. It hashes whatever std::hash does, 128-bit integers, and pairs, tuples and arrays of
+// such types. Strings are hashed with XXH3, and their hasher is transparent: it also takes string views and C
+// strings. A map mixes every hash with its seed, so integers need no mixing here. Each call operator also
+// takes an optional seed, through which a map seeds the hashing of the strings and other parts inside a key.
 template <class Key>
 struct hash {
   std::size_t operator()(const Key& key, detail::hash_seed /*unused*/ = {}) const
@@ -37,7 +37,7 @@ struct hash {
     }
   }
 
-  // Not by std::hash, which may be missing or drop the high half.
+  // std::hash is not used for 128-bit integers, since it may be missing or may drop the high half.
   std::size_t operator()(const Key& key, detail::hash_seed seed = {}) const noexcept
     requires detail::wide_integer<Key>
   {
@@ -67,7 +67,7 @@ concept hashable = std::invocable<const hash<std::remove_cvref_t<Key>>&, const K
 template <class Key>
 concept nothrow_hashable = std::is_nothrow_invocable_v<const hash<std::remove_cvref_t<Key>>&, const Key&>;
 
-// The mark by which a hasher tells Boost.Unordered and others that its results are well mixed.
+// Whether a hasher declares, by Boost.Unordered's is_avalanching convention, that its results are well mixed.
 template <class Hash>
 concept avalanching = std::is_void_v<typename Hash::is_avalanching> || bool{Hash::is_avalanching::value};
 
@@ -132,9 +132,10 @@ struct hash<std::array<Element, Count>> {
   }
 };
 
-// Whether KeyEqual compares two keys by their own bytes alone, following no pointer. Only then may a lookup
-// go without a lock, since it may compare a copy of a key that was erased a moment ago. Specialise it as
-// std::true_type for your own trivially copyable keys.
+// Whether KeyEqual compares two keys by their own bytes alone, following no pointer. Lookups can be lock-free
+// only for such keys: a lock-free lookup may compare a copy of a key that has just been erased, and whatever
+// that key pointed to may have been freed. Specialise this as std::true_type for your own trivially copyable
+// keys.
 template <class Key, class KeyEqual = std::equal_to<>>
 struct is_self_contained_key
     : std::bool_constant<(detail::arithmetic<Key> || std::is_enum_v<Key> || std::is_pointer_v<Key>) &&

@@ -1,7 +1,11 @@
 // guira::map, a hash map for many threads. Every call on one key is atomic and linearizable, and none returns
-// a reference into the table. Callbacks run while the key is held, and may not call into their own map. The
-// whole contract is in docs/reference.md; contains, erase, the sizes and the constructors, which a set has
-// too, are in detail/api/table_calls.hpp and detail/api/container.hpp.
+// a reference into the table. No other thread can change an entry while a callback runs on it, and a callback
+// must not call its own map. The whole contract is in docs/reference.md.
+//
+// The member functions are inherited. find, insert, update and the other calls that involve a value are in
+// detail/api/map_calls.hpp. Those that a set has too, such as contains, erase and size, are in
+// detail/api/table_calls.hpp, and the constructors and lock_all are in detail/api/container.hpp. The
+// algorithm is described at the top of detail/table.hpp.
 #pragma once
 
 #include <guira/detail/platform/prologue.hpp>
@@ -30,7 +34,8 @@ class map : public detail::basic_map<Key, T, Hash, KeyEqual, Allocator> {
  public:
   using base::base;
 
-  map() : base() {}  // not defaulted, or GCC would not name the user's line in an error
+  // Not defaulted, or GCC would not name the user's line when a static_assert in the base fails.
+  map() : base() {}
   map(std::initializer_list<std::pair<const Key, T>> pairs, const options& chosen = {}, const Hash& hash = {},
       const KeyEqual& equal = {}, const Allocator& allocator = {})
       : base(pairs.begin(), pairs.end(), chosen, hash, equal, allocator) {}

@@ -1,6 +1,7 @@
-// guira::set: the table of guira::map with no bytes spent on a value, under the same contract
-// (docs/reference.md). contains, erase, the sizes and the constructors are in detail/api/table_calls.hpp and
-// detail/api/container.hpp.
+// guira::set, a hash set for many threads. It uses the same table as guira::map, but stores only keys, and
+// has the same contract (docs/reference.md).
+//
+// The member functions are inherited from detail/api/set_calls.hpp, table_calls.hpp and container.hpp.
 #pragma once
 
 #include <guira/detail/platform/prologue.hpp>
@@ -27,7 +28,8 @@ class set : public detail::basic_set<Key, Hash, KeyEqual, Allocator> {
  public:
   using base::base;
 
-  set() : base() {}  // not defaulted, or GCC would not name the user's line in an error
+  // Not defaulted, or GCC would not name the user's line when a static_assert in the base fails.
+  set() : base() {}
   set(std::initializer_list<Key> keys, const options& chosen = {}, const Hash& hash = {},
       const KeyEqual& equal = {}, const Allocator& allocator = {})
       : base(keys.begin(), keys.end(), chosen, hash, equal, allocator) {}

@@ -1,6 +1,7 @@
 // Scans and batches of a map or a set, spread over the caller's oneTBB task arena. Other threads may use the
-// map meanwhile. Callbacks run on several threads at once, each while its entry is locked. If one throws,
-// parts not yet begun are dropped, and the first exception reaches the caller.
+// map meanwhile. The work is divided into parts, so callbacks run on several threads at once, each while its
+// entry is locked. If a callback throws, the parts not yet begun are skipped, and the first exception reaches
+// the caller.
 #pragma once
 
 #include <guira/detail/platform/prologue.hpp>
@@ -28,7 +29,7 @@ namespace detail {
 template <class Container>
 using table_in = std::remove_cvref_t<decltype(access::table_of(std::declval<Container&>()))>;
 
-// A view is neither: only its const calls may run side by side.
+// A lock_all() view does not satisfy this, because only its const calls may run concurrently.
 template <class Container>
 concept map_or_set = table_config<typename table_in<Container>::config>;
 
@@ -38,10 +39,10 @@ concept takes_entry =
     (!Config::is_set &&
      std::invocable<F&, const typename Config::key_type&, const typename Config::mapped_type&>);
 
-// Runs body(i) for each i below `parts`, in rising order of their starts.
+// Runs body(i) in parallel for each i below `parts`. Tasks claim the values of i in increasing order.
 //
-// No exception may reach oneTBB. It would cancel the algorithms that other callbacks have nested inside
-// their parts, which then return wrong results without a sign of it.
+// No exception may reach oneTBB. It would cancel any parallel algorithms that other callbacks are running,
+// and those would silently return wrong results.
 struct in_current_arena {
   template <std::invocable<std::size_t> Body>
   void operator()(std::size_t parts, const Body& body) const {
@@ -57,7 +58,7 @@ struct in_current_arena {
         if (!failed.exchange(true, relaxed)) first_failure = std::current_exception();
       }
     };
-    // Cancelling the caller's group must neither drop parts nor reach what the callbacks nest.
+    // Cancelling the caller's task group must neither skip parts nor cancel algorithms that callbacks run.
     tbb::task_group_context context(tbb::task_group_context::isolated);
     tbb::this_task_arena::isolate([&] { tbb::parallel_for(std::size_t{0}, parts, run_part, context); });
     if (first_failure) std::rethrow_exception(first_failure);
@@ -76,7 +77,7 @@ struct slice {
 
 }  // namespace detail
 
-// As for_each. After an f returns false, only calls already under way finish.
+// As for_each. Once f has returned false, the calls of f that are under way finish, and no more begin.
 template <detail::map_or_set Map, class F>
 void parallel_for_each(const Map& map, F&& f) {
   using config = typename detail::table_in<Map>::config;
@@ -94,7 +95,7 @@ void parallel_for_each(const Map& map, F&& f) {
 // As erase_if on the whole map. Returns the number erased.
 template <detail::map_or_set Map, class Predicate>
   requires(!std::is_const_v<Map>)
-std::size_t parallel_erase_if(Map& map, Predicate&& doomed) {
+std::size_t parallel_erase_if(Map& map, Predicate&& predicate) {
   using config = typename detail::table_in<Map>::config;
   static_assert(detail::takes_entry<Predicate, config>,
                 "guira: parallel_erase_if needs a test that takes (const Key&, const T&), or a set's key");
@@ -102,7 +103,7 @@ std::size_t parallel_erase_if(Map& map, Predicate&& doomed) {
   if constexpr (detail::takes_entry<Predicate, config>) {
     detail::access::table_of(map).modify_each_in_parallel(detail::in_current_arena{},
                                                           [&](detail::cursor<config>& entry) {
-                                                            if (config::show(entry.entry(), doomed)) {
+                                                            if (config::show(entry.entry(), predicate)) {
                                                               ++erased.local();
                                                               entry.erase();
                                                             }
@@ -112,8 +113,8 @@ std::size_t parallel_erase_if(Map& map, Predicate&& doomed) {
   return erased.combine(std::plus<>());
 }
 
-// As insert_batch, but of several elements with one key, any may be the one kept. Returns the number
-// inserted.
+// As insert_batch, except that if several elements have the same key, any of them may be the one inserted.
+// Returns the number inserted.
 template <detail::map_or_set Map, std::ranges::forward_range Range>
 std::size_t parallel_insert(Map& map, Range&& elements) {
   using slice = detail::slice<std::ranges::iterator_t<Range>>;
@@ -122,7 +123,8 @@ std::size_t parallel_insert(Map& map, Range&& elements) {
                             !std::ranges::enable_borrowed_range<plain>;
   constexpr int slice_length = 1024;
 
-  // Refuses re-entry here, before any worker can come to wait for a lock that this thread holds.
+  // slot_count() throws reentry_error if this thread is in one of the map's callbacks or holds its view. That
+  // must happen here, before a worker can block on a lock that this thread holds.
   static_cast<void>(map.slot_count());
 
   std::vector<slice> slices;
@@ -135,7 +137,7 @@ std::size_t parallel_insert(Map& map, Range&& elements) {
 
   std::atomic<std::size_t> inserted = 0;
   detail::in_current_arena{}(slices.size(), [&](std::size_t part) {
-    // insert_batch moves from an expiring range.
+    // insert_batch moves from the elements if it is given an rvalue.
     using argument = std::conditional_t<expiring, slice&&, slice&>;
     inserted.fetch_add(map.insert_batch(static_cast<argument>(slices[part])), std::memory_order_relaxed);
   });
