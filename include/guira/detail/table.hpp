@@ -1,42 +1,61 @@
 // The concurrent cuckoo table under guira::map, guira::set and guira::cache. This file puts its parts
-// together.
+// together, and this comment introduces the terms that they use.
 //
-// Layout (storage/). A key has a one-byte fingerprint and two buckets: its home, and one of the home's
-// sixteen neighbours. It lives at home whenever that has room. A bucket has 12 slots, or 10 where readers
-// lock it:
+// Layout (storage/). A key's hash gives it a one-byte fingerprint and two buckets. The first is its "home",
+// where it lives whenever there is room. The second is one of sixteen buckets that are paired with the home,
+// its "neighbours". A key that is not in its home is "away", and the home's header has an "away bit" for each
+// neighbour to say that such keys may exist. Small, trivially copyable entries are "lock-free": lookups copy
+// them without locking. A bucket has 12 slots for such entries, and 10 for any others.
 //
 //   headers  | lock, version, 16 away bits, fingerprints | lock, version, ... |      16 bytes each
 //   slots    | 0 | 1 | 2 | ... | 11 | 0 | 1 | 2 | ...
 //
-// Both arrays are cut into segments that never move. One word, the shape, says which buckets the table has.
+// Both arrays are cut into segments that never move. A hash maps to two integer "positions". Each bucket
+// covers a range of positions, and the start of that range is the bucket's "name". The set of buckets that
+// exist is the table's "shape". It is kept in one atomic word, with a "generation" that rises at each change.
 //
-// Lookup (access/lookup.hpp). Read the shape and the home's header; compare the fingerprints in one vector;
-//   copy the slot that matches; read version and shape again; compare the key. Look further only if the
-//   key's away bit is set. An entry that cannot be copied is read under a shared lock
-//   (storage/read_lock.hpp).
-// Write (access/quick_write.hpp, plain_insert.hpp). The same look, then lock the home. All else is in
-//   access/held_key.hpp, and for two keys at once in access/held_key_pair.hpp.
-// Both buckets full (placement/). Search breadth first for a free slot, and move entries towards it. Failing
-//   that, the stash (spill/); failing that, the overflow area or table_full. An erase calls a key back home.
-// Growth and shrinking (resize/). Add a run of twins to the shape, then split them off with no global lock.
-// Scan (scan/). Go through the positions in memory order; movers leave notes of entries that cross the scan.
+// Lookup (access/lookup.hpp). Read the shape word and the home's header, compare all the fingerprints at
+//   once, and copy the slot that matches. As with a seqlock, check that the version and the shape word are
+//   unchanged, and only then compare the key. Look beyond the home only if the key's away bit is set. An
+//   entry that is not lock-free is read in place under a shared lock (storage/read_lock.hpp).
+// Write (access/quick_write.hpp, plain_insert.hpp). Read the home's header as a lookup does, then lock the
+//   home. To "hold" a bucket is to have its exclusive lock, and to hold a key is to hold its home and any
+//   other bucket that the write may change. Writes that these quick paths cannot finish go to
+//   access/held_key.hpp, or for two keys at once to access/held_key_pair.hpp.
+// Insert when both buckets are full (placement/). Search breadth first for a free slot, and move entries
+//   along the path to it. If there is no path, the entry is "spilled" (spill/) to the stash, a few slots that
+//   all buckets share. If the stash is full, a growing table spills to the overflow area, a locked tree, and
+//   a fixed table throws table_full. When an erase frees a slot, a key that is away moves back home.
+// Growth and shrinking (resize/). The table grows by linear hashing: a bucket splits, and the upper half of
+//   its range goes to a new bucket, its "twin". A thread adds several twins to the shape under the resize
+//   lock, and then moves their entries with only bucket locks. Until then a twin is "absent". Shrinking
+//   merges twins back.
+// Scan (scan/). Visit the buckets in memory order, while other threads write. A writer that moves an entry
+//   between the visited and the unvisited part leaves the scan a "note", so that the entry is visited once.
+// View (scan/view_lock.hpp). lock_all() returns a "view", which keeps out every call not made through it by
+//   closing the table's "gate" (coordination/gate.hpp). The gate also detects a callback that calls its own
+//   table: a thread has a "frame" in its per-thread record while it is in a callback or on a slow path.
 //
 // Each folder uses only those before it: platform, storage, spill, coordination, placement, resize, access,
 // scan. Then come this file and api.
 //
 // Invariants, cited by number in the code and argued in docs/design.md:
-//  1. An entry is in one of its key's two buckets, or spilled and owned by its home. It is made, or goes from
-//     one of these places to another, only while its home is held.
-//  2. A twin is absent when it joins the shape, and when it leaves. While it is absent, its nearest ancestor
-//     that is present has its entries; a split or a merge holds that bucket.
-//  3. An entry moves only while both the place that it leaves and the one that it enters are held or absent.
-//  4. A reader trusts what it read of a bucket only if that was open and unchanged, and the shape word too.
-//  5. An away bit is set whenever a key of that home and that neighbour is not at home.
-//  6. A bucket's memory outlives every reader, and it never has the same version twice in one generation.
-//  7. During a view, only the calls made through it change an entry or show one to a callback.
-//  8. An entry that moves across a scan is in that scan's notes.
-//  9. A thread sleeps for a second bucket only in order of name, and for none while it holds the resize lock.
-//     During a view, no other thread sleeps with a bucket held, so the view's calls may lock in any order.
+//  1. An entry is in one of its key's two buckets, or is spilled and guarded by its home's lock. It is
+//     created, or moves from one of these places to another, only while its home is held.
+//  2. A twin is absent when it is added to the shape, and when it is removed. While it is absent, its entries
+//     are in the nearest present bucket that it descends from by splits. A split or a merge holds that
+//     bucket.
+//  3. An entry moves only while its source and its destination are each either held or absent.
+//  4. A reader trusts what it read from a bucket only if the bucket was "open" (present, and not held) and
+//     neither the bucket nor the shape word changed during the read.
+//  5. Whenever a key is away, its home has the away bit set for the neighbour that is its second bucket.
+//  6. A bucket's memory outlives every reader, and a bucket never has the same version twice in one
+//     generation of the shape word.
+//  7. While a view exists, only the calls made through it change an entry or pass one to a callback.
+//  8. An entry that moves between the visited and the unvisited part of a scan is in that scan's notes.
+//  9. A thread that holds a bucket blocks on another only in order of name, and a thread that holds the
+//     resize lock blocks on no bucket. While a view exists, no other thread blocks with a bucket held, so the
+//     view's calls may lock buckets in any order.
 #pragma once
 
 #include <algorithm>
@@ -89,7 +108,7 @@ class table {
     if (chosen.fixed) spill_.forbid_overflow();
   }
 
-  // Other threads may be using `other`: the copy is a scan.
+  // Other threads may be using `other`, since its entries are copied by a scan.
   table(const table& other)
       : table(other, allocator_traits::select_on_container_copy_construction(other.allocator_)) {}
   table(const table& other, const allocator_type& allocator) : table(empty_like{}, other, allocator) {
@@ -102,7 +121,7 @@ class table {
     finish_filling();
   }
 
-  // Leaves an empty table that grows.
+  // Leaves `other` empty and able to grow, even if it was fixed.
   table(table&& other) noexcept(functors_copy_safely) : table(empty_like{}, other, other.allocator_) {
     swap_contents(other);
   }
@@ -126,7 +145,8 @@ class table {
   table& operator=(table&& other) noexcept(functors_copy_safely && !keeps_own_allocator_on_move) {
     if constexpr (keeps_own_allocator_on_move) {
       if (allocator_ != other.allocator_) {
-        // Straight into this table, so that after an exception each other entry is in one table or the other.
+        // Move straight into this table and not into a temporary, so that an exception loses at most the
+        // entry that was being moved.
         table(empty_like{}, other, allocator_).template swap_with<false>(*this);
         move_entries_from(other);
         return *this;
@@ -147,7 +167,8 @@ class table {
 
   void swap(table& other) noexcept { swap_with<allocator_traits::propagate_on_container_swap::value>(other); }
 
-  // f(key, value), or f(key) in a set, on an entry that holds still.
+  // If the key is present, calls f(key, value), or f(key) in a set, and returns true. f gets a copy of a
+  // lock-free entry, and any other entry under a shared lock.
   template <class K, class F>
   GUIRA_INLINE bool lookup(const K& key, F&& f) const {
     return read(make_reader{*this}, key, f);
@@ -166,14 +187,14 @@ class table {
     return read_batch(make_reader{*this}, count, key_at, f);
   }
 
-  // f(cursor&), once, with the key held against all other threads. Returns what f returns.
+  // Calls f(cursor&) once, with the key held, and returns what f returns.
   template <intent Intent = intent::any, class K, std::invocable<cursor&> F>
   GUIRA_INLINE auto modify(const K& key, F&& f) {
     return modify_hashed<Intent>(key, keys_.hash_of(key), f);
   }
 
-  // The same with f(cursor&, cursor&) and both keys held. Keys that are known to be equal get the same
-  // cursor: see held_key_pair::hold().
+  // Calls f(cursor&, cursor&) once, with both keys held. Keys that are known to be equal get the same cursor:
+  // see held_key_pair::hold().
   template <class A, class B, std::invocable<pair_cursor<config>&, pair_cursor<config>&> F>
   GUIRA_INLINE auto modify_pair(const A& a, const B& b, F&& f) {
     const mixed_hash hash_a = keys_.hash_of(a);
@@ -185,7 +206,7 @@ class table {
     });
   }
 
-  // Makes an entry of these arguments, if the key is absent, and returns whether it was.
+  // Constructs an entry from these arguments if the key is absent. Returns whether it inserted one.
   template <class K, class... Args>
   GUIRA_INLINE bool insert(K&& key, Args&&... args) {
     if constexpr (config::template is_plain<K, Args...>) {
@@ -201,7 +222,7 @@ class table {
     }
   }
 
-  // Asks for the memory that a call on this key will most likely need.
+  // Prefetches the memory that a call on this key will most likely need.
   template <class K>
   void prefetch(const K& key) const {
     const shape_stamp now = buckets_.stamp();
@@ -218,13 +239,13 @@ class table {
     scans().read_each(f);
   }
 
-  // With each entry held against all other threads.
+  // Each entry's bucket is held while f runs on it.
   template <std::predicate<cursor&> F>
   void modify_each(F&& f) const {
     scans().template modify_each<1>(on_this_thread{}, f);
   }
 
-  // `run` is a runner like on_this_thread.
+  // `run` decides which threads scan which parts of the table: see on_this_thread.
   template <class Run, std::predicate<cursor&> F>
   void modify_each_in_parallel(Run run, F&& f) const {
     scans().template modify_each<256>(run, f);
@@ -237,8 +258,9 @@ class table {
     });
   }
 
-  // Calls add(table&) `count` times on an empty table with this one's settings and capacity, and then takes
-  // its entries. No other thread may be using this table. If anything throws, it is as it was.
+  // Creates an empty table with this one's settings and capacity, calls add(table&) on it `count` times, and
+  // then replaces this table's contents with the result. No other thread may be using this table. If anything
+  // throws, this table is unchanged.
   template <std::invocable<table&> Add>
   void replace_entries(std::uint64_t count, Add add) {
     table fresh(empty_like{}, *this, allocator_);
@@ -260,7 +282,7 @@ class table {
     wait_until_admitted();
     return counts_.size();
   }
-  // As size(), but also from a callback or beside a view.
+  // As size(), but it may be called from a callback, and does not wait for a view.
   std::size_t entry_count() const noexcept { return counts_.size(); }
 
   std::size_t capacity() const {
@@ -291,14 +313,14 @@ class table {
   const KeyEqual& key_eq() const noexcept { return keys_.equal(); }
   Allocator get_allocator() const noexcept { return Allocator(allocator_); }
 
-  // For a container with callbacks, views or readers of its own.
+  // For the cache and the libcuckoo interface, which use the gate or the readers' cache lines directly.
   gate<sync>& entrance() const noexcept { return gate_; }
   visible_readers<sync>& reader_lines() const noexcept { return buckets_.readers(); }
 
-  // While it lives, a thread may call the table only with a pass from its admit().
+  // While the result lives, a thread may call the table only if it has a "pass" from view_lock::admit().
   view_lock lock_all() const { return view_lock(gate_, buckets_, locks_, resizer_, upkeep_); }
 
-  // These three are for the holder of lock_all(); the last needs a pass.
+  // These three are only for the holder of lock_all(). position_of() also needs a pass.
   iterator begin() const noexcept { return end().at_first(); }
   iterator end() const noexcept { return iterator(buckets_, spill_); }
   template <class K>
@@ -347,13 +369,15 @@ class table {
 
   void wait_until_admitted() const { gate_.wait_until_admitted(gate_.refuse_reentry()); }
 
+  // Inserts an entry that is already built, in up to three attempts: the simplest case inline, the other
+  // quick cases out of line, and then the slow path.
   template <std::copyable Handle>
   GUIRA_INLINE bool insert_plain(const Handle& made) {
     const mixed_hash hash = keys_.hash_of(config::key_of(*made));
-    if (gate_.try_enter() != nullptr && inserter(made, hash).try_at_once()) [[likely]] {
+    if (gate_.try_enter() != nullptr && inserter(made, hash).try_simplest()) [[likely]] {
       return true;
     }
-    return insert_with_care(made, hash);
+    return insert_out_of_line(made, hash);
   }
 
   template <std::copyable Handle>
@@ -362,10 +386,10 @@ class table {
   }
 
   template <std::copyable Handle>
-  GUIRA_NOINLINE bool insert_with_care(Handle made, mixed_hash hash) {
+  GUIRA_NOINLINE bool insert_out_of_line(Handle made, mixed_hash hash) {
     frame_slot* const slot = gate_.try_enter();
     const std::optional<bool> inserted =
-        slot != nullptr ? inserter(made, hash).try_with_care(slot) : std::nullopt;
+        slot != nullptr ? inserter(made, hash).try_both_buckets(slot) : std::nullopt;
     return inserted ? *inserted : insert_slowly(made, hash);
   }
 
@@ -434,8 +458,8 @@ class table {
     resizer_.allocate_first(buckets, gate_.calling_thread());
   }
 
-  // A copy of a nearly full fixed table may be less lucky than the original, so it may use the overflow area
-  // until finish_filling().
+  // Sizes this empty table to take the entries of `other`. A copy of a nearly full fixed table may fail to
+  // place an entry that the original placed, so it may use the overflow area until finish_filling().
   void prepare_for(const table& other, std::size_t entries) {
     resizer_.set_sizes(other.resizer_.sizes());
     if (resizer_.sizes().fixed) {
@@ -462,7 +486,8 @@ class table {
     prepare_for(other, other.size());
     other.modify_each([&](cursor& from) {
       insert_like(from.entry(), [&]<class... Parts>(cursor& to, const Parts&... parts) {
-        from.erase();  // first: if the move throws, what it leaves behind is no longer a key
+        // Mark the entry for erasure first: if the move throws, the moved-from key must not stay in `other`.
+        from.erase();
         to.emplace_absent(std::move_if_noexcept(const_cast<Parts&>(parts))...);
       });
       return true;
@@ -470,7 +495,7 @@ class table {
     finish_filling();
   }
 
-  // Everything but the key functions and the allocator. No other thread may be using either table.
+  // Swaps everything but the key functions and the allocator. No other thread may be using either table.
   void swap_contents(table& other) noexcept {
     resizer_.swap(other.resizer_);
     counts_.swap(other.counts_);
@@ -485,8 +510,9 @@ class table {
     if constexpr (WithAllocator) swap_functors(allocator_, other.allocator_);
   }
 
-  // Const calls lock, count and take notes too: hence `mutable`. The shape word comes first, so that the
-  // table's address is its address. What writers write comes last, away from what every call reads.
+  // The members are mutable because const calls also lock, count and take notes. buckets_ comes first, so
+  // that the shape word has the same address as the table. The members that writers change come last, away
+  // from those that every call reads.
   mutable bucket_array<config> buckets_;
   key_functions<config> keys_;
   GUIRA_NO_UNIQUE_ADDRESS mutable allocator_type allocator_;

@@ -1,6 +1,6 @@
-// A key's place in the table while a writer holds it. The writer's callback reads and changes the entry
-// through the cursor, whose destructor makes the result stand, whether the callback returned or threw. A
-// lock-free entry is a copy until then, so that no atomic step comes between the callback's own.
+// A writer's handle on a key that it holds. The writer's callback reads and changes the entry through the
+// cursor, whose destructor commits the result, whether the callback returned or threw. For a lock-free entry
+// the callback works on a local copy, so that no atomic operation comes between its reads and writes.
 #pragma once
 
 #include <concepts>
@@ -13,7 +13,7 @@
 
 namespace guira::detail {
 
-// What holds a key on a slow path, and places its entry if one is made.
+// A class that holds a key on a slow path, and finds a slot if the key is inserted: held_key or paired_key.
 template <class Holder>
 concept key_holder = requires(Holder& key) {
   { key.found() } -> std::same_as<bool>;
@@ -27,12 +27,13 @@ class cursor {
   using slot = typename Config::slot;
 
  public:
-  // On an entry. `erased` is set if the cursor ends by erasing it, here and below.
+  // A cursor on an existing entry. Every cursor sets `erased` if its destructor erases the entry.
   GUIRA_INLINE static cursor on_entry(bookkeeper<Config> books, site<Config> place, bool& erased) noexcept {
     return cursor(books, place, true, {}, nullptr, erased);
   }
 
-  // On a free slot in the home of an absent key, or with an empty site, on a key that will stay absent.
+  // A cursor on an absent key. `place` is a free slot in the key's home, or is empty if the caller will not
+  // insert.
   GUIRA_INLINE static cursor on_absent_key(bookkeeper<Config> books, site<Config> place, mixed_hash hash,
                                            bool& erased) noexcept {
     return cursor(books, place, false, hash, nullptr, erased);
@@ -49,7 +50,7 @@ class cursor {
 
   GUIRA_INLINE ~cursor() {
     if (inserted_ && !counted_) books_.count_insert();
-    if (counted_ && !inserted_) books_.count_erase();  // its constructor threw
+    if (counted_ && !inserted_) books_.count_erase();  // the entry's constructor threw
     if (live_) {
       if (changed_) place_.slot->store(item_);
     } else if (stored_) {
@@ -71,10 +72,10 @@ class cursor {
     return (*item_).second;
   }
 
-  // Takes effect when the cursor ends, so that an emplace() after it finds the key still there.
+  // The erase takes effect when the cursor is destroyed, so a later emplace() can still use the stored key.
   GUIRA_INLINE void erase() noexcept { live_ = false; }
 
-  // Makes the entry, or replaces its value. If that throws, nothing has changed.
+  // Inserts the entry, or replaces its value. If that throws, nothing has changed.
   template <class K, class... Args>
   GUIRA_INLINE void emplace(K&& key, Args&&... args) {
     if (!stored_) {
@@ -87,14 +88,16 @@ class cursor {
     live_ = true;
   }
 
-  // As emplace(), for a caller with no key. False if the entry would have to be made.
+  // As emplace(), for a caller with no key. Returns false if there is no stored entry, since inserting one
+  // would need the key.
   template <class... Args>
   bool try_replace_value(Args&&... args) {
     if (stored_) replace_value(std::forward<Args>(args)...);
     return live_ = stored_;
   }
 
-  // As emplace(), for a key that was not found; asks nothing of the types but their constructors.
+  // As emplace(), for a key that was not found. Unlike emplace(), it does not need a movable or assignable
+  // value.
   template <class K, class... Args>
   GUIRA_INLINE void emplace_absent(K&& key, Args&&... args) {
     if (held_key_ != nullptr) {
@@ -106,7 +109,8 @@ class cursor {
       item_ = place_.slot->load();
       count_now();
     } else {
-      count_now();  // first: an atomic addition after the entry's stores would wait for their cache miss
+      // Count first: an atomic addition after the entry's stores would wait for their cache miss.
+      count_now();
       construct_in(*place_.slot, std::forward<K>(key), std::forward<Args>(args)...);
       place_.bucket->state().occupy(place_.index, hash_);
       changed_ = true;
@@ -163,7 +167,7 @@ class cursor {
     if constexpr (Config::keeps_hashes) empty.set_hash(hash_.bits);
   }
 
-  // A lock-free entry is counted when the cursor ends.
+  // Does nothing for a lock-free entry, which the destructor counts.
   GUIRA_INLINE void count_now() noexcept {
     if (!Config::lock_free && !std::exchange(counted_, true)) books_.count_insert();
   }
@@ -181,17 +185,17 @@ class cursor {
   bookkeeper<Config> books_;
   site<Config> place_;
   mixed_hash hash_;
-  Holder* held_key_;  // places a new entry
+  Holder* held_key_;  // finds a slot for a new entry
   bool& erased_;
   typename slot::handle item_{};
-  bool stored_;  // the slot has an entry
-  bool live_;    // and it is to stay
+  bool stored_;  // the slot contains an entry
+  bool live_;    // that entry is not marked for erasure
   bool inserted_ = false;
   bool counted_ = false;
-  bool changed_ = false;  // the handle may differ from the slot
+  bool changed_ = false;  // item_ may differ from the slot
 };
 
-// On one of two keys that are held together.
+// A cursor on one of two keys that are held together.
 template <table_config Config>
 using pair_cursor = cursor<Config, paired_key<Config>>;
 

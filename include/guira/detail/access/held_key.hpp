@@ -1,7 +1,8 @@
-// The slow path of a write: holds a key wherever it is, and finds room for it if it is new.
+// The slow path of a write: locks the buckets of a key wherever it is, and finds a slot for it if it is new.
 //
-// The key's home is always held, and its second bucket too where the key may be there or may have to go
-// there. For a new key the remedies are tried in order of cost: see find_room().
+// The key's home is always held. Its second bucket is held too if the key may be there or may have to go
+// there. For a new key, the cheapest source of a slot is tried first: a free slot in either bucket, moving
+// one key out of the home, a displacement path, the stash, and last the overflow area.
 #pragma once
 
 #include <guira/detail/access/key_search.hpp>
@@ -23,7 +24,7 @@ class held_key {
   GUIRA_NOINLINE ~held_key() {
     if (state_ == state::has_room && site_.spilled != nullptr) with_.spill.release(*site_.spilled);
     const bool was_at_home = site_.bucket == &held_.first;
-    let_go();
+    unlock_buckets();
     if (erased_) with_.tidying.after_erase(hash(), was_at_home);
   }
 
@@ -39,7 +40,7 @@ class held_key {
     const bool has_chores = room_for_key().chores_at(held_.first).any();
     if (!has_chores && take_free_slot()) return;
     if (room_for_key().is_under_view()) {
-      state_ = state::room_put_off;
+      state_ = state::room_deferred;
     } else {
       find_room(has_chores);
     }
@@ -50,8 +51,8 @@ class held_key {
   const site<Config>& place() const noexcept { return site_; }
   bool& erased() noexcept { return erased_; }
 
-  // To insert, build the entry in this slot and then call add_entry(). Throws table_full, before the caller's
-  // arguments have been touched.
+  // To insert, build the entry in this slot and then call add_entry(). If there is no room this throws
+  // table_full, before the caller's arguments have been touched.
   GUIRA_INLINE slot& slot_for_entry() {
     if (state_ == state::has_room) [[likely]] {
       return *site_.slot;
@@ -61,7 +62,7 @@ class held_key {
 
   // If this throws, the entry has been destroyed.
   GUIRA_INLINE void add_entry(typename Config::allocator_type& allocator) {
-    if (state_ == state::room_put_off) [[unlikely]] {
+    if (state_ == state::room_deferred) [[unlikely]] {
       place_staged_entry(allocator);
     }
     site_.occupy(hash(), held_.first);
@@ -70,20 +71,20 @@ class held_key {
 
  private:
   enum class state {
-    absent,        // and no room was asked for, or none is left but the overflow area
-    found,         // at site_
-    has_room,      // absent, and site_ is free for it
-    room_put_off,  // absent, under a view: an entry is built in staged_ first
+    absent,         // no slot was asked for, or only the overflow area is left
+    found,          // the entry is at site_
+    has_room,       // the key is absent, and site_ is free for it
+    room_deferred,  // absent, under a view: the entry is built in staged_ before room is made
   };
 
-  // How often an insert into a fixed table, with no other way left, waits for a bucket on a possible path.
+  // The most times that an insert into a full fixed table waits for a held bucket that may block its path.
   static constexpr unsigned most_waits = 64;
 
   GUIRA_INLINE room_maker<Config> room_for_key() const noexcept { return {with_, thread_, hash()}; }
   position first() const noexcept { return with_.buckets.space().first(hash()); }
   position second() const noexcept { return with_.buckets.space().second(hash()); }
 
-  GUIRA_NOINLINE void let_go() noexcept {
+  GUIRA_NOINLINE void unlock_buckets() noexcept {
     held_.second.unlock();
     held_.first.unlock();
   }
@@ -96,7 +97,7 @@ class held_key {
     const state_of<Config>& home = held_.first.state();
     if (!home.may_be_away(hash()) && !(for_insert && home.free_slots() == 0)) return false;
     if (!with_.locks.try_lock_second(held_, second(), thread_)) {
-      let_go();
+      unlock_buckets();
       held_ = with_.locks.lock_pair(first(), second(), thread_);
       if (find_in(held_.first)) return true;
     }
@@ -114,17 +115,17 @@ class held_key {
     return true;
   }
 
-  // Chores and the search let go of the buckets, so the key may arrive meanwhile.
+  // The buckets are unlocked during chores and displacement, so another thread may insert the key meanwhile.
   GUIRA_NOINLINE void find_room(bool has_chores) {
     if (has_chores) {
       const chores due = room_for_key().chores_at(held_.first);
-      let_go();
+      unlock_buckets();
       room_for_key().do_chores(due);
       if (lock_and_find(true) || take_free_slot()) return;
     }
     if (with_.moves.send_one_away(held_.first, thread_) && take_free_slot()) return;
     for (unsigned waits = 0;;) {
-      let_go();
+      unlock_buckets();
       const room made = room_for_key().displace();
       if (lock_and_find(true) || take_free_slot()) return;
       if (made.result == room::worth_a_look) continue;
@@ -134,10 +135,11 @@ class held_key {
     }
   }
 
-  // False, with the buckets still held, if another search would be in vain.
+  // Unlocks the key's buckets and waits for the bucket that blocked a search. Returns false, with nothing
+  // unlocked, if another search is not worth making.
   bool wait_for_obstacle(room searched, unsigned& waits) noexcept {
     if (searched.result != room::blocked || ++waits > most_waits) return false;
-    let_go();
+    unlock_buckets();
     with_.locks.wait_for(searched.obstacle);
     return true;
   }
@@ -154,27 +156,28 @@ class held_key {
   }
 
   GUIRA_COLD slot& last_resort() {
-    if (state_ == state::room_put_off) {
-      if (with_.sizes.sizes().fixed) refuse_if_no_way();
+    if (state_ == state::room_deferred) {
+      if (with_.sizes.sizes().fixed) refuse_if_no_room();
       return staged_;
     }
     become(state::has_room, site<Config>::in(with_.spill.claim_in_overflow(first(), hash())));
     return *site_.slot;
   }
 
-  // Only under a view, so letting go of the buckets lets nobody in.
-  void refuse_if_no_way() {
+  // This is called only under a view, so no other thread can change the buckets while they are unlocked.
+  void refuse_if_no_room() {
     const auto has_room = [](const held_bucket<Config>& held) {
       return held && held.state().free_slots() != 0;
     };
     if (has_room(held_.first) || has_room(held_.second)) return;
-    let_go();
+    unlock_buckets();
     const bool has_path = wait_for_path();
     lock_and_find(true);
     if (!has_path) with_.spill.refuse_unless_overflow_allowed();
   }
 
-  // A thread that the view turns away may hold a bucket for a moment first.
+  // Even under a view a search may be blocked: another thread may lock a bucket briefly before it sees that
+  // the gate is closed.
   bool wait_for_path() {
     for (unsigned waits = 0;;) {
       const room found = room_for_key().look_for_room();
@@ -192,7 +195,7 @@ class held_key {
       staged_.destroy(allocator);
       // The callback may catch this and try again.
       if (!held_.first) lock_and_find(true);
-      state_ = state::room_put_off;
+      state_ = state::room_deferred;
       GUIRA_RETHROW;
     }
   }

@@ -1,7 +1,7 @@
-// The slow path of a write to two keys. Every bucket that it may change is held from before the callback
-// until all the changes stand, so no reader sees one without the other.
+// The slow path of a write to two keys. Every bucket that the write may change is held from before the
+// callback until all the changes are stored, so no reader sees one change without the other.
 //
-// Making room lets go of the buckets, so it is done before the callback, for each key that is absent. Under a
+// Making room unlocks the buckets, so it is done before the callback, for each key that is absent. Under a
 // view it is done once an entry has been built, as in held_key.hpp.
 #pragma once
 
@@ -30,15 +30,16 @@ class held_key_pair {
   held_key_pair& operator=(const held_key_pair&) = delete;
 
   GUIRA_NOINLINE ~held_key_pair() {
-    const chores due_at_a = chores_put_off(a_);
-    const chores due_at_b = chores_put_off(b_);
-    let_go();
+    const chores due_at_a = deferred_chores(a_);
+    const chores due_at_b = deferred_chores(b_);
+    unlock_buckets();
     tidy_after(a_, due_at_a);
     tidy_after(b_, due_at_b);
   }
 
-  // Of equal keys, b() is marked as a duplicate if the caller knows, or if they are present. Otherwise one of
-  // them is marked when the other is inserted.
+  // Locks both keys. If they are equal, one is marked as a duplicate of the other. b() is marked here if the
+  // caller knows them to be equal, or if both are found in the same slot. Otherwise the equality is
+  // discovered when the callback inserts one key, and the other is marked then.
   GUIRA_NOINLINE void hold(bool known_to_be_equal) {
     if (known_to_be_equal) b_.mark_duplicate();
     room_for(a_).allocate_table();
@@ -53,8 +54,8 @@ class held_key_pair {
   member& a() noexcept { return a_; }
   member& b() noexcept { return b_; }
 
-  // A paired_key makes the next three calls, inside the callback. The first two may throw table_full. This
-  // one gives an empty site if the entry is to be built first.
+  // A paired_key calls the next three functions from inside the callback. The first two may throw table_full.
+  // take_room() returns an empty site if the entry must be built before room is made for it.
   GUIRA_NOINLINE site<Config> take_room(const member& key) {
     if (const site<Config> free = key.free_slot()) return free;
     if (!room_for(key).is_under_view()) return claim_spilled(key);
@@ -77,8 +78,8 @@ class held_key_pair {
   }
 
  private:
-  // Searches for room, in one call. Two calls that each need two slots could take them from each other for
-  // ever.
+  // The most searches for room in one call. Without a limit, two calls that each need two slots could take
+  // them from each other for ever.
   static constexpr unsigned most_tries = 64;
 
   GUIRA_INLINE room_maker<Config> room_for(const member& key) const noexcept {
@@ -91,12 +92,12 @@ class held_key_pair {
     return guard != nullptr ? std::optional(guard->name()) : std::nullopt;
   }
 
-  GUIRA_NOINLINE void let_go() noexcept {
+  GUIRA_NOINLINE void unlock_buckets() noexcept {
     for (held& each : guards_) each.unlock();
   }
 
-  // With one bucket in hand it may wait for another only in order. So if one is busy it starts again, and
-  // takes all four.
+  // A thread that holds a bucket may wait for another only in order of name (invariant 9). So this only tries
+  // the locks. If one is busy, it unlocks everything and waits for all four buckets in order.
   GUIRA_NOINLINE void lock_and_find() {
     if (try_lock_home(a_, guards_[0]) && try_lock_home(b_, guards_[1])) {
       const int most_inserts = (a_.found() ? 0 : 1) + (b_.found() ? 0 : 1);
@@ -105,7 +106,7 @@ class held_key_pair {
         return;
       }
     }
-    let_go();
+    unlock_buckets();
     wait_and_find();
   }
 
@@ -115,8 +116,8 @@ class held_key_pair {
     return home != nullptr;
   }
 
-  // Only if the key may be there, or may have to go there. Under a view, making room for one key may fill the
-  // other's home.
+  // Locks the second bucket only if the key may be there, or may have to go there. Under a view it may always
+  // have to, since making room for one key may fill the other's home.
   bool try_lock_second(member& key, held& empty, int most_inserts) {
     const state_of<Config>& home = key.home().state();
     const bool has_room = std::popcount(home.free_slots()) >= most_inserts && !with_.entrance.is_closed();
@@ -135,33 +136,33 @@ class held_key_pair {
     b_.find_away(*second_of_b, with_.spill, first_of(b_));
   }
 
-  // Here and in make_room(), either key may come or go whenever the buckets are let go.
+  // Here and in make_room(), other threads may insert or erase either key whenever the buckets are unlocked.
   void do_chores() {
     for (const member* key : {&a_, &b_}) {
       const chores due = key->may_need_slot() ? room_for(*key).chores_at(key->home()) : chores{};
       if (!due.any()) continue;
-      let_go();
+      unlock_buckets();
       room_for(*key).do_chores(due);
       lock_and_find();
     }
     if (a_.may_need_slot() && b_.may_need_slot() && with_.sizes.is_too_small_for_two_more()) {
-      let_go();
+      unlock_buckets();
       with_.sizes.grow_for_inserts(2, thread_);
       lock_and_find();
     }
   }
 
   void make_room() {
-    bool has_hope_for_a = true;
-    bool has_hope_for_b = true;
+    bool may_search_for_a = true;
+    bool may_search_for_b = true;
     for (unsigned tries = 0; tries < most_tries; ++tries) {
-      const bool is_for_a = has_hope_for_a && a_.is_short_of_room();
-      if (!is_for_a && !(has_hope_for_b && b_.is_short_of_room())) return;
+      const bool is_for_a = may_search_for_a && a_.is_short_of_room();
+      if (!is_for_a && !(may_search_for_b && b_.is_short_of_room())) return;
       const member& key = is_for_a ? a_ : b_;
       const std::optional<position> spared = name_of(key.other().bucket_with_last_slot());
-      let_go();
+      unlock_buckets();
       const room made = room_for(key).displace(spared);
-      (is_for_a ? has_hope_for_a : has_hope_for_b) =
+      (is_for_a ? may_search_for_a : may_search_for_b) =
           made.result == room::worth_a_look || wait_for_obstacle(made);
       lock_and_find();
     }
@@ -176,8 +177,9 @@ class held_key_pair {
     return true;
   }
 
-  // The callback may have references to the other key's entry, so that stays where it is. Letting go of the
-  // other buckets lets nobody in, and they may be locked again in any order (invariant 9).
+  // The callback may have references to the other key's entry, so that entry's bucket stays locked and the
+  // entry cannot move. The view keeps other threads from changing the remaining buckets while they are
+  // unlocked, and allows them to be locked again in any order (invariant 9).
   template <std::invocable<std::optional<position>> Search>
   bool search_under_view(const member& key, Search search) {
     const held* const kept = key.other().pinning_bucket();
@@ -207,18 +209,19 @@ class held_key_pair {
                                                : with_.spill.claim_in_overflow(first_of(key), key.hash()));
   }
 
-  chores chores_put_off(const member& key) const noexcept {
+  chores deferred_chores(const member& key) const noexcept {
     return key.was_added() && room_for(key).is_under_view() ? room_for(key).chores_at(key.home()) : chores{};
   }
 
   void tidy_after(member& key, chores due) noexcept {
     if (key.erased()) with_.tidying.after_erase(key.hash(), key.place().bucket == &key.home());
-    // The chores include growth, which in a table that is exactly full must wait for the next insert.
+    // The chores include growth. A table whose size equals its capacity must not grow until the next insert.
     if (!due.any() || with_.counts.size() == with_.sizes.capacity()) return;
     GUIRA_TRY {
       room_for(key).do_chores(due);
     } GUIRA_CATCH(...) {
-      return;  // the caller's step is complete, and may not seem to have failed. The next insert tries again
+      // The write is complete, and must not appear to have failed. The next insert tries again.
+      return;
     }
   }
 

@@ -1,4 +1,4 @@
-// Looks for a key in places that this thread holds.
+// Looks for a key in a bucket that this thread holds, or among the spilled entries of such a bucket.
 #pragma once
 
 #include <concepts>
@@ -8,8 +8,8 @@
 
 namespace guira::detail {
 
-// It hides the key's type, so that the slow paths are compiled only once. A search that fails gives an empty
-// site.
+// The key's type is erased, so that the slow paths are not compiled again for each type of key argument. A
+// search that fails returns an empty site.
 template <table_config Config>
 class key_search {
   using slot = typename Config::slot;

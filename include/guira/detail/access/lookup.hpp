@@ -1,5 +1,6 @@
-// A lookup, alone or in a batch: the home inline, the second bucket out of line, and all else behind that. On
-// a hit, f gets the key and the value, or the key alone in a set.
+// Lookups, single and batched. A lookup has up to three steps: it checks the home in inline code, then the
+// second bucket out of line, and then takes a slow path that handles every case. On a hit, f gets the key and
+// the value, or the key alone in a set.
 #pragma once
 
 #include <algorithm>
@@ -12,14 +13,15 @@
 
 namespace guira::detail {
 
-// Makes a table's reader. It is one pointer, which is all that a call out of line then has to keep at hand.
+// A function object that returns a table's reader. It holds only a pointer to the table, so it is cheaper
+// than a reader to pass to a function that is not inlined.
 template <class Make>
 concept reader_maker = table_config<typename std::invoke_result_t<Make>::config>;
 
 template <reader_maker Make>
 using config_of = typename std::invoke_result_t<Make>::config;
 
-// A callback that runs none of the user's code, and so needs no frame.
+// Marks a callback that runs none of the user's code, and so needs no frame to detect re-entry.
 template <class F>
 struct own_callback : F {};
 template <class F>
@@ -30,7 +32,8 @@ inline constexpr bool is_own_callback = false;
 template <class F>
 inline constexpr bool is_own_callback<own_callback<F>> = true;
 
-// A key as it is handed to code out of line: by value where that lets it stay in a register meanwhile.
+// The type with which a key is passed to a function that is not inlined. Scalars go by value, so that the
+// caller can keep them in a register.
 template <class K>
 using key_parameter = std::conditional_t<scalar<K>, K, const K&>;
 
@@ -48,11 +51,11 @@ GUIRA_NOINLINE bool look_anywhere(Make table, key_parameter<K> key, mixed_hash h
 }
 
 template <bool Prefetch, reader_maker Make, class K, table_config Config>
-GUIRA_INLINE answer look_quickly(Make table, const sighting<Config>& home, const K& key, mixed_hash hash,
-                                 reading<Config>& found) {
+GUIRA_INLINE answer look_quickly(Make table, const bucket_snapshot<Config>& home, const K& key,
+                                 mixed_hash hash, reading<Config>& found) {
   answer result = table().template look_at_home<Prefetch>(home, key, hash, found);
   if (result == answer::maybe_away) [[unlikely]] {
-    // Null where it can be, so that the slot takes no register.
+    // If the comparison needs no frame, pass null, so that the frame slot need not be kept in a register.
     reading<Config> away(Config::lock_free || Config::template compares_plainly<K> ? nullptr
                                                                                    : found.frames());
     result = look_away<K>(table, home.stamp, home.place.header, home.state.control, key, hash, away);
@@ -64,7 +67,7 @@ GUIRA_INLINE answer look_quickly(Make table, const sighting<Config>& home, const
 template <bool Prefetch, reader_maker Make, class K, class F, table_config Config>
 GUIRA_INLINE answer read_quickly(Make table, frame_slot* slot, shape_stamp stamp, bucket<Config> place,
                                  const K& key, mixed_hash hash, F& f) {
-  const sighting<Config> home{stamp, place, place.header->load()};
+  const bucket_snapshot<Config> home{stamp, place, place.header->load()};
 
   reading<Config> found(slot);
   const answer result = look_quickly<Prefetch>(table, home, key, hash, found);
@@ -78,7 +81,7 @@ GUIRA_INLINE answer read_quickly(Make table, frame_slot* slot, shape_stamp stamp
 template <reader_maker Make, class K, class F>
 GUIRA_INLINE bool read_slowly(Make table, const K& key, mixed_hash hash, F& f) {
   const call_frame inside = table().entrance().enter();
-  frame_slot unseen;  // the call has a frame already
+  frame_slot unseen;  // the gate never looks at this slot: the call has a frame already
   reading<config_of<Make>> found(&unseen);
   if (!look_anywhere<K>(table, key, hash, inside.thread(), found)) return false;
   config_of<Make>::show(*found.item(), f);
@@ -101,8 +104,8 @@ GUIRA_INLINE bool read(Make table, const K& key, F& f) {
   return read_slowly(table, key, hash, f);
 }
 
-// Only the first step of read(), which is all inline: `hit` or `miss` if the home decides, and otherwise
-// neither.
+// Only the first step of read(), which is all inline. Returns `hit` or `miss` if the home alone decides the
+// lookup, and otherwise `maybe_away` or `unsure`.
 template <reader_maker Make, class K, class F>
 GUIRA_INLINE answer read_at_home(Make table, const K& key, own_callback<F> f) {
   const mixed_hash hash = table().hash_of(key);
@@ -119,8 +122,8 @@ GUIRA_INLINE answer read_at_home(Make table, const K& key, own_callback<F> f) {
   return result;
 }
 
-// Works in groups, so that the cache misses of a group overlap. key_at(i) gives a key, and f takes each hit
-// in order, with i before its other arguments. Returns the number of hits.
+// Works in groups, so that the cache misses of a group overlap. key_at(i) returns the key at index i. f is
+// called for each hit in order, with i before its other arguments. Returns the number of hits.
 template <reader_maker Make, std::invocable<std::size_t> KeyAt, class F>
 std::size_t read_batch(Make table, std::size_t count, KeyAt& key_at, F& f) {
   constexpr std::size_t group = 32;
@@ -138,7 +141,7 @@ std::size_t read_batch(Make table, std::size_t count, KeyAt& key_at, F& f) {
       homes[i].prefetch_header();
     }
     for (std::size_t i = 0; is_quick && i < size; ++i) table().prefetch_entry(stamp, homes[i], hashes[i]);
-    // A stamp that has aged since is caught by the same check as any other.
+    // The shape may have changed since `stamp` was read. Each lookup detects that by its usual validation.
     for (std::size_t i = 0; i < size; ++i) {
       auto show = [&](const auto&... entry) GUIRA_INLINE_LAMBDA { f(start + i, entry...); };
       const auto& key = key_at(start + i);

@@ -1,5 +1,5 @@
-// One key of a held_key_pair: where it is, and which free slot it gets if its entry is made. No slot is
-// chosen before that, so a key that stays absent takes nothing from the other.
+// One key of a held_key_pair: where it is, and which free slot it gets if it is inserted. No slot is chosen
+// before the insert, so a key that stays absent takes no slot from the other key.
 #pragma once
 
 #include <bit>
@@ -24,7 +24,7 @@ class paired_key {
   paired_key(const paired_key&) = delete;
   paired_key& operator=(const paired_key&) = delete;
 
-  // The first six calls are for a cursor, and are those of a held_key.
+  // The first six functions are for the cursor, and match those of held_key.
   mixed_hash hash() const noexcept { return key_.hash(); }
   bool found() const noexcept { return found_; }
   const site<Config>& place() const noexcept { return site_; }
@@ -37,13 +37,13 @@ class paired_key {
 
   void add_entry(typename Config::allocator_type& allocator) {
     if (!site_ || other_.hash() == hash()) [[unlikely]] {
-      add_with_care(allocator);
+      handle_rare_insert(allocator);
     }
     site_.occupy(hash(), *home_);
     found_ = was_added_ = true;
   }
 
-  // After an entry could not be made, so that the other key may have its place.
+  // Releases the slot after a failed insert, so that the other key can use it.
   void give_back_slot() noexcept {
     if (!found_) pair_.give_back(std::exchange(site_, {}));
   }
@@ -53,7 +53,7 @@ class paired_key {
   held& second() const noexcept { return *second_; }
   bool was_added() const noexcept { return was_added_; }
 
-  // It equals the other key, which stands for both.
+  // A duplicate is equal to the other key, whose cursor serves for both.
   void mark_duplicate() noexcept { is_duplicate_ = true; }
   bool is_duplicate() const noexcept { return is_duplicate_; }
 
@@ -71,7 +71,8 @@ class paired_key {
 
   bool may_need_slot() const noexcept { return !site_ && !is_duplicate_; }
 
-  // Prefers the home, but leaves the other key its last slot if it can. Empty if neither bucket has room.
+  // Prefers the home, unless the home has the only free slot that the other key could use. Returns an empty
+  // site if neither bucket has room.
   site<Config> free_slot() const noexcept {
     const unsigned at_home = free_slots_in(*home_);
     const unsigned away = free_slots_in(*second_);
@@ -81,7 +82,8 @@ class paired_key {
                             bucket<Config>::choose_slot(stays_home ? at_home : away, hash()));
   }
 
-  // Null unless the key may need a slot, and there is exactly one for it.
+  // If the key may need a slot and its two buckets have exactly one free, returns the bucket that has it.
+  // Otherwise returns null.
   const held* bucket_with_last_slot() const noexcept {
     if (!may_need_slot()) return nullptr;
     const int at_home = std::popcount(free_slots_in(*home_));
@@ -90,7 +92,7 @@ class paired_key {
     return at_home == 1 ? home_ : second_;
   }
 
-  // Whether it has no free slot, or only the one that the other key may need.
+  // Whether this key may need a slot and has none free, or only one that is also the other key's last.
   bool is_short_of_room() const noexcept {
     const held* const last = bucket_with_last_slot();
     return last != nullptr ? last == other_.bucket_with_last_slot() : may_need_slot() && !free_slot();
@@ -110,8 +112,10 @@ class paired_key {
     return host.state().free_slots() & ~(other_.site_.bucket == &host ? 1U << other_.site_.index : 0);
   }
 
-  // The new entry may be in staged_. It may also be the first real key to compare the other argument with.
-  GUIRA_COLD void add_with_care(typename Config::allocator_type& allocator) {
+  // Handles two rare cases. Under a view, the new entry may be in staged_ and still need a slot. And if the
+  // hashes are equal, the other key's argument is compared with the new key, since the two arguments may not
+  // have been comparable with each other.
+  GUIRA_COLD void handle_rare_insert(typename Config::allocator_type& allocator) {
     slot& built = site_ ? *site_.slot : staged_;
     bool is_other_too = false;
     GUIRA_TRY {
@@ -129,8 +133,8 @@ class paired_key {
   paired_key& other_;
   key_search<Config> key_;
   held* home_ = nullptr;
-  held* second_ = nullptr;  // the home, where the second bucket is not needed
-  site<Config> site_;       // of the entry; or if none is found, a slot that is taken for one
+  held* second_ = nullptr;  // equals home_ if the second bucket is not needed
+  site<Config> site_;       // the entry's slot, or the slot reserved for a new entry
   bool found_ = false;
   bool was_added_ = false;
   bool erased_ = false;

@@ -1,5 +1,5 @@
-// The commonest insert: a lock-free entry that was made before the call, into a bucket that has room. No
-// callback runs and nothing can throw under its locks, so it needs no cursor.
+// The commonest insert: a lock-free entry that is already built goes into a bucket that has room. No callback
+// runs and nothing can throw while a bucket is locked, so no cursor is needed.
 #pragma once
 
 #include <optional>
@@ -9,8 +9,8 @@
 
 namespace guira::detail {
 
-// Made for one call, so that the compiler sees through its references. The gate's try_enter() must have let
-// the call in.
+// This is constructed for each call, so that the compiler can optimise its references away. The gate's
+// try_enter() must have succeeded.
 template <table_config Config>
   requires(Config::lock_free && !Config::keeps_hashes)
 class plain_insert {
@@ -23,22 +23,24 @@ class plain_insert {
                             mixed_hash hash) noexcept
       : keys_(keys), buckets_(buckets), gate_(entrance), counts_(counts), entry_(entry), hash_(hash) {}
 
-  // Small enough to be inlined. False, with nothing changed, if the case is not the very simplest.
-  GUIRA_INLINE bool try_at_once() noexcept {
+  // Handles only the simplest case: all buckets are equally wide, and the home has room, no matching
+  // fingerprint and no key away. Otherwise it returns false and changes nothing.
+  GUIRA_INLINE bool try_simplest() noexcept {
     const shape_stamp stamp = buckets_.stamp();
     if (!stamp.is_even()) return false;
     const bucket<Config> place = prefetched_home(stamp);
-    const sighting<Config> home{stamp, place, place.header->load()};
+    const bucket_snapshot<Config> home{stamp, place, place.header->load()};
     return home.state.matching_bytes(hash_) == 0 && into_home(home);
   }
 
-  // Whether the key was new, or nothing if the slow path is needed. A key at home is found with no write.
-  GUIRA_INLINE std::optional<bool> try_with_care(frame_slot* slot) {
+  // Returns whether the key was new, or nothing if the slow path is needed. A key that is already in its home
+  // is found without writing to the table.
+  GUIRA_INLINE std::optional<bool> try_both_buckets(frame_slot* slot) {
     const shape_stamp stamp = buckets_.stamp();
     if (!stamp.is_open()) return std::nullopt;
     buckets_.prefetch_second_if_crowded(stamp, hash_);
     const bucket<Config> place = prefetched_home(stamp);
-    const sighting<Config> home{stamp, place, place.header->load()};
+    const bucket_snapshot<Config> home{stamp, place, place.header->load()};
     for (unsigned matches = home.state.matching_bytes(hash_); matches != 0; matches &= matches - 1) {
       const handle copy = home.place.at_byte(lowest(matches)).load();
       if (!home.state.is_open() || !buckets_.still_holds(home.place, home.state, stamp)) return std::nullopt;
@@ -55,8 +57,8 @@ class plain_insert {
     return place;
   }
 
-  // For these two the key must not have been in the home when that was sighted.
-  GUIRA_INLINE bool into_home(const sighting<Config>& home) noexcept {
+  // The next two functions require that the key was not in the home when the snapshot was taken.
+  GUIRA_INLINE bool into_home(const bucket_snapshot<Config>& home) noexcept {
     const unsigned free = home.state.free_slots();
     if (free == 0 || !home.state.is_settled() || counts_.is_alarm_raised() ||
         !home.place.header->try_lock_at(home.state.control, buckets_.readers())) [[unlikely]] {
@@ -76,7 +78,7 @@ class plain_insert {
     return true;
   }
 
-  GUIRA_INLINE bool into_second_bucket(const sighting<Config>& home) noexcept {
+  GUIRA_INLINE bool into_second_bucket(const bucket_snapshot<Config>& home) noexcept {
     if (!home.state.is_idle() || home.state.has_spilled() || counts_.is_alarm_raised()) return false;
     const bucket<Config> second = buckets_.named(home.stamp, buckets_.space().second(hash_));
     second.prefetch_slots_for(hash_);

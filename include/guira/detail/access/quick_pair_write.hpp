@@ -1,5 +1,6 @@
-// The quick path of a write to two keys with different homes: one key is at home, and the other is too, or
-// is absent from a home that has room. No lock is waited for, so their order does not matter.
+// The quick path of a write to two keys with different homes. One key must be in its home. The other must be
+// in its home too, or be absent from a home that has room. The locks are only tried and never waited for, so
+// their order does not matter.
 #pragma once
 
 #include <concepts>
@@ -9,7 +10,7 @@
 
 namespace guira::detail {
 
-// Made for one call, so that the compiler sees through its references.
+// This is constructed for each call, so that the compiler can optimise its references away.
 template <table_config Config>
 class quick_pair_write {
   using cursor_type = pair_cursor<Config>;
@@ -26,7 +27,8 @@ class quick_pair_write {
         hash_a_(hash_a),
         hash_b_(hash_b) {}
 
-  // Calls f(cursor&, cursor&), or else otherwise() with no lock held, and returns what that does.
+  // Calls f(cursor&, cursor&) if the quick path applies, and otherwise calls otherwise() with no lock held.
+  // Returns the result of that call.
   template <class A, class B, std::invocable<cursor_type&, cursor_type&> F, std::invocable Otherwise>
   GUIRA_INLINE auto run(const A& key_a, const B& key_b, F& f, Otherwise otherwise) {
     frame_slot* const frames = gate_.try_enter();
@@ -54,14 +56,15 @@ class quick_pair_write {
   }
 
  private:
-  // At one key's home.
+  // What was read from the header of one key's home.
   struct look {
     state_of<Config> seen;
     mixed_hash hash;
     unsigned candidates = seen.matches(hash);  // the slots that may have the key
   };
 
-  // After an erase it calls keys home, once both locks are free.
+  // The locks on both homes. After an erase, the destructor unlocks both and then tries to bring home keys
+  // that are away.
   struct held_homes {
     GUIRA_INLINE explicit held_homes(quick_pair_write& write) noexcept : owner(write) {}
     held_homes(const held_homes&) = delete;
@@ -86,13 +89,13 @@ class quick_pair_write {
     return place;
   }
 
-  // Not if both keys are absent: the first new entry could make growth due for the second.
+  // Two absent keys need the slow path, since the table may have to grow between the two inserts.
   GUIRA_INLINE bool is_quick_case(const look& a, const look& b) const noexcept {
     if (a.candidates != 0) return b.candidates != 0 || books_.takes_new_key(b.seen);
     return b.candidates != 0 && books_.takes_new_key(a.seen);
   }
 
-  // Drops the candidates before the key's own, and so all of them if it is not there.
+  // Drops candidates until the first is the key's slot. If the key is not in the home, none is left.
   template <class K>
   GUIRA_INLINE void skip_to_key(look& at, bucket<Config> home, const K& key) const {
     while (at.candidates != 0 && !keys_.holds_key(home[lowest(at.candidates)], key, at.hash))

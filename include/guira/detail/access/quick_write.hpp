@@ -8,14 +8,14 @@
 
 namespace guira::detail {
 
-// What the writer may do, so that it is given no more than it needs.
+// What the writer may do to the key, so that the quick path includes only the code that the writer needs.
 enum class intent {
-  change,         // only to a key that is present
-  mostly_change,  // the key is expected to be present, and the code for an insert is kept out of line
+  change,         // changes or erases the key if it is present, and never inserts
+  mostly_change,  // may insert, but expects the key to be present, so the insert is kept out of line
   any,
 };
 
-// Made for one call, so that the compiler sees through its references.
+// This is constructed for each call, so that the compiler can optimise its references away.
 template <table_config Config>
 class quick_write {
   using sync = typename Config::sync;
@@ -27,15 +27,16 @@ class quick_write {
                            mixed_hash hash) noexcept
       : keys_(keys), buckets_(buckets), gate_(entrance), books_(books), upkeep_(tidying), hash_(hash) {}
 
-  // Calls f(cursor&), or else otherwise() with no lock held, and returns what that does. Each case has guards
-  // of its own, so that the compiler keeps nothing of one for another.
+  // Calls f(cursor&) if the quick path applies, and otherwise calls otherwise() with no lock held. Returns
+  // the result of that call. Each branch has its own guard objects, so that the compiler need not keep one
+  // branch's state alive in another.
   template <intent Intent, class K, std::invocable<cursor_type&> F, std::invocable Otherwise>
   GUIRA_INLINE auto run(const K& key, F& f, Otherwise otherwise) {
     frames_ = gate_.try_enter();
     if (const shape_stamp stamp = buckets_.stamp(); frames_ != nullptr && stamp.is_open()) [[likely]] {
       const bucket<Config> place = buckets_.named(stamp, buckets_.space().first(hash_));
       if constexpr (Intent != intent::change) place.prefetch_slots_for(hash_);
-      const sighting<Config> seen{stamp, place, place.header->load()};
+      const bucket_snapshot<Config> seen{stamp, place, place.header->load()};
       if (unsigned matches = seen.state.matches(hash_); matches != 0) {
         if constexpr (Intent == intent::change) place.prefetch_slots_for(hash_);
         if (held_home home(*this); home.try_lock_at(seen)) [[likely]] {
@@ -64,7 +65,8 @@ class quick_write {
   }
 
  private:
-  // After an erase it calls keys home, once the lock is free.
+  // The lock on the home. After an erase, the destructor unlocks and then tries to bring home a key that is
+  // away.
   struct held_home {
     GUIRA_INLINE explicit held_home(quick_write& write) noexcept : owner(write) {}
     held_home(const held_home&) = delete;
@@ -75,7 +77,7 @@ class quick_write {
       if (erased && (has_away || owner.books_.has_spilled())) owner.upkeep_.after_erase(owner.hash_, true);
     }
 
-    GUIRA_INLINE bool try_lock_at(const sighting<Config>& seen) noexcept {
+    GUIRA_INLINE bool try_lock_at(const bucket_snapshot<Config>& seen) noexcept {
       return seen.state.is_idle() && owner.buckets_.try_lock_at(held, seen.place, seen.state.control) &&
              owner.buckets_.stamp() == seen.stamp;
     }
@@ -91,7 +93,7 @@ class quick_write {
            has_key_in_frame(keys_, gate_, frames_, *candidate.load(), key);
   }
 
-  // The frame includes the cursor's end, which runs the user's destructors.
+  // The frame outlives the cursor, whose destructor may run the user's destructors.
   template <std::invocable<cursor_type&> F, std::invocable MakeCursor>
   GUIRA_INLINE auto call(F& f, MakeCursor make_cursor) {
     const frame inside = gate_.occupy(frames_);

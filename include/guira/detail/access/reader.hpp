@@ -1,5 +1,6 @@
-// Looks for a key without writing to the table, or, where an entry cannot be copied safely, under a shared
-// lock that is taken only once the key's hash has matched. lookup.hpp puts these steps in order.
+// The steps of a lookup, which lookup.hpp puts in order. A lock-free entry is normally read without writing
+// to the table. Any other is read under a shared lock, which is taken only once the fingerprint, and the
+// stored hash if there is one, have matched.
 #pragma once
 
 #include <optional>
@@ -16,18 +17,19 @@ enum class answer {
   miss,
   hit,
   maybe_away,  // not at home, and its away bit is set
-  unsure,      // a writer came between, or the case is too rare for this step
+  unsure,      // a writer interfered, or this step does not handle the case
 };
 
-// A bucket as a reader saw it, with no lock.
+// A bucket's header as it was read with no lock, and the shape word at that time.
 template <table_config Config>
-struct sighting {
-  shape_stamp stamp;  // older than the state
+struct bucket_snapshot {
+  shape_stamp stamp;  // read before `state`
   bucket<Config> place;
   state_of<Config> state;
 };
 
-// The comparison on a quick path, under a bucket's lock. If it is the user's code, it may not call the table.
+// Compares keys on a quick path. A comparison that may be the user's code runs in a frame, so that it cannot
+// call the table while a bucket is locked.
 template <table_config Config, class K>
 GUIRA_INLINE bool has_key_in_frame(const key_functions<Config>& keys,
                                    const gate<typename Config::sync>& entrance, frame_slot* slot,
@@ -36,7 +38,7 @@ GUIRA_INLINE bool has_key_in_frame(const key_functions<Config>& keys,
   return keys.has_key(entry, key);
 }
 
-// A found entry, holding still: a copy, or the entry itself under a shared lock.
+// The entry that a lookup found, safe from writers: a copy, or the entry itself under a shared lock.
 template <table_config Config>
 class reading {
  public:
@@ -44,13 +46,14 @@ class reading {
   reading(const reading&) = delete;
   reading& operator=(const reading&) = delete;
 
-  // For the frame round the comparison, if that needs one.
+  // The slot for the frame in which keys are compared, if the comparison needs a frame.
   GUIRA_INLINE frame_slot* frames() const noexcept { return frames_; }
 
   GUIRA_INLINE read_lock_of<Config>& lock() noexcept { return lock_; }
   GUIRA_INLINE typename Config::slot::handle& item() noexcept { return item_; }
 
-  // Lets this one stay in registers, while `other` is what a function out of line filled in.
+  // Takes over the result in `other`. Functions that are not inlined fill in a separate reading, so that the
+  // address of this one does not escape and it can stay in registers.
   GUIRA_INLINE void take(reading& other) noexcept {
     if constexpr (Config::lock_free) {
       item_.assign(other.item_);
@@ -66,7 +69,7 @@ class reading {
   frame_slot* frames_;
 };
 
-// Made for one call, so that the compiler sees through its references.
+// A reader is constructed for each call, so that the compiler can optimise its references away.
 template <table_config Config>
 class reader {
   using slot = typename Config::slot;
@@ -88,13 +91,15 @@ class reader {
     return keys_.hash_of(key);
   }
 
-  // The next four are the quick path. The stamp must be open and try_enter() have let the call in, or else
-  // the thread must have been admitted since the stamp was read.
+  // The next four functions are the quick path. Either the stamp must be open (the table is allocated and has
+  // no view) and the gate's try_enter() must have succeeded, or the gate must have admitted the thread since
+  // the stamp was read.
   GUIRA_INLINE bucket<Config> home_of(shape_stamp stamp, mixed_hash hash) const noexcept {
     return buckets_.named(stamp, buckets_.space().first(hash));
   }
 
-  // For a batch, once the header has come: asks for the slot that it points to, or else the second bucket.
+  // For a batch, once the home's header is in the cache. Prefetches the first slot whose fingerprint matches,
+  // or else the second bucket if the key may be away.
   GUIRA_INLINE void prefetch_entry(shape_stamp stamp, bucket<Config> home, mixed_hash hash) const noexcept {
     const state_of<Config> seen = home.header->load();
     if (const unsigned matches = seen.matches(hash); matches != 0) {
@@ -106,15 +111,17 @@ class reader {
     }
   }
 
-  // `Prefetch` is false where the slot has been asked for already.
+  // `Prefetch` is false if the caller has already prefetched the slot.
   template <bool Prefetch, class K>
-  GUIRA_INLINE answer look_at_home(const sighting<Config>& home, const K& key, mixed_hash hash,
+  GUIRA_INLINE answer look_at_home(const bucket_snapshot<Config>& home, const K& key, mixed_hash hash,
                                    reading<Config>& found) const {
     if (const unsigned matches = home.state.matching_bytes(hash); matches != 0) {
-      if (Config::lock_free && !home.state.is_open()) [[unlikely]] {  // otherwise, sharing it will fail
+      // For an entry that is not lock-free, share() makes this check.
+      if (Config::lock_free && !home.state.is_open()) [[unlikely]] {
         return answer::unsure;
       }
-      // The processor predicts its way here before the header has come.
+      // Branch prediction issues this prefetch before the header has arrived, so the two cache misses
+      // overlap.
       if constexpr (Prefetch) home.place.prefetch_slots_for(hash);
       const answer result = examine(matches, home, key, hash, found);
       if (result != answer::miss) [[likely]] {
@@ -127,22 +134,24 @@ class reader {
     return still_holds(home) ? answer::miss : answer::unsure;
   }
 
-  // After `maybe_away` from a home that had this header and control word.
+  // Looks in the second bucket, after look_at_home() returned `maybe_away`. `control` is the control word
+  // that it saw in the header `home`.
   template <class K>
   GUIRA_INLINE answer look_away(shape_stamp stamp, header* home, control_word control, const K& key,
                                 mixed_hash hash, reading<Config>& found) const {
-    const sighting<Config> before{stamp, {0, home, nullptr}, {control}};
+    const bucket_snapshot<Config> before{stamp, {0, home, nullptr}, {control}};
     if (!before.state.is_open()) return answer::unsure;
     const bucket<Config> place = buckets_.named(stamp, buckets_.space().second(hash));
     place.prefetch_slots_for(hash);
-    const sighting<Config> host{stamp, place, place.header->load()};
+    const bucket_snapshot<Config> host{stamp, place, place.header->load()};
     if (!host.state.is_open()) return answer::unsure;
     const answer result = examine_host(host, key, hash, found);
     if (result != answer::miss) return result;
     return !before.state.has_spilled() && still_holds(before) ? answer::miss : answer::unsure;
   }
 
-  // Any lookup: waits for writers and for a view, and looks in the spill area too.
+  // The slow path, which handles every case. It waits for writers and for a view, and searches the spill
+  // area.
   template <class K>
   bool look_anywhere(const K& key, mixed_hash hash, const thread_record& thread,
                      reading<Config>& found) const {
@@ -163,15 +172,15 @@ class reader {
   }
 
  private:
-  GUIRA_INLINE bool still_holds(const sighting<Config>& seen) const noexcept {
+  GUIRA_INLINE bool still_holds(const bucket_snapshot<Config>& seen) const noexcept {
     return buckets_.still_holds(seen.place, seen.state, seen.stamp);
   }
 
-  // Whether one of the slots with these header bytes has the key. A miss counts only once the sighting has
-  // been checked.
+  // Looks for the key in the slots given by `matches`, a mask from matching_bytes(). The caller must validate
+  // the snapshot before it trusts a miss.
   template <class K>
-  GUIRA_INLINE answer examine(unsigned matches, const sighting<Config>& seen, const K& key, mixed_hash hash,
-                              reading<Config>& found) const {
+  GUIRA_INLINE answer examine(unsigned matches, const bucket_snapshot<Config>& seen, const K& key,
+                              mixed_hash hash, reading<Config>& found) const {
     for (; matches != 0; matches &= matches - 1) {
       const answer result = examine(seen.place.at_byte(lowest(matches)), seen, key, hash, found);
       if (result != answer::miss) [[likely]] {
@@ -183,8 +192,8 @@ class reader {
 
   // `seen` is the bucket that the slot belongs to.
   template <class K>
-  GUIRA_INLINE answer examine(slot& candidate, const sighting<Config>& seen, const K& key, mixed_hash hash,
-                              reading<Config>& found) const {
+  GUIRA_INLINE answer examine(slot& candidate, const bucket_snapshot<Config>& seen, const K& key,
+                              mixed_hash hash, reading<Config>& found) const {
     if (!keys_.may_have_hash(candidate, hash)) return answer::miss;
 
     if constexpr (Config::lock_free) {
@@ -205,17 +214,18 @@ class reader {
     }
   }
 
-  // A miss needs two checks. The caller's, of the home, catches a key that was called back (invariant 1). The
-  // one here catches a key that a split or a merge of the host took elsewhere.
+  // Looks in the key's second bucket, the host. A miss needs two checks. The caller validates the home, which
+  // catches a key that moved back there (invariant 1). This function validates the host, which catches a key
+  // that a split or a merge of the host moved elsewhere.
   template <class K>
-  GUIRA_INLINE answer examine_host(const sighting<Config>& host, const K& key, mixed_hash hash,
+  GUIRA_INLINE answer examine_host(const bucket_snapshot<Config>& host, const K& key, mixed_hash hash,
                                    reading<Config>& found) const {
     const answer result = examine(host.state.matching_bytes(hash), host, key, hash, found);
     if (result != answer::miss) return result;
     return host.place.header->is_unwritten_since(host.state.control) ? answer::miss : answer::unsure;
   }
 
-  GUIRA_INLINE bool share(const sighting<Config>& seen, reading<Config>& found) const noexcept {
+  GUIRA_INLINE bool share(const bucket_snapshot<Config>& seen, reading<Config>& found) const noexcept {
     if (found.lock().try_lock_at(*seen.place.header, seen.state.control, buckets_.readers()) &&
         stamp() == seen.stamp) [[likely]] {
       return true;
@@ -224,8 +234,10 @@ class reader {
     return false;
   }
 
-  // The bucket that covers a position, once no writer has it. Empty if it has changed meanwhile.
-  GUIRA_COLD std::optional<sighting<Config>> sight(shape_stamp now, position where) const noexcept {
+  // Waits until no writer holds the bucket that covers a position, and reads its header. Returns nothing if
+  // the bucket has been locked again or no longer covers the position.
+  GUIRA_COLD std::optional<bucket_snapshot<Config>> snapshot_of(shape_stamp now,
+                                                                position where) const noexcept {
     const bucket<Config> place = buckets_.covering(now, where);
     if constexpr (Config::lock_free) {
       place.header->wait_until_open();
@@ -233,19 +245,19 @@ class reader {
       place.header->wait_until_shareable();
     }
     const state_of<Config> state = place.header->load();
-    // After the state was read: the twin may have been split off since it was seen absent.
+    // covers() must come after the load: a twin that covering() saw as absent may have been split off since.
     if (!state.is_open() || !buckets_.covers(now, place.name, where)) return std::nullopt;
-    return sighting<Config>{now, place, state};
+    return bucket_snapshot<Config>{now, place, state};
   }
 
   template <class K>
   GUIRA_COLD answer try_everywhere(shape_stamp now, const K& key, mixed_hash hash,
                                    reading<Config>& found) const {
-    const std::optional<sighting<Config>> home = sight(now, buckets_.space().first(hash));
+    const std::optional<bucket_snapshot<Config>> home = snapshot_of(now, buckets_.space().first(hash));
     if (!home) return answer::unsure;
     answer result = examine(home->state.matching_bytes(hash), *home, key, hash, found);
     if (result == answer::miss && home->state.may_be_away(hash)) {
-      const std::optional<sighting<Config>> host = sight(now, buckets_.space().second(hash));
+      const std::optional<bucket_snapshot<Config>> host = snapshot_of(now, buckets_.space().second(hash));
       result = host ? examine_host(*host, key, hash, found) : answer::unsure;
       if (result == answer::miss && home->state.has_spilled()) result = try_stash(*home, key, hash, found);
       if (result == answer::miss && home->state.has_spilled()) result = try_overflow(*home, key, hash, found);
@@ -254,7 +266,7 @@ class reader {
   }
 
   template <class K>
-  GUIRA_COLD answer try_stash(const sighting<Config>& home, const K& key, mixed_hash hash,
+  GUIRA_COLD answer try_stash(const bucket_snapshot<Config>& home, const K& key, mixed_hash hash,
                               reading<Config>& found) const {
     for (spilled_entry<Config>& each : spill_.stashed()) {
       if (each.home() != buckets_.space().first(hash) || each.hash() != hash) continue;
@@ -264,9 +276,9 @@ class reader {
     return answer::miss;
   }
 
-  // The overflow area frees its nodes, so here every type needs the home shared.
+  // The overflow area frees its nodes, so even a lock-free entry is read there under the home's shared lock.
   template <class K>
-  GUIRA_COLD answer try_overflow(const sighting<Config>& home, const K& key, mixed_hash hash,
+  GUIRA_COLD answer try_overflow(const bucket_snapshot<Config>& home, const K& key, mixed_hash hash,
                                  reading<Config>& found) const {
     if (!spill_.has_overflowed()) return answer::miss;
     if (!share(home, found)) {

@@ -20,16 +20,17 @@ struct writing_parts {
   resizer<Config>& sizes;
 };
 
-// The upkeep that falls to whoever adds a key to a home.
+// The maintenance that a thread must do when it inserts a key into a home.
 struct chores {
-  bool split = false;   // the home has yet to be split off
-  bool refill = false;  // it has room for the new key and for one that is away
+  bool split = false;   // the home is a twin that is still absent
+  bool refill = false;  // the home has room for the new key and also for one of its away keys
   bool grow = false;
 
   GUIRA_INLINE bool any() const noexcept { return split || refill || grow; }
 };
 
-// Made for one step of a call. Its calls that take no bucket may sleep, so the caller must hold none.
+// A temporary for one step of an insert. Any function here that takes no bucket as an argument may block, so
+// its caller must hold no bucket.
 template <table_config Config>
 class room_maker {
  public:
@@ -37,7 +38,8 @@ class room_maker {
                           mixed_hash hash) noexcept
       : with_(with), thread_(thread), hash_(hash) {}
 
-  // Under a view nothing may move before an entry has really been made, so that iterators stay valid.
+  // Whether this call was made through a view. If so, no entry may move until a new entry has been
+  // constructed, so that a call that inserts nothing leaves iterators valid.
   GUIRA_INLINE bool is_under_view() const noexcept {
     return with_.entrance.is_closed() && with_.entrance.has_pass(thread_);
   }
@@ -62,7 +64,8 @@ class room_maker {
     if (with_.counts.is_alarm_raised()) with_.sizes.grow_for_inserts(1, thread_);
   }
 
-  // Frees a slot in one of the key's buckets, or else in a stash that is full. See mover::displace().
+  // Tries to free a slot in one of the key's buckets, or failing that in the stash, if the stash is full. See
+  // mover::displace().
   room displace(std::optional<position> spared = std::nullopt) const {
     const room made = with_.moves.displace(first(), with_.buckets.space().second(hash_), thread_, spared);
     if (made.result == room::worth_a_look || !with_.spill.is_stash_full()) return made;
@@ -70,7 +73,7 @@ class room_maker {
     return in_stash.result == room::blocked ? in_stash : made;
   }
 
-  // Whether the key could then have a place, in a bucket or in the stash. Moves nothing.
+  // A dry run of displace(): finds whether the key could get a slot in a bucket or in the stash.
   GUIRA_COLD room look_for_room(std::optional<position> spared = std::nullopt) const {
     if (!with_.spill.is_stash_full() || with_.tidying.can_free_a_stash_slot(spared))
       return {room::worth_a_look};

@@ -1,4 +1,4 @@
-// Where an entry lies, and what must be kept in step when one comes or goes.
+// The location of an entry, and the bookkeeping that goes with inserting or erasing one.
 #pragma once
 
 #include <guira/detail/coordination/counter.hpp>
@@ -8,11 +8,11 @@
 
 namespace guira::detail {
 
-// A slot that this thread holds: in a bucket, or in the spill area.
+// A slot that this thread has locked, in a bucket or in the spill area.
 template <table_config Config>
 struct site {
   typename Config::slot* slot = nullptr;
-  held_bucket<Config>* bucket = nullptr;  // null for a spilled entry, and where nothing may change
+  held_bucket<Config>* bucket = nullptr;  // null for a spilled entry, and under a shared lock
   unsigned index = 0;
   spilled_entry<Config>* spilled = nullptr;
 
@@ -23,7 +23,7 @@ struct site {
 
   GUIRA_INLINE explicit operator bool() const noexcept { return slot != nullptr; }
 
-  // Enters a new entry in the headers of its bucket and of its home (invariant 5).
+  // Records a new entry in the headers of its bucket and of its home (invariant 5).
   GUIRA_INLINE void occupy(mixed_hash hash, held_bucket<Config>& home) const noexcept {
     if (bucket != nullptr) bucket->state().occupy(index, hash);
     if (bucket != &home) home.state().add_away(1U << hash.neighbour());
@@ -31,7 +31,8 @@ struct site {
   }
 };
 
-// Made for one call, so that the compiler sees through its references.
+// Keeps the entry count, the scans' notes and the spill area in step with inserts and erases. It is
+// constructed for each call, so that the compiler can optimise its references away.
 template <table_config Config>
 class bookkeeper {
  public:
@@ -42,7 +43,8 @@ class bookkeeper {
   GUIRA_INLINE typename Config::allocator_type& allocator() const noexcept { return allocator_; }
   GUIRA_INLINE bool has_spilled() const noexcept { return !spill_.is_empty(); }
 
-  // Whether a quick path may add to this home. If it has keys away, the slow path calls them back first.
+  // Whether a quick path may insert into this home. It may not if the table is due to grow (the counter's
+  // alarm), or if the home has keys away, which the slow path may move back first.
   GUIRA_INLINE bool takes_new_key(state_of<Config> home) const noexcept {
     return home.free_slots() != 0 && home.away() == 0 && !counts_.is_alarm_raised();
   }
