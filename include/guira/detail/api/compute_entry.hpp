@@ -12,8 +12,8 @@
 
 namespace guira::detail {
 
-// A cursor, and the caller's key, which is used only if the entry has to be made. KeyArgument is the
-// reference that the key came as.
+// A cursor together with the caller's key, which is used only if an entry is inserted. KeyArgument is the
+// reference type with which to forward the key.
 template <table_config Config, class KeyArgument>
 struct single_place {
   using config = Config;
@@ -29,12 +29,14 @@ struct single_place {
   std::remove_reference_t<KeyArgument>& key;
 };
 
-// The same for one of two keys. It knows both, so that their entries have one type however the keys came.
+// The same for one key of a two-key compute(). It refers to both keys, so that the callback's two arguments
+// have the same type even if the key arguments do not.
 template <table_config Config, class ArgumentA, class ArgumentB>
 struct paired_place {
   using config = Config;
 
-  // The keys may turn out to be equal only when one of them is inserted.
+  // If the two arguments cannot be compared with each other, they are not known to be equal until one has
+  // been inserted. From then on, the duplicate uses the other key's cursor.
   GUIRA_INLINE pair_cursor<Config>& held() const noexcept {
     if constexpr (!key_functions<Config>::template can_compare_arguments<std::remove_cvref_t<ArgumentA>,
                                                                          std::remove_cvref_t<ArgumentB>>) {
@@ -59,7 +61,8 @@ struct paired_place {
     }
   }
 
-  // Either argument may be good only for lookups, and which entry the callback inserts is not known here.
+  // An argument may be usable for lookups and yet not convertible to a Key. That cannot be a compile-time
+  // error, because the callback may never insert that key.
   template <class Argument, class... Args>
   GUIRA_INLINE void emplace_with(std::remove_reference_t<Argument>& key, Args&&... args) const {
     using key_type = typename Config::key_type;

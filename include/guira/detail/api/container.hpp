@@ -1,4 +1,5 @@
-// The two things that have a map's or a set's calls: the owner of a table, and its lock_all() view.
+// The two classes that offer a map's or a set's calls: `container`, which owns a table, and `view`, which
+// lock_all() returns. Both inherit them from Calls, which is map_calls or set_calls.
 #pragma once
 
 #include <cstddef>
@@ -9,6 +10,7 @@
 
 namespace guira::detail {
 
+// The Access of a container (see table_calls.hpp).
 template <class Table>
 struct owned {
   using table_type = Table;
@@ -19,7 +21,8 @@ struct owned {
   Table table;
 };
 
-// Table is const in the view of a const map.
+// The Access of a view. Its operator-> returns a temporary that lets this thread through the closed gate
+// until the end of the expression. Table is const in the view of a const map.
 template <class Table>
 struct viewed {
   using table_type = Table;
@@ -71,7 +74,7 @@ class container : public Calls<owned<Table>> {
   explicit container(const options& chosen, const Hash& hash = {}, const KeyEqual& equal = {},
                      const allocator_type& allocator = {})
       : base(std::in_place, [&] { return owned<Table>{Table(chosen, hash, equal, allocator)}; }) {
-    // Not in the class, where Key may still be incomplete.
+    // These checks are not at class scope, where Key may still be incomplete.
     static_assert(
         Table::config::can_hash,
         "guira: there is no hash for this key. Specialise std::hash, or pass a Hash whose const call "
@@ -94,7 +97,7 @@ class container : public Calls<owned<Table>> {
   container(container&& other, const allocator_type& allocator)
       : base(std::in_place, [&] { return owned<Table>{Table(std::move(other.table_.table), allocator)}; }) {}
 
-  // Needs both to itself.
+  // No other thread may be using either container.
   void swap(container& other) noexcept { this->table_->swap(other.table_.table); }
 
   // Waits for calls under way, then excludes all other threads while the view lives.

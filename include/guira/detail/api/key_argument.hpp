@@ -22,28 +22,30 @@ concept stands_for_key =
     std::invocable<const typename Config::key_equal&, const typename Config::key_type&, const K&>;
 
 template <class Key>
-using view_of = std::basic_string_view<typename Key::value_type, typename Key::traits_type>;
+using string_view_of = std::basic_string_view<typename Key::value_type, typename Key::traits_type>;
 
 template <class K, class Key>
-concept is_view_of = std::same_as<std::remove_cvref_t<K>, view_of<Key>>;
+concept is_string_view_of = std::same_as<std::remove_cvref_t<K>, string_view_of<Key>>;
 
-// Any kind of string goes as a view, so that its length is counted once and its allocator does not matter.
+// Any kind of string is passed on as a string view, so that its length is counted once and its allocator does
+// not matter.
 template <class K, class Config>
-concept goes_as_view =
-    std::convertible_to<K, view_of<typename Config::key_type>> &&
-    stands_for_key<view_of<typename Config::key_type>, Config> && is_guira_hash<typename Config::hasher>;
+concept passed_as_string_view = std::convertible_to<K, string_view_of<typename Config::key_type>> &&
+                                stands_for_key<string_view_of<typename Config::key_type>, Config> &&
+                                is_guira_hash<typename Config::hasher>;
 
-// An argument as the table takes it: itself where the functors allow that, and otherwise made into a key.
+// Returns the argument in the form that the table takes: as a string view or unchanged if the hasher and the
+// comparison accept that, and otherwise converted to a key.
 template <table_config Config, class K>
 GUIRA_INLINE decltype(auto) as_key(K&& key) {
   using key_type = typename Config::key_type;
-  if constexpr (!std::same_as<std::remove_cvref_t<K>, key_type> && goes_as_view<K, Config>) {
-    return static_cast<view_of<key_type>>(key);
+  if constexpr (!std::same_as<std::remove_cvref_t<K>, key_type> && passed_as_string_view<K, Config>) {
+    return static_cast<string_view_of<key_type>>(key);
   } else if constexpr (std::same_as<std::remove_cvref_t<K>, key_type> || stands_for_key<K, Config>) {
     return std::forward<K>(key);
   } else {
     static_assert(
-        std::convertible_to<K, key_type> || is_view_of<K, key_type>,
+        std::convertible_to<K, key_type> || is_string_view_of<K, key_type>,
         "guira: this argument is not a key and does not convert to one, and Hash and KeyEqual are not "
         "both transparent for it");
     return static_cast<key_type>(std::forward<K>(key));

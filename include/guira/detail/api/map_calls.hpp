@@ -12,8 +12,8 @@
 
 namespace guira::detail {
 
-// The calls of a map and of its lock_all() view. A misuse is caught by a static_assert, and the body behind
-// it is then left out, so that the message is the only one.
+// The calls of a map and of its lock_all() view. A static_assert catches each misuse, and `if constexpr` then
+// leaves out the code that would not compile, so that the user sees only that one error.
 template <table_access Access>
 class map_calls : public table_calls<Access> {
   using base = table_calls<Access>;
@@ -31,7 +31,7 @@ class map_calls : public table_calls<Access> {
  public:
   using mapped_type = T;
 
-  // A copy of the value.
+  // Returns a copy of the value, if the key is present.
   template <class K = Key>
   [[nodiscard]] GUIRA_INLINE std::optional<T> find(const K& key) const {
     static_assert(std::is_copy_constructible_v<T>, "guira: find returns a copy, and T has none. Use visit");
@@ -48,7 +48,8 @@ class map_calls : public table_calls<Access> {
     return result;
   }
 
-  // f(const T&) on a value that holds still. Returns whether the key was there.
+  // Calls f(const T&) if the key is present, and returns whether it was. The value cannot change while f
+  // runs.
   template <class K = Key, class F>
   GUIRA_INLINE bool visit(const K& key, F&& f) const {
     static_assert(std::invocable<F&, const T&>, "guira: visit needs a callback that takes (const T&)");
@@ -85,7 +86,7 @@ class map_calls : public table_calls<Access> {
     return emplace_or<intent::any>(std::forward<K>(key), assign, std::forward<V>(value));
   }
 
-  // f(T&). Returns whether the key was there.
+  // Calls f(T&) if the key is present, and returns whether it was.
   template <class K = Key, class F>
   GUIRA_INLINE bool update(const K& key, F&& f) {
     static_assert(std::invocable<F&, T&>, "guira: update needs a callback that takes (T&)");
@@ -98,7 +99,7 @@ class map_calls : public table_calls<Access> {
                                                    });
   }
 
-  // f(T&) if the key is there, and otherwise inserts T(args...). Returns whether the key was new.
+  // Calls f(T&) if the key is present, and otherwise inserts T(args...). Returns whether the key was new.
   template <class K = Key, class F, class... Args>
   GUIRA_INLINE bool upsert(K&& key, F&& f, Args&&... args) {
     static_assert(std::invocable<F&, T&>, "guira: upsert needs a callback that takes (T&)");
@@ -108,7 +109,8 @@ class map_calls : public table_calls<Access> {
     return emplace_or<intent::mostly_change>(std::forward<K>(key), change, std::forward<Args>(args)...);
   }
 
-  // A copy of the value. make() runs only if the key is absent, and once among racing callers.
+  // Returns a copy of the value, after inserting make() if the key is absent. If several threads race to
+  // insert the key, only one of them calls make().
   template <class K = Key, class Make>
   T find_or_insert(K&& key, Make&& make) {
     constexpr bool makes_value = requires { T(make()); };
@@ -128,7 +130,7 @@ class map_calls : public table_calls<Access> {
     }
   }
 
-  // f(auto& entry), exactly once; see compute_entry. Returns what f returns.
+  // Calls f(auto& entry) exactly once, and returns what f returns. See compute_entry.
   template <class K = Key, class F>
   auto compute(K&& key, F&& f) {
     auto&& wanted = as_key<config>(std::forward<K>(key));
@@ -142,8 +144,8 @@ class map_calls : public table_calls<Access> {
     }
   }
 
-  // f(auto& entry_a, auto& entry_b), exactly once, as one step on both keys. If they are equal, both are one
-  // entry. Returns what f returns.
+  // Calls f(auto& entry_a, auto& entry_b) exactly once, as one atomic step on both keys, and returns what f
+  // returns. If the keys are equal, both arguments refer to the same entry.
   template <class A = Key, class B = Key, class F>
   auto compute(A&& a, B&& b, F&& f) {
     auto&& key_a = as_key<config>(std::forward<A>(a));
@@ -161,14 +163,14 @@ class map_calls : public table_calls<Access> {
     }
   }
 
-  // Erases the key if doomed(const T&). Returns whether it did.
+  // Erases the key if predicate(const T&) is true. Returns whether it did.
   template <class K = Key, class Predicate>
-  bool erase_if(const K& key, Predicate&& doomed) {
+  bool erase_if(const K& key, Predicate&& predicate) {
     static_assert(std::predicate<Predicate&, const T&>, "guira: erase_if needs a test that takes (const T&)");
     return table_->template modify<intent::change>(as_key<config>(key),
                                                    [&](cursor& entry) GUIRA_INLINE_LAMBDA {
                                                      if constexpr (std::predicate<Predicate&, const T&>) {
-                                                       if (!entry.found() || !doomed(entry.entry().second))
+                                                       if (!entry.found() || !predicate(entry.entry().second))
                                                          return false;
                                                      }
                                                      entry.erase();
@@ -190,12 +192,13 @@ class map_calls : public table_calls<Access> {
     return result;
   }
 
-  // f(std::size_t position, const T&) for each key that is there, in order. Returns the number of hits.
+  // Calls f(std::size_t position, const T&) for each key that is present, in the order of `keys`. Returns the
+  // number of hits.
   template <std::ranges::random_access_range Keys = std::initializer_list<Key>, class F>
   std::size_t find_batch(Keys&& keys, F&& f) const {
     static_assert(std::invocable<F&, std::size_t, const T&>,
                   "guira: find_batch needs a callback that takes (std::size_t position, const T&)");
-    return this->show_batch(keys, [&](std::size_t index, const Key& /*key*/, const T& value) {
+    return this->visit_batch(keys, [&](std::size_t index, const Key& /*key*/, const T& value) {
       if constexpr (std::invocable<F&, std::size_t, const T&>) static_cast<void>(f(index, value));
     });
   }
@@ -208,16 +211,18 @@ class map_calls : public table_calls<Access> {
         [this]<class Pair>(Pair&& pair) { return this->insert_element(std::forward<Pair>(pair)); });
   }
 
-  // Scans. Each shows every entry that is present throughout exactly once, while other threads go on.
-  // f(const Key&, const T&); one that returns false ends the scan.
+  // The next three calls are scans. Other threads may use the map during a scan, which visits exactly once
+  // each entry that is present throughout.
+  //
+  // Calls f(const Key&, const T&) on each entry. If f returns false, the scan ends.
   template <class F>
   void for_each(F&& f) const {
     static_assert(std::invocable<F&, const Key&, const T&>,
                   "guira: for_each needs a callback that takes (const Key&, const T&)");
-    if constexpr (std::invocable<F&, const Key&, const T&>) this->show_each(f);
+    if constexpr (std::invocable<F&, const Key&, const T&>) this->visit_each(f);
   }
 
-  // f(const Key&, T&); one that returns false ends the scan.
+  // Calls f(const Key&, T&) on each entry. If f returns false, the scan ends.
   template <class F>
   void update_each(F&& f) {
     static_assert(std::invocable<F&, const Key&, T&>,
@@ -228,12 +233,12 @@ class map_calls : public table_calls<Access> {
     }
   }
 
-  // Erases each entry for which doomed(const Key&, const T&). Returns the number erased.
+  // Erases each entry for which predicate(const Key&, const T&) is true. Returns the number erased.
   template <class Predicate>
-  std::size_t erase_if(Predicate&& doomed) {
+  std::size_t erase_if(Predicate&& predicate) {
     static_assert(std::predicate<Predicate&, const Key&, const T&>,
                   "guira: erase_if on the whole map needs a test that takes (const Key&, const T&)");
-    if constexpr (std::predicate<Predicate&, const Key&, const T&>) return this->erase_each(doomed);
+    if constexpr (std::predicate<Predicate&, const Key&, const T&>) return this->erase_each(predicate);
     return 0;
   }
 

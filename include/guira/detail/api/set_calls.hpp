@@ -24,7 +24,7 @@ class set_calls : public table_calls<Access> {
     return table_->insert(as_key<config>(std::forward<K>(key)));
   }
 
-  // f(const Key&) on the stored key. Returns whether it was there.
+  // Calls f(const Key&) on the stored key, if there is one. Returns whether there was.
   template <class K = Key, class F>
   bool visit(const K& key, F&& f) const {
     static_assert(std::invocable<F&, const Key&>, "guira: visit needs a callback that takes (const Key&)");
@@ -33,12 +33,13 @@ class set_calls : public table_calls<Access> {
     });
   }
 
-  // f(std::size_t position, const Key&) for each key that is there, in order. Returns the number of hits.
+  // Calls f(std::size_t position, const Key&) for each key that is present, in the order of `keys`. Returns
+  // the number of hits.
   template <std::ranges::random_access_range Keys = std::initializer_list<Key>, class F>
   std::size_t find_batch(Keys&& keys, F&& f) const {
     static_assert(std::invocable<F&, std::size_t, const Key&>,
                   "guira: find_batch needs a callback that takes (std::size_t position, const Key&)");
-    return this->show_batch(keys, [&](std::size_t index, const Key& stored) {
+    return this->visit_batch(keys, [&](std::size_t index, const Key& stored) {
       if constexpr (std::invocable<F&, std::size_t, const Key&>) static_cast<void>(f(index, stored));
     });
   }
@@ -51,20 +52,20 @@ class set_calls : public table_calls<Access> {
         [this]<class K>(K&& key) { return this->insert(std::forward<K>(key)); });
   }
 
-  // f(const Key&) on every key that is present throughout, exactly once; one that returns false ends the
-  // scan.
+  // Calls f(const Key&) exactly once for each key that is present throughout the scan. If f returns false,
+  // the scan ends.
   template <class F>
   void for_each(F&& f) const {
     static_assert(std::invocable<F&, const Key&>, "guira: for_each needs a callback that takes (const Key&)");
-    if constexpr (std::invocable<F&, const Key&>) this->show_each(f);
+    if constexpr (std::invocable<F&, const Key&>) this->visit_each(f);
   }
 
-  // Erases each key for which doomed(const Key&). Returns the number erased.
+  // Erases each key for which predicate(const Key&) is true. Returns the number erased.
   template <class Predicate>
-  std::size_t erase_if(Predicate&& doomed) {
+  std::size_t erase_if(Predicate&& predicate) {
     static_assert(std::predicate<Predicate&, const Key&>,
                   "guira: erase_if needs a test that takes (const Key&)");
-    if constexpr (std::predicate<Predicate&, const Key&>) return this->erase_each(doomed);
+    if constexpr (std::predicate<Predicate&, const Key&>) return this->erase_each(predicate);
     return 0;
   }
 

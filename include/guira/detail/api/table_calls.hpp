@@ -1,5 +1,6 @@
-// What maps, sets and their views have in common. A face reaches its table through an Access, whose
-// operator-> gives the table for the length of one expression: so a view runs the very code of its map.
+// The calls that maps, sets and their lock_all() views have in common. They reach the table through an
+// Access, whose operator-> makes the table usable for one expression. A map and its view differ in their
+// Access (see container.hpp), and so share the code of every call.
 #pragma once
 
 #include <concepts>
@@ -17,7 +18,7 @@ namespace guira::detail {
 template <class Access>
 concept table_access = table_config<typename Access::table_type::config>;
 
-// Calls a scan's callback, and says whether to go on: one that returns nothing always does.
+// Calls a scan's callback, and returns whether the scan should go on. Only a result of type bool can stop it.
 template <class F, class... Args>
 GUIRA_INLINE bool goes_on(F& f, Args&... args) {
   if constexpr (std::is_void_v<std::invoke_result_t<F&, Args&...>>) {
@@ -34,7 +35,7 @@ GUIRA_INLINE bool goes_on(F& f, Args&... args) {
 template <table_access Access>
 class table_calls;
 
-// For the other parts of the library.
+// Lets other parts of the library reach the table inside a map or a set.
 struct access {
   template <table_access Access>
   static auto& table_of(table_calls<Access>& face) noexcept {
@@ -85,7 +86,7 @@ class table_calls {
   // Gives up the buckets that the present entries do not need. A fixed table stays as it is.
   void shrink_to_fit() { table_->shrink_to_fit(); }
 
-  // Exact when nobody writes.
+  // The size is exact if no other thread is writing.
   [[nodiscard]] size_type size() const { return table_->size(); }
   [[nodiscard]] bool empty() const { return size() == 0; }
   [[nodiscard]] size_type capacity() const { return table_->capacity(); }
@@ -101,12 +102,12 @@ class table_calls {
   [[nodiscard]] statistics stats() const { return table_->stats(); }
 
  protected:
-  // make() returns the Access, which need not be able to move.
+  // make() returns the Access, so that the Access need not be movable.
   template <std::invocable Make>
   table_calls(std::in_place_t /*unused*/, Make make) : table_(make()) {}
 
   template <class F>
-  void show_each(F& f) const {
+  void visit_each(F& f) const {
     table_->read_each([&](const value_type& entry) GUIRA_INLINE_LAMBDA {
       auto call = [&](const auto&... parts) { return goes_on(f, parts...); };
       return config::show(entry, call);
@@ -114,10 +115,10 @@ class table_calls {
   }
 
   template <class Predicate>
-  size_type erase_each(Predicate& doomed) {
+  size_type erase_each(Predicate& predicate) {
     size_type erased = 0;
     table_->modify_each([&](cursor& entry) {
-      if (config::show(entry.entry(), doomed)) {
+      if (config::show(entry.entry(), predicate)) {
         entry.erase();
         ++erased;
       }
@@ -126,9 +127,9 @@ class table_calls {
     return erased;
   }
 
-  // f(position, key, value), or f(position, key) in a set.
+  // Calls f(position, key, value), or f(position, key) in a set, for each key that is present.
   template <std::ranges::random_access_range Keys, class F>
-  size_type show_batch(Keys& keys, F f) const {
+  size_type visit_batch(Keys& keys, F f) const {
     const auto first = range_begin(keys);
     const auto key_at = [&](std::size_t index) -> decltype(auto) {
       decltype(auto) key = first[static_cast<std::ranges::range_difference_t<Keys>>(index)];
@@ -143,8 +144,8 @@ class table_calls {
     return table_->lookup_batch(length_of(keys), key_at, f);
   }
 
-  // Gives each element to insert(), moved if the range is an expiring container, and prefetches some way
-  // ahead.
+  // Passes each element to insert(), and prefetches for the keys a few elements ahead. The elements are moved
+  // if the range is an rvalue that owns them.
   template <std::ranges::input_range Range, class KeyOf, class Insert>
   size_type insert_each(Range&& elements, KeyOf key_of, Insert insert) {
     using plain = std::remove_cvref_t<Range>;
@@ -154,7 +155,7 @@ class table_calls {
         std::ranges::forward_range<Range> && std::is_reference_v<std::ranges::range_reference_t<Range>>;
     constexpr std::size_t look_ahead = 8;
 
-    static_cast<void>(table_->slot_count());  // an empty batch is a call too: it refuses re-entry
+    static_cast<void>(table_->slot_count());  // throws on re-entry, even if the batch is empty
     size_type inserted = 0;
     auto each = range_begin(elements);
     const auto last = range_end(elements);

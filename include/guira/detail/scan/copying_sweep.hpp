@@ -1,7 +1,7 @@
-// A scan of entries that are all numbers. It copies a run of buckets as a lookup would, with no lock, and
-// then shows the copies. So it writes nothing to the table, and a slow callback holds up only a view. A
-// bucket that is busy or in any way unusual is copied by the ordinary sweep, under a shared lock; only if it
-// has more spilled entries than the buffer takes does a callback run under that lock.
+// A scan for tables whose keys and values are numbers. It copies a run of buckets as a lookup would, with no
+// bucket lock, and then shows the copies. So it writes nothing to those buckets, and a slow callback delays
+// only lock_all(). A bucket that is busy or in any way unusual is copied by the ordinary sweep, under a
+// shared lock. A callback runs under that lock only if the bucket's spilled entries fill the buffer.
 #pragma once
 
 #include <array>
@@ -42,8 +42,9 @@ class copying_sweep {
 
   static constexpr std::size_t longest_run = 32;
 
-  // Copies units from `first` on, and returns the one at which it stopped. No move can be noted meanwhile, so
-  // a mover has either locked its buckets before they are read, or will see them swept.
+  // Copies units from `first` on, and returns the unit at which it stopped. Moves are paused meanwhile. So a
+  // thread that moves an entry has either locked its buckets before this reads them, or will find that the
+  // scan has passed them.
   GUIRA_NOINLINE position copy_run(position first, position end) {
     const auto paused = sweep_.notes().pause_moves();
     const shape_stamp stamp = buckets_.stamp();
@@ -93,7 +94,8 @@ class copying_sweep {
     });
   }
 
-  // The entry's bucket is held, so no view has begun, and one that is about to will see the stay.
+  // A gate::stay makes lock_all() wait until the copies have been shown. The entry's bucket is locked here,
+  // so no view exists yet, and a view that is being created will see the stay.
   bool keep_copy(site<Config> place) {
     if (!stay_) stay_.emplace(gate_);
     copies_[count_++] = place.slot->load();

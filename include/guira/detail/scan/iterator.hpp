@@ -23,7 +23,7 @@ class iterator {
 
   iterator() noexcept = default;
 
-  // The end.
+  // Constructs the end iterator.
   iterator(const bucket_array<Config>& buckets, const spill_area<Config>& spill) noexcept
       : buckets_(&buckets), spill_(&spill) {}
 
@@ -86,12 +86,12 @@ class iterator {
     slot_ = entry != nullptr ? &entry->slot : nullptr;
   }
 
-  // An absent bucket has none.
+  // An absent bucket has no occupied slots.
   unsigned occupied_in(position name) const noexcept {
     return (*buckets_)[name].header->load().occupied_slots();
   }
 
-  // To the first entry at or after this slot.
+  // Moves to the first entry at or after this slot.
   void seek_forward(position name, unsigned index) noexcept {
     for (const position end = buckets_->current().next_twin(); name != end; index = 0) {
       if (const unsigned later = occupied_in(name) >> index; later != 0)
@@ -101,7 +101,7 @@ class iterator {
     settle(spill_->next_in(spill_area<Config>::all_homes));
   }
 
-  // To the last entry before this slot, of which there must be one.
+  // Moves to the last entry before this slot. There must be one.
   void seek_back(position name, unsigned index) noexcept {
     for (;; index = Config::bucket_slots) {
       const unsigned earlier = occupied_in(name) & ((1U << index) - 1);

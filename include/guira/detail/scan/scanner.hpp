@@ -13,8 +13,8 @@
 
 namespace guira::detail {
 
-// Runs the parts of a scan one after another. Any other runner, too, must call body(i) once for each i below
-// `parts`, on any threads, and return when all have.
+// A runner executes the parts of a scan. It must call body(i) once for each i below `parts`, on any threads,
+// and return when all the calls have returned. This runner makes them one after another.
 struct on_this_thread {
   template <std::invocable<std::size_t> Body>
   void operator()(std::size_t parts, const Body& body) const {
@@ -22,7 +22,7 @@ struct on_this_thread {
   }
 };
 
-// Made for one call.
+// A scanner is constructed for each call.
 template <table_config Config>
 class scanner {
   using entry = typename Config::entry;
@@ -56,14 +56,14 @@ class scanner {
     }
   }
 
-  // Under a shared lock.
+  // Calls f on each entry itself and not on a copy, under a shared lock.
   template <std::predicate<const entry&> F>
   void read_each_in_place(F& f) const {
     scan<shared_bucket<Config>, 1>(on_this_thread{},
                                    [&](site<Config> place) { return f(std::as_const(*place.slot->load())); });
   }
 
-  // With each entry held against all other threads.
+  // Calls f on each entry while its bucket is held.
   template <std::size_t MostParts, class Run, std::predicate<cursor<Config>&> F>
   void modify_each(Run run, F& f) const {
     tidy_afterwards tidy{with_.tidying};
@@ -81,7 +81,8 @@ class scanner {
   }
 
  private:
-  // Brings keys home after a scan that erased, however that ends. During the scan each would need a note.
+  // If a scan erased anything, this brings home the keys that are away once the scan ends, even if it ends by
+  // an exception. Moving them during the scan would need a note for each.
   struct tidy_afterwards {
     ~tidy_afterwards() {
       if (erased.load(relaxed)) tidying.after_many_erases();

@@ -1,6 +1,11 @@
-// Shows each lasting entry exactly once while other threads write (invariant 8). It locks one bucket at a
-// time and goes by positions, not by buckets, so splits and merges need not wait for it. A spilled entry is
-// shown with its home. Entries that move across the scan are in its notes: see scan_notes.hpp.
+// The core of a scan. It "shows" (passes to a callback) exactly once each entry that is present throughout,
+// while other threads write (invariant 8). It locks one bucket at a time and records its progress as a
+// position, so splits and merges need not wait for it. A spilled entry is shown with its home.
+//
+// A "unit" is the range of positions that one bucket covered when the scan began
+// (coordination/scan_order.hpp), and a "part" is a sequence of units that one thread sweeps. An entry that
+// moves from an unswept position to a swept one is "owed", and is shown at the end
+// (coordination/scan_notes.hpp).
 #pragma once
 
 #include <algorithm>
@@ -54,14 +59,16 @@ class sweep {
     }
   }
 
-  // Up to `longest` units, each of which is one whole bucket for as long as the shape word is `now`.
+  // Returns up to `longest` consecutive units, each of which is exactly one bucket while the shape word is
+  // `now`.
   unit_run run_from(position first, position end, std::size_t longest, shape_stamp now) const noexcept {
     unit_run run = order().run_from(first, end, longest, now.buckets());
     run.count = buckets_.split_in_a_row(first, run.width, run.count);
     return run;
   }
 
-  // Copes with any unit, and returns the next one. after_bucket() runs with no lock held.
+  // The slow path, which sweeps one unit in any state and returns the next. after_bucket() runs after each
+  // bucket, with no lock held.
   template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show, std::invocable After>
   GUIRA_NOINLINE position sweep_unit(std::size_t part, position unit, const thread_record& thread, Show& show,
                                      After after_bucket) {
@@ -72,7 +79,8 @@ class sweep {
     return order().unit_after(unit);
   }
 
-  // Once every part has been swept. Shows the owed entries of one hash; false if there are no more.
+  // Call this once every part has been swept. It shows the owed entries in the buckets of one hash, and
+  // returns false if none was left or the scan has stopped.
   template <std::predicate<site<Config>> Show>
   GUIRA_NOINLINE bool show_next_owed(const thread_record& thread, Show& show) {
     const std::optional<mixed_hash> hash = scan_.next_owed();
@@ -95,12 +103,14 @@ class sweep {
   }
 
  private:
-  // In buckets. A lead must cover a cache miss, and the first buckets of a run get none, so runs are long.
+  // How far ahead to prefetch, and the length of a run, all in buckets. The distance must cover a cache miss.
+  // The first buckets of a run are not prefetched, so runs are long.
   static constexpr std::size_t slots_lead = 16;
   static constexpr std::size_t pointees_lead = 6;
   static constexpr std::size_t longest_run = 512;
 
-  // The usual case: buckets that are free and have nothing spilled. Returns the unit at which it stopped.
+  // The quick path, for buckets that can be locked at once and have no spilled entries. Returns the unit at
+  // which it stopped.
   template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show>
   GUIRA_NOINLINE position sweep_run(std::size_t part, position first, position end, Show& show) {
     const shape_stamp stamp = buckets_.stamp();
@@ -127,13 +137,13 @@ class sweep {
     return done == 0 ? first : order().unit_after(run[done - 1]);
   }
 
-  // Passes over a bucket that is busy.
+  // Skips a bucket that cannot be locked at once.
   GUIRA_INLINE void prefetch_pointees(bucket<Config> place, shape_stamp stamp) noexcept {
     shared_bucket<Config> shared;
     if (!locks_.try_lock_at_once(shared, place, stamp)) return;
     unsigned slots = shared.state().occupied_slots();
     if (slots == 0) return;
-    // The last entry makes up the count, since the end of a loop over the entries could not be predicted.
+    // The loop has a fixed length and repeats the last entry, since a variable length would be mispredicted.
     const unsigned last = std::bit_floor(slots);
     GUIRA_UNROLL(12)
     for (unsigned count = 0; count < Config::bucket_slots; ++count, slots &= slots - 1) {
@@ -141,7 +151,8 @@ class sweep {
     }
   }
 
-  // Shows the entries that stand from `at` to the end of its bucket or of the unit, and returns that end.
+  // Shows the entries with positions from `at` to the end of its bucket or of the unit, whichever comes
+  // first, and returns that end.
   template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show>
   GUIRA_INLINE position sweep_bucket(std::size_t part, position unit, position at,
                                      const thread_record& thread, Show& show) {
@@ -149,7 +160,7 @@ class sweep {
     const position_range range = buckets_.range_of(buckets_.current(), guard.name());
     const position_range piece{at, std::min(range.end, order().range_of(unit).end)};
     const unsigned occupied = guard.state().occupied_slots();
-    show_all(guard, piece == range ? occupied : standing_in(piece, range, guard), show);
+    show_all(guard, piece == range ? occupied : slots_within(piece, range, guard), show);
     if (guard.state().has_spilled()) [[unlikely]] {
       spill_.for_each_in(piece, [&](spilled_entry<Config>& each) {
         if (!is_stopped() && !scan_.is_noted(each.slot) && !show(site<Config>::in(each))) stop();
@@ -175,9 +186,10 @@ class sweep {
     return {&shared[index]};
   }
 
-  // For a bucket that reaches beyond the piece: it has been merged since the scan began, or has yet to split.
+  // Returns the slots whose entries have positions in `piece`. This is for a bucket that covers more than the
+  // piece, because it has been merged since the scan began or has yet to split.
   template <bucket_guard<Config> Guard>
-  GUIRA_COLD unsigned standing_in(position_range piece, position_range range, const Guard& guard) const {
+  GUIRA_COLD unsigned slots_within(position_range piece, position_range range, const Guard& guard) const {
     unsigned inside = 0;
     for_each_bit(guard.state().occupied_slots(), [&](unsigned index) {
       if (piece.holds(buckets_.space().position_in(range, keys_.hash_in(guard[index]))))
@@ -186,11 +198,11 @@ class sweep {
     return inside;
   }
 
-  // Passes over the noted entries. Returns whether to go on.
+  // Skips the entries that have notes. Returns whether to go on.
   template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show>
   GUIRA_INLINE bool show_all(Guard& guard, unsigned slots, Show& show) {
-    // Only a scan that holds its buckets runs on several threads. The others are spared an atomic load an
-    // entry, across which the compiler could keep nothing of the callback's in a register.
+    // Only a scan that locks exclusively can run on several threads. Other scans skip this atomic load for
+    // each entry, which would stop the compiler from keeping the callback's state in registers.
     constexpr bool others_may_stop = std::same_as<Guard, held_bucket<Config>>;
     for (slots = scan_.without_notes(&guard[0], slots); slots != 0; slots &= slots - 1) {
       if ((others_may_stop && is_stopped()) || !show(site_in(guard, lowest(slots)))) [[unlikely]] {

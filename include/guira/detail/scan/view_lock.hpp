@@ -1,5 +1,6 @@
-// What lock_all() holds. It closes the gate, which turns every other thread away, and then waits for those
-// who were already inside. It keeps no bucket locked, so its own calls run the table's ordinary code.
+// The lock behind lock_all(). It closes the gate, so that other threads' calls wait, and then waits for the
+// calls that are already under way. It keeps no bucket locked, so calls through the view run the table's
+// ordinary code.
 #pragma once
 
 #include <utility>
@@ -20,7 +21,8 @@ class view_lock {
       : gate_(&entrance), resizer_(&sizes), upkeep_(&tidying) {
     entrance.queue_for_view();
     sizes.close();
-    // Each twin comes after its parent, so one that is being split off just now is waited for too.
+    // This order reaches each twin after the bucket that it splits from, so it also waits for a split under
+    // way.
     const shape now = buckets.current();
     for (position name = 0; name != now.next_twin(); name = buckets.space().name_after(name))
       locks.wait_for(name);
