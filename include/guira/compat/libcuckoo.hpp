@@ -1,6 +1,6 @@
-// libcuckoo's interface on guira's table: change the include, and libcuckoo:: to guira::compat::.
-// docs/migrating.md lists each difference. The sizes, the settings, clear, reserve and rehash are in
-// detail/compat/calls.hpp.
+// libcuckoo's interface on guira's table. To migrate, include this header and replace libcuckoo:: with
+// guira::compat::. docs/migrating.md lists each difference. The size queries, the settings, clear, reserve
+// and rehash are in detail/compat/calls.hpp.
 #pragma once
 
 #include <guira/detail/platform/prologue.hpp>
@@ -120,7 +120,7 @@ class cuckoohash_map
     return find_fn(key, [](const T& /*value*/) {});
   }
 
-  // f(T&).
+  // Calls f(T&).
   template <class K, std::invocable<T&> F>
   bool update_fn(const K& key, F f) {
     return erase_fn(key, [&](T& value) { return f(value), false; });
@@ -152,9 +152,10 @@ class cuckoohash_map
     return std::move_if_noexcept(*copy);
   }
 
-  // The calls from here on insert T(args...) if the key is absent, and return whether they did.
-  // f(T&) runs on an existing entry; f(T&, UpsertContext) on a new one too. It returns whether to erase the
-  // entry.
+  // This call and the next three insert T(args...) if the key is absent, and return whether they did.
+  //
+  // An f that takes (T&) is called only on an existing entry. One that takes (T&, UpsertContext) is called on
+  // a new entry too. In either case f returns whether to erase the entry.
   template <class K, class F, class... Args>
   bool uprase_fn(K&& key, F f, Args&&... args) {
     const auto then = [&](cursor& entry, bool inserted) GUIRA_INLINE_LAMBDA {
@@ -219,6 +220,7 @@ class cuckoohash_map
     return this->template emplace_then<Intent>(std::forward<K>(key), then, std::forward<Args>(args)...);
   }
 
+  // Calls f(), and lets it use the table even if this thread holds the table's locked_table.
   template <std::invocable F>
   auto with_own_view(F f) const {
     if (!state_.table.entrance().is_viewed_by_this_thread()) return f();
@@ -229,7 +231,7 @@ class cuckoohash_map
   state_type& state() noexcept { return state_; }
   const state_type& state() const noexcept { return state_; }
 
-  // Only a locked_table needs a pass.
+  // See compat_calls. The map's own calls need no admission; only those of a locked_table do.
   static std::nullptr_t admit() noexcept { return nullptr; }
 
   mutable state_type state_;  // find_fn is const, and may write

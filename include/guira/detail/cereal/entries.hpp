@@ -1,5 +1,5 @@
-// Reads a table's entries from a cereal archive. A count may be damaged, so memory is taken only as what it
-// counts arrives.
+// Reads a table's entries from a cereal archive. A count in the archive may be corrupt, so memory is
+// allocated as the data arrives, and never from the count alone.
 #pragma once
 
 #include <algorithm>
@@ -14,7 +14,8 @@
 
 #include <guira/detail/table.hpp>
 
-// Not included: their headers register them, and every polymorphic type would then have to suit them.
+// These archives are only declared. Including their headers would register them with cereal, and every
+// polymorphic type in the program would then have to be serialisable with them.
 namespace cereal {
 class BinaryInputArchive;
 class PortableBinaryInputArchive;
@@ -32,8 +33,9 @@ template <class Archive>
 concept plain_binary_archive = std::same_as<Archive, cereal::BinaryInputArchive> ||
                                std::same_as<Archive, cereal::PortableBinaryInputArchive>;
 
-// Strings, and vectors of numbers or of such sequences. A user's type may have a vector layout of its own,
-// and cereal may keep its address while the vector grows.
+// The types that load_part() reads in pieces: strings, and vectors of numbers or of such sequences. Vectors
+// of a user's type are left to cereal, because the user may have given them another layout, and because
+// cereal may keep the address of an element that would move as the vector grew.
 template <class U>
 inline constexpr bool is_plain_sequence = false;
 template <class Char, class Traits, class Allocator>
@@ -50,8 +52,8 @@ cereal::size_type load_count(Archive& archive) {
   return count;
 }
 
-// A key or a value, with its name if it has one. cereal would size a string or a vector by its count before
-// reading any of it, so from a binary archive these are read here, piece by piece.
+// Loads a key or a value, under `name` if one is given. cereal would allocate a whole string or vector from
+// its count before reading any of it, so from a binary archive those are read here in pieces.
 template <input_archive Archive, class U>
 void load_part(Archive& archive, U& part, const char* name = nullptr) {
   if constexpr (plain_binary_archive<Archive> && is_plain_sequence<U>) {
@@ -77,7 +79,7 @@ void load_part(Archive& archive, U& part, const char* name = nullptr) {
   }
 }
 
-// In place of cereal's MapItem. The value is read where it is to stay, so it need not be able to move.
+// Replaces cereal's MapItem. The value is loaded directly into the table, so it need not be movable.
 template <class Table>
   requires table_config<typename Table::config>
 struct map_item {

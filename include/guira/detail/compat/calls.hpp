@@ -61,7 +61,8 @@ struct compat_state {
   compat_settings settings;
 };
 
-// Derived gives state(), and admit(), whose result lets this thread call the table while it lives.
+// Derived must provide state() and admit(). The calling thread may use the table while the result of admit()
+// lives.
 template <class Derived, class State>
 class compat_calls {
  protected:
@@ -102,7 +103,7 @@ class compat_calls {
     settings().maximum_hashpower.set(limit);
   }
 
-  // These two are kept, and have no effect.
+  // The next two settings are stored and reported, but have no effect.
   double minimum_load_factor() const { return settings().minimum_load_factor.get(); }
   void minimum_load_factor(double load) {
     if (!(load >= 0 && load <= 1))
@@ -150,7 +151,7 @@ class compat_calls {
     return table().template modify<Intent>(key, [&](cursor& entry) GUIRA_INLINE_LAMBDA {
       const bool absent = !entry.found();
       if (absent) {
-        // Counting reads what other threads write, so a table without a limit does not.
+        // size() reads counters that other threads write, so it is skipped if there is no limit.
         if (maximum_hashpower() != compat::NO_MAXIMUM_HASHPOWER)
           refuse_beyond_maximum(hashpower_for(size() + 1));
         entry.emplace_absent(std::forward<K>(key), std::forward<Args>(args)...);

@@ -18,7 +18,7 @@
 
 namespace guira::detail {
 
-// The table's iterator, giving an Entry& where that one gives only a constant reference.
+// Wraps the table's iterator, which gives only const references, so that it gives an Entry&.
 template <table_config Config, class Entry>
 class entry_iterator {
  public:
@@ -153,7 +153,7 @@ class locked_table : public compat_calls<locked_table<State>, State> {
     return true;
   }
 
-  // The settings and the entries as raw bytes, for a reader on the same kind of machine.
+  // Writes the settings and the entries as raw bytes, which >> can read on the same kind of machine.
   friend std::ostream& operator<<(std::ostream& out, const locked_table& from) {
     write_bytes(out, stream_header{stream_tag, sizeof(Key), sizeof(T), from.size(), from.maximum_hashpower(),
                                    from.minimum_load_factor()});
