@@ -1,13 +1,14 @@
 // guira::cache: a bounded cache for multithreaded servers. docs/cache.md is its manual.
 //
-//  1. A hit takes no lock, whatever the types, except to renew an idle_ttl or to begin a refresh.
-//  2. When the writers have returned, weight() is at most max_weight and equals the sum over the entries.
+//  1. A hit takes no lock, whatever Key and T are, except to extend an idle_ttl or to begin a refresh.
+//  2. When all writers have returned, weight() is at most max_weight and is the sum of the entries' weights.
 //  3. An entry is never returned after its deadline.
-//  4. A put, erase or clear that returns while a load of that key is under way wins over that load.
-//  5. on_removal runs exactly once for each value that leaves a living cache, under no lock.
-//  6. Removed values are freed within a bounded number of later writes, by purge(), or with the cache.
+//  4. If a put, erase or clear returns while that key is being loaded, the loaded value is not stored.
+//  5. on_removal runs exactly once, under no lock, for each value that leaves before the cache is destroyed.
+//  6. A removed value is freed within a bounded number of later writes, or by purge() or the destructor.
 //
-// Loaders and on_removal may call the cache. The callbacks of visit, compute and the scans get reentry_error.
+// Loaders and on_removal may call the cache. The callbacks of visit, compute, for_each and erase_if get
+// reentry_error if they look up or write in it.
 #pragma once
 
 #include <guira/detail/platform/prologue.hpp>
@@ -57,7 +58,8 @@ class cache {
     return store_.find(as_key(key));
   }
 
-  // Calls f(const T&) if the key is present, under no lock. The value stays whole even if it is removed.
+  // Calls f(const T&) if the key is present, under no lock. The value stays valid until f returns, even if it
+  // is removed meanwhile.
   template <class K = Key, class F>
   bool visit(const K& key, F&& f) const {
     static_assert(std::invocable<F&, const T&>, "guira: visit() needs a callback that takes (const T&)");
@@ -65,13 +67,14 @@ class cache {
     return false;
   }
 
-  // Does not count as a use, nor in the statistics.
+  // Does not affect eviction, idle_ttl or the statistics.
   template <class K = Key>
   [[nodiscard]] bool contains(const K& key) const {
     return store_.contains(as_key(key));
   }
 
-  // False only if the entry alone outweighs the cache. An older value is then gone, and nothing else.
+  // Returns false only if the entry alone weighs more than max_weight(). The key's old value is then removed,
+  // but nothing is evicted.
   template <class K = Key, class V = T>
     requires std::constructible_from<Key, K> && std::constructible_from<T, V>
   bool put(K&& key, V&& value) {
@@ -85,8 +88,9 @@ class cache {
     return store_.put(std::forward<K>(key), std::forward<V>(value), detail::to_lifetime(ttl));
   }
 
-  // If the key is absent, load() or load(load_context&) runs once among racing callers, under no lock. If it
-  // throws, its own caller gets the exception, and the next caller in line runs its loader.
+  // If the key is absent, calls load() or load(load_context&) under no lock, and stores the result.
+  // Concurrent callers for the same key wait for that result. If the loader throws, its own caller gets the
+  // exception, and one of the waiting callers runs its own loader.
   template <class K = Key, class Load>
   T find_or_load(const K& key, Load&& load) {
     static_assert(detail::loader_of<Load, T>, "guira: find_or_load() needs a loader that returns a T");
@@ -97,7 +101,8 @@ class cache {
     return *store_.find_or_load(as_key(key), load_value, false);
   }
 
-  // The same with a loader that may find nothing. Racing callers share an empty result, which is not stored.
+  // Like find_or_load(), with a loader that may find nothing. An empty result is not stored, but waiting
+  // callers of this function get it too.
   template <class K = Key, class Load>
   std::optional<T> find_or_try_load(const K& key, Load&& load) {
     static_assert(detail::loader_of<Load, std::optional<T>>,
@@ -121,7 +126,7 @@ class cache {
     return store_.erase(as_key(key));
   }
 
-  // Erases each live entry for which doomed(const Key&, const T&), and returns their number.
+  // Erases each unexpired entry for which doomed(const Key&, const T&) is true. Returns how many.
   template <class Predicate>
   size_type erase_if(Predicate&& doomed) {
     static_assert(std::predicate<Predicate&, const Key&, const T&>,
@@ -135,7 +140,8 @@ class cache {
   // Drops what has expired and frees what was removed.
   void purge() { store_.purge(); }
 
-  // Calls f(const Key&, const T&) for each live entry, until it returns false. Does not count as a use.
+  // Calls f(const Key&, const T&) for each unexpired entry, until f returns false. Does not affect eviction
+  // or idle_ttl.
   template <class F>
   void for_each(F&& f) const {
     static_assert(std::invocable<F&, const Key&, const T&>,

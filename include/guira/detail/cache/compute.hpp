@@ -49,7 +49,8 @@ class cache_compute {
   }
 
  private:
-  // For a result that cannot be moved, and so must be built where the caller wants it.
+  // Commits after the return value has been constructed. This is for a result that cannot be moved, and so
+  // cannot wait in a local variable.
   struct commit_on_return {
     ~commit_on_return() noexcept(false) {
       if (std::uncaught_exceptions() == exceptions_before) owner.commit();
@@ -87,7 +88,8 @@ class cache_compute {
     std::optional<typename Writer::locks::holder> holder_;
   };
 
-  // The lock's, if it can be copied: the callback may have moved from the caller's.
+  // Returns the key from which drafts are built. That is the lock's key if keys can be copied, because the
+  // callback may have moved from the caller's argument.
   template <class K>
   const auto& key_for_drafts(const K& argument) const noexcept {
     if constexpr (std::is_copy_constructible_v<key_type>) {
@@ -111,7 +113,8 @@ class cache_compute {
     return f(entry_);
   }
 
-  // The weigher and the value's copy constructor run in a frame too, since the key is locked.
+  // The weigher and the value's copy constructor also run through call(), which refuses re-entry, since the
+  // key is still locked.
   void commit() {
     auto conclude = [](entry& changed) { return changed.conclude(); };
     switch (call(conclude)) {
@@ -131,7 +134,7 @@ class cache_compute {
     write_.finish();
   }
 
-  // The write wins over a load that is under way.
+  // Calls f with the key's bucket locked, after cancelling any load of the key.
   template <std::invocable<place> F>
   void write_key(F f) {
     if (draft_) draft_->set_hash(lock_.query().hash);

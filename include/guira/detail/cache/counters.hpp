@@ -19,7 +19,8 @@ class cache_counters {
   explicit cache_counters(std::size_t shard_count)
       : by_line_(std::bit_ceil(visible_readers<Sync>::most_in_use())), by_thread_(shard_count) {}
 
-  // The holder of a reader's line has that line's count to itself, which spares a hit an atomic addition.
+  // There is a hit counter for each hazard-pointer line (hazards.hpp). Only the thread that holds the line
+  // writes to it, so a hit needs no atomic addition.
   GUIRA_INLINE void count_hit(std::size_t line_number) noexcept {
     if (line_number >= by_line_.all().size()) [[unlikely]] {
       return add(&tally::hits);

@@ -1,5 +1,5 @@
-// The end of a value that has left the cache: it is counted, the user's listener gets its notice, and in time
-// it is freed. Nothing here is called under a lock.
+// Deals with a value that has left the cache: counts it in the statistics, calls the user's on_removal
+// listener, and eventually frees it. Nothing here is called under a lock.
 #pragma once
 
 #include <cstddef>
@@ -29,14 +29,14 @@ class disposal {
            std::size_t shard_count)
       : listener_(std::move(on_removal)), counters_(counters), reclaimer_(hazards, shard_count) {}
 
-  // If the listener throws, the exception goes to `first_error` unless that has one.
+  // If the listener throws, the exception is stored in `first_error`, unless that already holds an exception.
   GUIRA_INLINE void give_notice(const node& gone, removal_cause cause,
                                 std::exception_ptr& first_error) noexcept {
     counters_.count_removal(cause);
     if (listener_) call_listener(static_cast<const value_node&>(gone), cause, first_error);
   }
 
-  // Once for each write, with the nodes that it was the last to own.
+  // Called once for each write, with the nodes that the write must retire (W3 in writer.hpp).
   GUIRA_INLINE void end_write(node_list<node>& gone, std::size_t max_weight) noexcept {
     reclaimer_.end_write(gone, max_weight);
   }

@@ -29,12 +29,12 @@ class cache_entry {
   bool has_value() const { return draft_ || stored_ != nullptr; }
   explicit operator bool() const { return has_value(); }
 
-  // These need a value. The const ones copy nothing.
+  // These require has_value(). The const overloads do not copy the value.
   const T& value() const { return draft_ ? draft_->value : stored_->value; }
   const T& operator*() const { return value(); }
   const T* operator->() const { return std::addressof(value()); }
 
-  // A copy to change, which will replace the stored value.
+  // Returns a mutable copy of the value, which will replace the stored value.
   T& operator*()
     requires std::is_copy_constructible_v<T>
   {
@@ -67,7 +67,7 @@ class cache_entry {
     was_erased_ = true;
   }
 
-  // time_point::max() means never. Without a value: the deadline that emplace() would give.
+  // time_point::max() means never. If there is no value, returns the deadline that emplace() would set.
   time_point expires_at() const {
     return deadline_ ? *deadline_ : expiry_.deadline_in(expiry_.default_ttl());
   }
@@ -98,7 +98,8 @@ class cache_entry {
 
   enum class outcome { unchanged, new_deadline, new_value, erased };
 
-  // `stored` is the key's live node, or null. The caller owns the draft, to destroy it under no lock.
+  // `stored` is the key's live node, or null. The caller owns the draft, so that it can destroy it after
+  // unlocking the key.
   template <class K>
   cache_entry(const factory& nodes, const expiry_rules<Sync>& expiry, const K& key, value_node* stored,
               owner& draft)
@@ -111,7 +112,8 @@ class cache_entry {
     if (stored != nullptr) deadline_ = stored->end_of_life();
   }
 
-  // After the callback. For a new value it also weighs the draft, and gives it a timer if it needs one.
+  // Called after the callback, to find out what it changed. If there is a new value, also weighs the draft
+  // and gives it a timer if it needs one.
   outcome conclude() {
     if (draft_ && draft_is_unchanged()) draft_.reset();
     if (!has_value()) return was_erased_ ? outcome::erased : outcome::unchanged;
@@ -130,7 +132,8 @@ class cache_entry {
     return true;
   }
 
-  // Where equal bytes prove equal values, reading through the non-const operators replaces nothing.
+  // Detects a copy that the non-const operators made but the callback never changed, so that it need not
+  // replace the stored value. This works only for types whose equal bytes prove equal values.
   bool draft_is_unchanged() const {
     if (!draft_is_copy_) return false;
     if constexpr (std::is_same_v<T, std::string>) {

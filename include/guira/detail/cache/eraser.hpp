@@ -8,7 +8,7 @@
 
 namespace guira::detail {
 
-// Made for one call.
+// Each call of erase(), erase_if() or clear() makes its own cache_eraser.
 template <class Writer>
 class cache_eraser {
   using sync = typename Writer::sync;
@@ -58,7 +58,8 @@ class cache_eraser {
   }
 
  private:
-  // A doomed node whose key a compute() has. It is protected, so that its key can be looked up afterwards.
+  // A node that is to be erased, but whose key a compute() has locked. A hazard pointer keeps the node alive,
+  // so that its key can be looked up after the scan.
   struct locked_node {
     locked_node(hazard_domain<sync>& hazards, const value_node& stored) : node(stored), guard(hazards) {
       guard.protect(&stored);
@@ -84,7 +85,8 @@ class cache_eraser {
     });
   }
 
-  // Waits for each compute() with no lock held. If that has replaced the doomed value, the new one is tested.
+  // Erases the nodes that the scan found locked, waiting for each compute() with no lock held. If the
+  // compute() has replaced the value, the new value is tested.
   void erase_locked(test is_doomed, typename Writer::write& own_write) {
     for (; !locked_.empty(); locked_.pop_front()) {
       const value_node& seen = locked_.front().node;
@@ -95,7 +97,7 @@ class cache_eraser {
   }
 
   void erase_at(place at, typename Writer::write& own_write) {
-    loader_.cancel(query_for(*at.node()));  // a refresh
+    loader_.cancel(query_for(*at.node()));  // a refresh may be in progress
     own_write.erase(at);
     ++erased_;
   }

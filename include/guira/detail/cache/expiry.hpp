@@ -1,4 +1,4 @@
-// Tells the time, and when an entry is to expire or be refreshed, as the cache's options say.
+// Reads the clock, and works out from the cache's options when an entry expires or is due for a refresh.
 #pragma once
 
 #include <algorithm>
@@ -26,12 +26,14 @@ class expiry_rules {
 
   cache_time now() const { return clock_ ? clock_() : cache_time::clock::now(); }
 
-  // Until expect_deadlines(), a time at which nothing has expired, without reading the clock.
+  // Until the cache has any deadlines, this skips the clock and returns min(), a time at which nothing has
+  // expired.
   GUIRA_INLINE cache_time now_if_needed() const {
     return needs_clock_.load(relaxed) ? now() : cache_time::min();
   }
 
-  // Before an entry gets a deadline. The key's bucket passes that on to the next writer.
+  // Must be called before an entry gets a deadline. Relaxed order is enough, because the bucket's lock makes
+  // the flag visible to the key's next writer.
   void expect_deadlines() noexcept {
     if (!needs_clock_.load(relaxed)) needs_clock_.store(true, relaxed);
   }
@@ -48,7 +50,7 @@ class expiry_rules {
   // For a node with a timer that is used at `now`.
   void set_deadlines(node& entry, cache_time end_of_life, cache_time now) const noexcept {
     if (entry.has_ageing()) entry.ageing().end_of_life.set(end_of_life);
-    // The extra sixteenth spares the hits that come within it a renewal.
+    // With an extra sixteenth of idle_ttl, the hits during the next sixteenth need not renew the deadline.
     const cache_time idle = deadline_after(deadline_after(now, idle_ttl_), idle_ttl_ / 16);
     entry.timer().deadline.set(std::min(end_of_life, idle));
   }

@@ -20,7 +20,8 @@ class node_factory {
 
   node_factory(weigher weigh_with, bool favour_small, bool entries_age)
       : weigher_(std::move(weigh_with)),
-        // A value that cannot be copied could not move to a node with a timer later.
+        // A value that cannot be copied always gets a timer, since it could not be copied to a node with one
+        // later.
         layout_(node_layout{}
                     .with(node_layout::weight, weigher_ != nullptr)
                     .with(node_layout::priority, weigher_ != nullptr && favour_small)

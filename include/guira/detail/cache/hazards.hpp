@@ -1,14 +1,17 @@
-// Hazard pointers (Michael): a removed node is freed once no reader has announced it. A reader announces in
-// the line that its thread also uses to read a map's buckets: see storage/visible_readers.hpp.
+// Hazard pointers (Michael). A reader protects a node by announcing its address, and a removed node is freed
+// once no reader has it announced. The announcement goes in a cache line that the thread has to itself, the
+// same one that it uses to read a map's buckets: see storage/visible_readers.hpp.
 //
-// Having announced a node, it must know that the node was not freed first. Finding it in the index again
-// would double the lookup. Instead the cache counts its collections:
+// After announcing a node, a reader must check that the node was not freed just before. The usual check,
+// finding it in the index again, would double the cost of a lookup. Instead the cache counts its collections,
+// which are the reclaimer's passes over the announcements:
 //
 //  H1. A reader notes the count before its lookup, announces the node, and reads the count again.
 //  H2. A collector takes retired nodes, raises the count, and only then reads the announcements.
 //
-// A collection that the reader's first reading saw holds only nodes that left the index before the lookup.
-// One that its second reading missed will see the announcement. After any other, the reader starts again.
+// If a collection raised the count before the reader's first load, its nodes left the index before the
+// lookup, so the reader cannot have found them. If it raises the count after the second load, it will see the
+// announcement. If it does so in between, the two loads differ, and the reader starts again.
 #pragma once
 
 #include <concepts>
@@ -36,11 +39,12 @@ class hazard_domain {
     pointer& operator=(const pointer&) = delete;
     GUIRA_INLINE ~pointer() { withdraw(); }
 
-    // Lets this one stay in registers, while `other` is what a function out of line has used.
+    // Takes over the protection that `other` holds. Passing `other` to an out-of-line function, rather than
+    // this object, lets this object stay in registers.
     GUIRA_INLINE void take(pointer& other) noexcept { line_ = std::exchange(other.line_, nullptr); }
 
     GUIRA_INLINE void begin_lookup() noexcept {
-      // Pairs with for_each_announced(): what that collection holds is out of the index.
+      // Pairs with for_each_announced(): the nodes of every collection counted so far have left the index.
       collections_ = domain_.collections_.load(acquire);
     }
 
@@ -50,7 +54,7 @@ class hazard_domain {
       return domain_.collections_.load(seq_cst) == collections_;  // H1
     }
 
-    // By itself, only for a node that cannot leave the index meanwhile.
+    // Call this directly, rather than try_protect(), only for a node that cannot leave the index meanwhile.
     GUIRA_INLINE void protect(const node* found) {
       withdraw();
       line_ = domain_.lines_.announce(found, Sync::this_thread().reading);
@@ -59,7 +63,8 @@ class hazard_domain {
       }
     }
 
-    // While a node is protected: a small number that no other reader has, or else a huge one.
+    // Requires a protected node. Returns the index of the shared line in use, which no other reader has just
+    // now, or an out-of-range number for a spare line.
     GUIRA_INLINE std::size_t line_number() const noexcept { return domain_.lines_.number_of(*line_); }
 
     GUIRA_INLINE void withdraw() noexcept {
@@ -81,7 +86,8 @@ class hazard_domain {
     for (spare* rest = spares_.first(); rest != nullptr;) delete std::exchange(rest, rest->next);
   }
 
-  // Calls f(address) at least for each protected node among those that the caller has taken to free.
+  // Calls f(address) for each announced address. That includes every protected node among those that the
+  // caller has already taken from a retired list.
   template <std::invocable<std::uintptr_t> F>
   void for_each_announced(F f) noexcept {
     collections_.fetch_add(1, seq_cst);  // H2
@@ -94,7 +100,7 @@ class hazard_domain {
   }
 
  private:
-  // For when the shared lines are all busy, as with many readers that are stalled or not running.
+  // An extra line, used when all the shared lines are busy, as when many readers are stalled or descheduled.
   struct spare {
     line own;
     spare* next = nullptr;

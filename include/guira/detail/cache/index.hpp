@@ -18,7 +18,8 @@
 
 namespace guira::detail {
 
-// A slot of the table. It has no hash of its own: the table reads the node's, under the bucket's lock.
+// What a slot of the table holds. It stores no hash: the table reads the hash from the node, under the
+// bucket's lock.
 template <class Node>
 struct node_pointer {
   Node* node;
@@ -34,15 +35,15 @@ struct key_query {
   const K& key;
 };
 
-// Finds it for a reader, which protects each candidate first. One that may have been freed sets `stale` and
-// ends the search.
+// Finds the node with this key, for a reader, which protects each candidate with a hazard pointer before it
+// compares keys. If a candidate may already have been freed, the comparison sets `stale` and ends the search.
 template <class K, class Hazard>
 struct guarded_query : key_query<K> {
   Hazard& hazard;
   bool& stale;
 };
 
-// Finds the first node with the key's fingerprint, and does not look into it.
+// Finds the first node with the key's fingerprint, without dereferencing the pointer.
 struct candidate_query {
   std::uint32_t hash;
 };
@@ -121,7 +122,8 @@ class cache_index {
   using node_type = Node;
   using hazard = typename hazard_domain<sync>::pointer;
 
-  // A key's place, while a writer holds its bucket.
+  // A key's position in the index, whether or not the key is present. Valid while a writer holds its bucket's
+  // lock.
   class place {
    public:
     GUIRA_INLINE explicit place(typename table_type::cursor& at) noexcept : at_(at) {}
@@ -155,7 +157,8 @@ class cache_index {
     return static_cast<bool>(table_.key_eq().equal(key, query.key));
   }
 
-  // As find(), but it tries only the first candidate in the key's home. Returns whether that was enough.
+  // The fast path of find(): tries only the first fingerprint match in the key's home bucket. Returns false
+  // if that does not settle the lookup, and the caller must use find().
   template <class K>
   GUIRA_INLINE bool try_find(key_query<K> query, hazard& guard, Node*& found) const {
     guard.begin_lookup();
@@ -180,13 +183,13 @@ class cache_index {
     }
   }
 
-  // Calls f under the key's bucket, whether the key is there or not.
+  // Calls f with the key's bucket locked, whether the key is there or not.
   template <class K, std::invocable<place> F>
   GUIRA_INLINE auto modify(const key_query<K>& query, F f) {
     return table_.modify(query, [f](auto& at) GUIRA_INLINE_LAMBDA { return f(place(at)); });
   }
 
-  // Calls f under the node's bucket, if the node is still in the index, and returns whether it is.
+  // If the node is still in the index, calls f with its bucket locked. Returns whether it called f.
   template <std::invocable<place> F>
   GUIRA_INLINE bool modify_if_present(const cache_node<sync>& wanted, F f) {
     return table_.template modify<intent::change>(query_for_node(wanted), [f](auto& at) GUIRA_INLINE_LAMBDA {
@@ -196,7 +199,8 @@ class cache_index {
     });
   }
 
-  // In both scans f runs under the node's bucket. Here it returns whether to go on.
+  // In read_each() and modify_each(), f runs with the node's bucket locked. In read_each(), f returns whether
+  // to go on.
   template <std::predicate<const Node&> F>
   void read_each(F f) const {
     table_.read_each([&](pointer stored) { return f(std::as_const(*stored.node)); });
@@ -211,7 +215,8 @@ class cache_index {
 
   void prefetch(const cache_node<sync>& wanted) const noexcept { table_.prefetch(query_for_node(wanted)); }
 
-  // For when several threads insert at once. A small table is a few cache lines, which they would all write.
+  // Enlarges a small table when several threads insert at once. Otherwise they would all write to the same
+  // few cache lines.
   GUIRA_NOINLINE void spread() noexcept {
     constexpr std::size_t times = 8;
     constexpr std::size_t large_enough = 1 << 15;

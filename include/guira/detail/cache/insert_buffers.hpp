@@ -1,8 +1,9 @@
-// Lets threads that insert into a full cache take the ledger's lock once a batch, and not once an entry.
+// Lets threads that insert into a full cache take the ledger's lock once for each batch of entries, rather
+// than for each entry.
 //
-// When several cores take turns at that lock, each turn costs a dozen transfers of cache lines. So a writer
-// that has to evict makes some room in advance, and its next inserts only wait in a buffer of its own. The
-// room is reserved first, so the bound holds at every moment.
+// When several cores take turns at that lock, each turn costs a dozen cache-line transfers. So a writer that
+// has to evict makes some extra room in advance, and puts its next inserts in a buffer of its own, without
+// taking the lock. The room is reserved first, so the bound on the weight holds at every moment.
 #pragma once
 
 #include <algorithm>
@@ -17,29 +18,31 @@
 
 namespace guira::detail {
 
-// Only try_add() may be called without the ledger's lock. A buffer's lock comes after that one.
+// Only try_add() may be called without the ledger's lock. In the lock order, a buffer's lock comes after the
+// ledger's.
 template <sync_policy Sync>
 class insert_buffers {
   using node = cache_node<Sync>;
 
  public:
-  // A buffer is refilled early if the ledger happens to be free. This many entries are left for when it is
-  // not.
+  // Once a buffer has room for only this many more entries, its thread tries the ledger's lock in order to
+  // empty it early. If the lock is busy, the thread uses this spare room instead of waiting.
   static constexpr std::size_t spare_entries = 12;
 
   explicit insert_buffers(std::size_t shard_count) : buffers_(shard_count) {}
 
-  // False unless this thread's buffer has room for the node, and for `spare` more like it.
+  // Adds the node to this thread's buffer, and returns true, if the buffer has room for it and for `spare`
+  // more of the same charge.
   GUIRA_INLINE bool try_add(node& fresh, std::size_t spare) noexcept {
     buffer& own = buffers_.own();
     return own.is_open.load(relaxed) && try_add_to(own, fresh, spare);
   }
 
-  // The room of all buffers, used or not.
+  // The room reserved for all buffers, whether it is filled or not.
   std::size_t reserved() const noexcept { return reserved_; }
 
-  // Buffers are used only while threads take turns, so a thread that works alone keeps the cache exactly
-  // full.
+  // Buffers are used only while different threads alternate at the ledger's lock, so a thread that works
+  // alone keeps the cache exactly full.
   bool is_contended() const noexcept { return contention_ >= contention_to_buffer; }
 
   GUIRA_INLINE void note_caller() noexcept {
@@ -66,7 +69,7 @@ class insert_buffers {
     reserved_ += room;
   }
 
-  // Draining a buffer gives up its room too.
+  // Draining a buffer also releases the room that was reserved for it.
   node_list<node> drain_own() noexcept { return drain(buffers_.own()); }
 
   node_list<node> drain_all() noexcept {

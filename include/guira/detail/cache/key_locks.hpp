@@ -1,11 +1,12 @@
-// Lets compute() keep other writers from its key without holding a bucket, which would keep out readers and
-// other keys too. clear() locks all keys at once.
+// Per-key locks. They let compute() keep other writers away from its key without holding the bucket's lock,
+// which would block readers and other keys too. clear() locks all keys at once.
 //
-// Other writers take no lock: they look, under their key's bucket, and wait if somebody has one. All calls
-// but unlock() and wait_for() are made under that bucket.
+// Other writers take no key lock. While they hold their key's bucket, they check whether the key is locked,
+// and if so release the bucket and wait. All calls except lock_of_all_keys(), unlock() and wait_for() are
+// made with that bucket locked.
 //
-// The holder of a lock goes through the bucket too before it relies on what is there. So each such writer
-// has either finished by then, or will see the lock.
+// The holder of a key lock also locks the bucket before it relies on the bucket's contents. So any other
+// writer has either finished by then, or will see the key lock.
 #pragma once
 
 #include <concepts>
@@ -27,7 +28,7 @@ class key_locks {
   struct stripe;
 
  public:
-  // What a writer has to wait for, with no bucket held. After that it looks again.
+  // A lock that a writer must wait for. The writer waits with no bucket locked, and then checks again.
   struct obstacle {
     stripe* where;  // null for clear()
     std::uint32_t unlocks_seen;
@@ -41,7 +42,7 @@ class key_locks {
     const std::uint32_t hash;
     const Key& key;
     node* const stored;  // null, or the key's node, which stays in the index until the holder removes it
-    std::optional<cache_time> claimed_at{};  // set if a write has claimed that node, and handed it over
+    std::optional<cache_time> claimed_at{};  // set by try_hand_over()
     bool is_awaited = false;
     holder* next = nullptr;
   };
@@ -66,7 +67,7 @@ class key_locks {
     return obstacle{&own, own.unlocks.load(relaxed) & ~sleepers};
   }
 
-  // There must be no obstacle.
+  // The key must not be locked already: obstacle_for() has returned nothing.
   void lock(holder& locker) noexcept {
     const std::lock_guard guard(stripes_[locker.hash].holders.lock());
     stripes_[locker.hash].holders.add(locker);
@@ -76,13 +77,13 @@ class key_locks {
     return with_holder_of(stored, [](holder& /*found*/) {});
   }
 
-  // If a compute() has the victim's key, that call erases the victim, and the one that claimed it need not
-  // wait.
+  // If a compute() has locked the victim's key, leaves the victim for that compute() to erase, and returns
+  // true. The write that claimed the victim then need not wait.
   GUIRA_INLINE bool try_hand_over(const node& victim, cache_time claimed_at) noexcept {
     return with_holder_of(victim, [&](holder& found) { found.claimed_at = claimed_at; });
   }
 
-  // Nothing is handed over after this.
+  // After this, try_hand_over() can no longer pass a victim to `locker`.
   void unlock(holder& locker) noexcept {
     stripe& own = stripes_[locker.hash];
     const std::lock_guard guard(own.holders.lock());

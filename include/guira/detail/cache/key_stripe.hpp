@@ -1,8 +1,8 @@
-// The calls that are under way on certain keys, in striped lists. A record lives on its caller's stack, so
-// nothing is left of it however the call ends.
+// A list of records, one for each call in progress (a compute() or a load) on the keys that hash to one
+// stripe. A record lives on its caller's stack, so nothing is left behind however the call ends.
 //
-// A record is added under its key's bucket, and writers look for one under that same bucket. So a writer that
-// finds the stripe empty needs no further lock, and pays one load.
+// A record is added with its key's bucket locked, and writers look for records with that same bucket locked.
+// So a writer that finds the stripe empty needs no further lock, and the check costs one atomic load.
 #pragma once
 
 #include <concepts>
@@ -12,8 +12,8 @@
 
 namespace guira::detail {
 
-// A Record has a member `Record* next`, which is the stripe's to write. All but is_empty() need the lock,
-// which comes after a bucket's.
+// A Record has a member `Record* next`, which only the stripe writes. Every call except is_empty() needs
+// lock() to be held. In the lock order, it comes after a bucket's lock.
 template <class Record, sync_policy Sync>
 class key_stripe {
  public:

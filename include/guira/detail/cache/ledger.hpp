@@ -1,8 +1,9 @@
 // The ledger accounts for every entry's weight and deadline, and chooses which entries must go.
 //
-// A writer calls it while it holds its key's bucket in the index, so the two change together. The ledger
-// takes no lock of the index's and runs none of the user's code. It cannot erase the entries that it chooses,
-// so it hands them to the writer as "claimed", to be erased once the writer has let go of its own key.
+// A writer calls the ledger while it holds its key's bucket lock, so the ledger and the index change
+// together. The ledger takes none of the index's locks and runs none of the user's code. So it cannot erase
+// the entries that it chooses. It marks them as "claimed" and returns them to the writer, which erases them
+// once it has unlocked its own key.
 #pragma once
 
 #include <algorithm>
@@ -16,12 +17,12 @@
 
 namespace guira::detail {
 
-// What one write brings to the ledger and takes away.
+// What one write passes to the ledger (the time), and what it gets back (the other members).
 template <class Node>
 struct ledger_receipt {
   cache_time now = cache_time::min();
   node_list<Node> claimed;
-  bool out_of_memory = false;  // for a timer, whose entry is then among the claimed
+  bool out_of_memory = false;  // a timer could not be allocated, so its entry was claimed
   bool contended = false;      // several threads are busy inserting
 };
 
@@ -34,17 +35,18 @@ class cache_ledger {
   cache_ledger(std::size_t bound, bool favour_small, std::size_t shard_count)
       : max_weight_(bound), buffers_(shard_count), policy_(bound, favour_small) {}
 
-  // With no lock.
+  // The next three functions take no lock.
   std::size_t max_weight() const noexcept { return max_weight_.load(relaxed); }
   bool has_expired_entries(cache_time now) const noexcept {
-    // A cache without deadlines is spared a look at the lock's cache line.
+    // `now` is min() in a cache without deadlines, which thus avoids reading the lock's cache line.
     return now != cache_time::min() && has_passed(next_deadline_.get(), now);
   }
   GUIRA_INLINE void note_use(node& entry) const noexcept { policy_.note_use(entry); }
 
   // `fresh` has entered the index under a new key.
   GUIRA_NOINLINE void add(node& fresh, receipt_type& receipt) noexcept {
-    // Else a live entry might be evicted while an expired one is in a buffer.
+    // An entry with a deadline is never buffered, or a live entry might be evicted while an expired one waits
+    // in a buffer.
     const bool may_buffer = fresh.deadline() == never;
     if (may_buffer && buffers_.try_add(fresh, buffers_.spare_entries)) return;
     if (!lock_.try_lock()) {
@@ -61,7 +63,7 @@ class cache_ledger {
   GUIRA_NOINLINE void replace(node& old, node& fresh, receipt_type& receipt) noexcept {
     const std::lock_guard lock(lock_);
     note_caller();
-    take_in_if_buffered(old);
+    flush_if_buffered(old);
     if (old.state() == node_state::resident) {
       policy_.place_successor(fresh, old);
       take_out(old, node_state::removed);
@@ -74,15 +76,16 @@ class cache_ledger {
   // `old` has left the index.
   void remove(node& old) noexcept {
     const std::lock_guard lock(lock_);
-    take_in_if_buffered(old);
+    flush_if_buffered(old);
     if (old.state() == node_state::resident) take_out(old, node_state::removed);
   }
 
-  // For a node with a timer, whose key the caller has locked. False if a write has claimed it first.
+  // Changes the deadline of a node that has a timer, and whose key the caller has locked. Returns false if a
+  // write has already claimed the node.
   bool set_end_of_life(node& entry, cache_time end, const expiry_rules<Sync>& rules,
                        receipt_type& receipt) noexcept {
     const std::lock_guard lock(lock_);
-    take_in_if_buffered(entry);
+    flush_if_buffered(entry);
     if (entry.state() != node_state::resident) return false;
     cancel_timer(entry);
     rules.set_deadlines(entry, end, receipt.now);
@@ -90,7 +93,8 @@ class cache_ledger {
     return true;
   }
 
-  // After a hit at `now` on an entry that may expire for idleness. False if it is leaving the cache already.
+  // Extends an entry's idle_ttl deadline after a hit at `now`. Returns false if the entry is already leaving
+  // the cache.
   GUIRA_NOINLINE bool renew(node& entry, cache_time now, const expiry_rules<Sync>& rules) noexcept {
     const std::lock_guard lock(lock_);
     if (entry.state() != node_state::resident) return false;
@@ -106,18 +110,20 @@ class cache_ledger {
     claim_expired(expired_per_write, receipt);
   }
 
-  // A batch is short, so as not to keep other writers out. Returns whether more is left.
+  // A batch is short, so that other writers do not wait long for the lock. Returns whether more expired
+  // entries remain.
   bool claim_batch_of_expired(receipt_type& receipt) noexcept {
     const std::lock_guard lock(lock_);
     claim_expired(victims_per_batch, receipt);
     return has_passed(timers_.earliest(), receipt.now);
   }
 
-  // Likewise. Until the last batch the policy's capacity is above the bound, so other writers evict only for
-  // themselves.
+  // Claims one batch of victims after the bound was lowered, and returns whether the cache is still over it.
+  // The policy's capacity comes down batch by batch, so other writers evict only enough for their own
+  // entries.
   bool claim_batch_over_bound(receipt_type& receipt) noexcept {
     const std::lock_guard lock(lock_);
-    take_in(buffers_.drain_all());
+    insert_buffered(buffers_.drain_all());
     const std::size_t bound = max_weight();
     for (unsigned count = 0; count < victims_per_batch && policy_.charge() > bound; ++count) {
       claim_victim(0, receipt);
@@ -126,18 +132,18 @@ class cache_ledger {
     return policy_.charge() > bound;
   }
 
-  // It takes effect through claim_batch_over_bound().
+  // The new bound takes effect through claim_batch_over_bound().
   void set_max_weight(std::size_t bound) noexcept { max_weight_.store(bound, relaxed); }
 
   bool has_live_entries(cache_time now) noexcept {
     const std::lock_guard lock(lock_);
-    take_in(buffers_.drain_all());
+    insert_buffered(buffers_.drain_all());
     return policy_.size() > timers_.size() || timers_.latest() > now;
   }
 
   entry_totals live_totals(cache_time now) noexcept {
     const std::lock_guard lock(lock_);
-    take_in(buffers_.drain_all());
+    insert_buffered(buffers_.drain_all());
     const entry_totals expired = timers_.expired_by(now);
     return {policy_.size() - expired.count, weight_ - expired.weight};
   }
@@ -145,12 +151,12 @@ class cache_ledger {
   // For the destruction of the cache.
   template <std::invocable<node&> Free>
   void free_entries(const Free& free) noexcept {
-    take_in(buffers_.drain_all());
+    insert_buffered(buffers_.drain_all());
     while (node* const each = policy_.remove_any()) free(*each);
   }
 
  private:
-  // More than a write adds, so that expired entries drain away even from a cache that is not full.
+  // This is more entries than a write adds, so expired entries drain away even from a cache that is not full.
   static constexpr unsigned expired_per_write = 2;
   static constexpr unsigned victims_per_batch = 256;
 
@@ -159,11 +165,12 @@ class cache_ledger {
   GUIRA_INLINE void note_caller() noexcept {
     buffers_.note_caller();
     if (buffers_.reserved() == 0) return;
-    take_in(buffers_.is_contended() ? buffers_.drain_own() : buffers_.drain_all());
+    insert_buffered(buffers_.is_contended() ? buffers_.drain_own() : buffers_.drain_all());
   }
 
-  // For a node that the policy has placed. It cannot stay if it has expired, or the bound has just been
-  // lowered.
+  // Makes room for a node that the policy has placed, and inserts it. The node is claimed instead if it has
+  // already expired, if it no longer fits because the bound has just been lowered, or if its timer cannot be
+  // allocated.
   GUIRA_INLINE void admit(node& fresh, bool for_a_batch, receipt_type& receipt) noexcept {
     claim_expired(expired_per_write, receipt);
     if (fresh.charge() > policy_.capacity() || !start_timer(fresh, receipt)) return claim(fresh, receipt);
@@ -176,7 +183,8 @@ class cache_ledger {
     if (buffers_.reserved() == 0) policy_.settle();
   }
 
-  // A cache that is far from full buffers nothing: there the policy has work to do after each insert.
+  // Also reserves room for this thread's insert buffer, but only in a nearly full cache. In one that is far
+  // from full, the policy must run settle() after each insert.
   GUIRA_NOINLINE void make_room_for_batch(const node& fresh, receipt_type& receipt) noexcept {
     const bool nearly_full = room() < policy_.capacity() / 32 + fresh.charge();
     const std::size_t batch = nearly_full ? buffers_.room_for_batch(fresh, policy_.capacity()) : 0;
@@ -186,19 +194,21 @@ class cache_ledger {
     receipt.contended = true;
   }
 
-  // Room for a batch is not set against the trial side's share. In a small cache a batch is as large as that
-  // share, and would evict the newest keys before they could have a hit.
+  // `extra` is room for a batch of buffered inserts. Unlike the charge of `fresh`, it is not counted against
+  // the trial queue's share. In a small cache a batch is as large as that share, so counting it would evict
+  // the newest keys before they could have a hit.
   GUIRA_INLINE void make_room(const node& fresh, std::size_t extra, receipt_type& receipt) noexcept {
     while (room() < fresh.charge() + extra) {
       if (policy_.size() == 0) {
-        take_in(buffers_.drain_all());
+        insert_buffered(buffers_.drain_all());
       } else {
-        claim_victim(policy_.is_established(fresh) ? 0 : fresh.charge(), receipt);
+        claim_victim(policy_.belongs_in_main(fresh) ? 0 : fresh.charge(), receipt);
       }
     }
   }
 
-  // `arriving` is the charge of the new key that the room is for.
+  // Claims an expired entry if there is one, and otherwise the policy's victim. `arriving` is the charge that
+  // is about to enter the trial queue.
   GUIRA_INLINE void claim_victim(std::size_t arriving, receipt_type& receipt) noexcept {
     if (has_passed(timers_.earliest(), receipt.now))
       return claim_resident(timers_.first_to_expire(), receipt);
@@ -223,7 +233,7 @@ class cache_ledger {
     receipt.claimed.push(entry);
   }
 
-  GUIRA_NOINLINE void take_in(node_list<node> buffered) noexcept {
+  GUIRA_NOINLINE void insert_buffered(node_list<node> buffered) noexcept {
     buffered.for_each([&](const node& each) { policy_.prefetch(each); });
     while (!buffered.empty()) {
       node& each = buffered.pop();
@@ -232,9 +242,9 @@ class cache_ledger {
     }
   }
 
-  // For a node that is in the index, or has just left it. Afterwards it is resident, or claimed.
-  void take_in_if_buffered(const node& entry) noexcept {
-    if (entry.state() == node_state::arriving) take_in(buffers_.drain_all());
+  // The node must be in the index, or have just left it. Afterwards its state is resident or claimed.
+  void flush_if_buffered(const node& entry) noexcept {
+    if (entry.state() == node_state::arriving) insert_buffered(buffers_.drain_all());
   }
 
   GUIRA_INLINE void insert(node& entry) noexcept {
@@ -254,7 +264,7 @@ class cache_ledger {
     cancel_timer(entry);
   }
 
-  // False if the entry cannot stay.
+  // Returns false if the entry has already expired, or there is no memory for its timer.
   GUIRA_INLINE bool start_timer(node& entry, receipt_type& receipt) noexcept {
     if (entry.deadline() == never) return true;
     if (entry.deadline() <= receipt.now) return false;

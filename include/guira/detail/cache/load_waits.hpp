@@ -10,7 +10,7 @@
 
 namespace guira::detail {
 
-// The end of a load, as those who wait for it see it.
+// An event that is set when a load ends. Other callers for the same key wait on it.
 template <sync_policy Sync>
 class load_event {
  public:

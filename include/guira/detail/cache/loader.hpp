@@ -1,9 +1,9 @@
 // Loading: one load of a key among racing callers, whether the key is absent or its value is due for a
 // refresh.
 //
-// The first caller registers its load under the key's bucket, and runs its loader under no lock. Later
-// callers that miss find the load, and wait for it. A write to the key cancels the load by striking it off;
-// the loading thread then finds it gone and stores nothing, which is how the write wins.
+// The first caller registers its load with the key's bucket locked, and runs its loader under no lock. Later
+// callers that miss find the load, and wait for it. A write to the key cancels the load by deregistering it.
+// The loading thread then finds its record gone and stores nothing, so the write takes precedence.
 #pragma once
 
 #include <cstddef>
@@ -58,7 +58,8 @@ class cache_loader {
         counters_(counters),
         loads_(stripe_count) {}
 
-  // After a miss. Unless `may_be_empty`, it does not settle for another caller's empty result.
+  // Called after a miss. If another caller's load finds nothing, this call returns that empty result only if
+  // `may_be_empty`. Otherwise it tries again.
   template <class K>
   GUIRA_NOINLINE result load(key_query<K> missed, function user_loader, bool may_be_empty) {
     const key_type key(missed.key);  // other threads will read it, and the loader may change the caller's
@@ -84,8 +85,8 @@ class cache_loader {
     }
   }
 
-  // After a hit on a node that is due, which the caller protects. Only the caller that runs the loader may
-  // have to wait.
+  // Called after a hit on a node that is due for a refresh. The caller protects the node with a hazard
+  // pointer. If another thread is already refreshing it, this returns the old value without waiting.
   GUIRA_NOINLINE result refresh(value_node& old, function user_loader) {
     own_load own(*this, {old.hash(), old.key});
     std::optional<refresh_claim> claim;
@@ -101,7 +102,7 @@ class cache_loader {
     return result(std::in_place, std::as_const(old.value));
   }
 
-  // For a writer that has the key's bucket or its lock.
+  // Cancels any load of the key. The caller holds the key's bucket lock or its key lock.
   template <class K>
   GUIRA_INLINE void cancel(key_query<K> written) {
     if (!loads_[written.hash].is_empty()) [[unlikely]] {
@@ -117,7 +118,8 @@ class cache_loader {
   }
 
  private:
-  // Most loads have no second caller, and so never need one.
+  // The result of a load, for the callers that wait for it. The first waiter allocates it, since most loads
+  // have no waiter.
   struct shared_result : load_event<sync> {
     using load_event<sync>::load_event;
 
@@ -128,13 +130,13 @@ class cache_loader {
   struct load_record {
     key_query<key_type> query;
     const thread_record& thread;
-    std::shared_ptr<shared_result> for_waiters{};  // under the stripe's lock, until the load is struck off
+    std::shared_ptr<shared_result> for_waiters{};  // guarded by the stripe's lock while registered
     load_record* next = nullptr;
   };
 
   using stripe = key_stripe<load_record, sync>;
 
-  // A load that this thread may run. However it ends, it is struck off and its waiters wake.
+  // A load that this thread may run. However the load ends, it is deregistered and its waiters are woken.
   class own_load {
    public:
     own_load(cache_loader& loader, key_query<key_type> query)
@@ -145,14 +147,15 @@ class cache_loader {
     ~own_load() {
       if (!is_under_way_) return;
       loader_.counters_.count_load_failure();
-      strike_off();
+      deregister();
       if (record_.for_waiters) record_.for_waiters->set();
     }
 
     key_query<key_type> query() const noexcept { return record_.query; }
     const thread_record& thread() const noexcept { return record_.thread; }
 
-    // Under the key's bucket, as is try_begin(). Null if there was no load to join.
+    // Returns the result to wait for if the key is already being loaded. Otherwise begins this load and
+    // returns null. As for try_begin(), the key's bucket must be locked.
     std::shared_ptr<shared_result> begin_or_join() {
       const std::lock_guard lock(loads().lock());
       load_record* const other = loader_.find(record_.query);
@@ -168,8 +171,8 @@ class cache_loader {
       return is_under_way_;
     }
 
-    // Nobody can join after this. False if a write has cancelled the load.
-    bool strike_off() noexcept {
+    // Nobody can join the load after this. Returns false if a write has already cancelled it.
+    bool deregister() noexcept {
       const std::lock_guard lock(loads().lock());
       return loads().remove(record_);
     }
@@ -197,8 +200,8 @@ class cache_loader {
     bool is_under_way_ = false;
   };
 
-  // While it lives the node is not due, so other hits go by without a lock. Afterwards it is due again, in
-  // case it is still there.
+  // While this object lives, the node is not due for a refresh, so other hits take no lock. The destructor
+  // makes the node due again, in case the refresh did not replace it.
   class refresh_claim {
    public:
     static bool is_taken(const value_node& old) noexcept { return old.ageing().refresh_time.get() == never; }
@@ -233,13 +236,13 @@ class cache_loader {
     GUIRA_TRY {
       return std::optional<result>(std::in_place, user_loader(context));
     } GUIRA_CATCH(...) {
-      if (!std::current_exception()) GUIRA_RETHROW;  // no exception of C++: the thread is being cancelled
+      if (!std::current_exception()) GUIRA_RETHROW;  // not a C++ exception: the thread is being cancelled
       return std::nullopt;
     }
   }
 
-  // Stores the result unless a write has won, and shares it. An empty one erases a value that was being
-  // refreshed.
+  // Stores the result unless a write has cancelled the load, and passes it to the waiters. An empty result
+  // erases the value that was being refreshed, if any.
   result complete(own_load& own, result loaded, const load_context& context) {
     const bool expires = context.ttl_ != for_ever;
     typename factory::owner fresh;
@@ -251,7 +254,7 @@ class cache_loader {
     typename Writer::write own_write(writer_);
     writer_.with_key(own.query(), [&](place at) {
       const cache_time now = own_write.read_clock(loaded && expires);
-      if (!own.strike_off()) return;
+      if (!own.deregister()) return;
       if (loaded) {
         own_write.store(at, fresh, deadline_after(now, context.ttl_));
       } else {

@@ -21,13 +21,13 @@ struct timer_block;
 template <sync_policy Sync>
 struct node_timer {
   shared_time<Sync> deadline;    // when the entry expires, for whichever reason
-  timer_block* block = nullptr;  // where the timer tree has it
+  timer_block* block = nullptr;  // the leaf of the timer tree that holds this entry
 };
 
 // For a cache with idle_ttl or refresh_after.
 template <sync_policy Sync>
 struct node_ageing {
-  shared_time<Sync> end_of_life;  // the deadline by its ttl, which no use extends
+  shared_time<Sync> end_of_life;  // the deadline set by its ttl alone, ignoring idle_ttl
   shared_time<Sync> refresh_time;
 };
 
@@ -40,7 +40,7 @@ struct node_layout {
     return {static_cast<std::uint8_t>(if_so ? parts | added : parts)};
   }
 
-  // From the start of a part that it has to the cache_node.
+  // The number of bytes from the start of a part, which must be present, to the cache_node.
   template <sync_policy Sync>
   GUIRA_INLINE constexpr std::size_t distance_from(part start) const noexcept {
     const auto bytes = [&](part each, std::size_t size)
@@ -54,8 +54,8 @@ struct node_layout {
 
 // What the ledger has done with a node.
 enum class node_state : std::uint8_t {
-  arriving,  // not yet seen, or waiting in an insert buffer
-  resident,  // with the eviction policy
+  arriving,  // not yet seen by the ledger, or waiting in an insert buffer
+  resident,  // in one of the eviction policy's queues
   claimed,   // chosen as a victim, and perhaps still in the index
   removed,   // taken out of the index while it was resident
 };
@@ -65,7 +65,8 @@ class cache_node {
  public:
   explicit cache_node(node_layout optional_parts) noexcept : flags_(optional_parts.parts) {}
 
-  // Of the key as it was stored. So the node can be found and evicted even if its key has changed since.
+  // The hash of the key at the time it was stored, so the node can be found and evicted even if its key has
+  // changed since.
   std::uint32_t hash() const noexcept { return hash_; }
   void set_hash(std::uint32_t bits) noexcept { hash_ = bits; }
 
@@ -97,7 +98,7 @@ class cache_node {
     return has_ageing() ? ageing().end_of_life.get() : deadline();
   }
 
-  // Only the ledger sets it, under its lock. A node that is claimed or removed stays so.
+  // Only the ledger sets the state, under its lock. The states `claimed` and `removed` are final.
   GUIRA_INLINE node_state state() const noexcept {
     return static_cast<node_state>(flags_.load(relaxed) >> state_shift & 3);
   }
@@ -106,19 +107,20 @@ class cache_node {
                  relaxed);
   }
 
-  // A node that one write claimed and another took out of the index has two owners. True for the second to
-  // call.
-  bool release_share() noexcept {
-    // Pairs with the other owner's call: its last use comes before the node is retired.
+  // A node that one write claimed and another took out of the index has two owners, and each calls this.
+  // Returns true to the second caller, which must retire the node.
+  bool release_ownership() noexcept {
+    // Pairs with the other owner's call, so that both owners finish with the node before it is retired.
     return (flags_.fetch_or(one_owner_left, std::memory_order_acq_rel) & one_owner_left) != 0;
   }
 
-  // The eviction policy's, with `rank` below. Hits write the first.
+  // These and `rank` belong to the eviction policy. uses() is the reference bit, which hits set.
   std::uint8_t uses() const noexcept { return uses_.load(relaxed); }
   void set_uses(std::uint8_t record) noexcept { uses_.store(record, relaxed); }
   std::uint64_t& priority() const noexcept { return part_at<std::uint64_t>(node_layout::priority); }
 
-  // The links of the policy's queue while the node is resident, and before and after that of node_lists.
+  // While the node is resident, these link it into one of the policy's queues. Before and after that, they
+  // link it into node_lists.
   cache_node* next = nullptr;
   cache_node* previous = nullptr;
   std::uint16_t rank = 0;

@@ -17,7 +17,7 @@ struct node_deleter {
   void operator()(Node* unused) const noexcept { Node::destroy(unused); }
 };
 
-// Outside the node, so that naming it does not need a complete Key or T.
+// Declared outside the node class, so that naming this type does not need a complete Key or T.
 template <class Node>
 using node_owner = std::unique_ptr<Node, node_deleter<Node>>;
 
@@ -51,7 +51,7 @@ class node_memory {
     return (parts.distance_from<Sync>(node_layout::weight) + alignment() - 1) / alignment() * alignment();
   }
 
-  // Calls f(Part*) with the place of each optional part.
+  // Calls f(Part*) with the address of each optional part.
   template <class F>
   static void for_each_part(std::byte* address, node_layout parts, F f) noexcept {
     if (parts.parts == 0) return;

@@ -21,12 +21,14 @@ GUIRA_PER_MODULE inline constexpr std::size_t unbounded = std::numeric_limits<st
 
 enum class removal_cause { erased, replaced, expired, evicted };
 
-// The durations take any std::chrono duration, whose largest value means never, and read as nanoseconds.
+// The duration options accept any std::chrono duration, and store it as nanoseconds. The largest value of any
+// duration type means "never".
 template <class Key, class T>
 struct cache_options {
   // The bound on the sum of the weights. A cache with a bound of zero stores nothing.
   std::size_t max_weight = 0;
-  // Called once for each value. Default: 1 an entry. A weight of zero still takes one unit of room.
+  // Returns an entry's weight, and is called once for each value. By default every entry weighs 1. A weight
+  // of zero still counts as 1 against max_weight.
   std::function<std::size_t(const Key&, const T&)> weigher{};
   // How long an entry lives unless its writer says otherwise. Default: for ever.
   detail::saturating_duration ttl = std::chrono::nanoseconds::max();
@@ -38,17 +40,17 @@ struct cache_options {
   detail::saturating_duration idle_ttl = std::chrono::nanoseconds::max();
   // Once a value is this old, one caller of find_or_load loads it again, while the others get the old one.
   detail::saturating_duration refresh_after = std::chrono::nanoseconds::max();
-  // Aims at the most hits and not at the most weight served, and so prefers light entries.
+  // With a weigher, prefer to keep light entries: maximise the number of hits rather than their total weight.
   bool favour_small = false;
 };
 
-// What a loader may take, to say more about the value that it returns.
+// A loader may take one of these by reference, to set the lifetime of the value that it returns.
 class load_context {
  public:
   load_context(const load_context&) = delete;
   load_context& operator=(const load_context&) = delete;
 
-  // In place of the cache's ttl. It counts from when the value is stored.
+  // Overrides the cache's ttl for this value. The time counts from when the value is stored.
   template <class Rep, class Period>
   void expire_after(std::chrono::duration<Rep, Period> ttl) {
     ttl_ = detail::to_lifetime(ttl);
@@ -69,8 +71,8 @@ struct cache_statistics {
   std::uint64_t misses = 0;         // of the same calls
   std::uint64_t evictions = 0;      // values removed to make room
   std::uint64_t expirations = 0;    // values removed past their deadline
-  std::uint64_t loads = 0;          // loaders run, for a refresh too
-  std::uint64_t load_failures = 0;  // those of them that ended in an exception
+  std::uint64_t loads = 0;          // loaders started, including refreshes
+  std::uint64_t load_failures = 0;  // loads that ended in an exception
 };
 
 }  // namespace guira

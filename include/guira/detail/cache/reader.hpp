@@ -7,8 +7,8 @@
 
 namespace guira::detail {
 
-// Made for one lookup, so that the compiler sees through its references. It keeps the node that it finds from
-// being freed.
+// Each lookup makes its own cache_reader, so that the compiler can optimise the references away. The node
+// that it finds is not freed until the reader is destroyed.
 template <class Index>
 class cache_reader {
   using sync = typename Index::sync;
@@ -29,7 +29,8 @@ class cache_reader {
   cache_reader& operator=(const cache_reader&) = delete;
   GUIRA_INLINE ~cache_reader() = default;
 
-  // Null unless the key has a live entry. It counts as neither a use, a hit nor a miss.
+  // Returns the key's node if it is live, and otherwise null. Unlike use(), it does not affect eviction,
+  // idle_ttl or the statistics.
   template <class K>
   GUIRA_INLINE value_node* peek(key_query<K> query) {
     return find_live<false>(query);
@@ -47,7 +48,7 @@ class cache_reader {
     return found;
   }
 
-  // For the node that it has found.
+  // `found` is the node that use() returned.
   GUIRA_INLINE bool is_due_for_refresh(const value_node& found) const {
     if (!found.has_ageing()) return false;
     const cache_time due = found.ageing().refresh_time.get();
@@ -62,34 +63,36 @@ class cache_reader {
         [[likely]] {
       return found;
     }
-    // In a second object, so that this one's address is not taken and it can stay in registers.
+    // The slow path runs in a second reader, so that this one's address is not taken and it can stay in
+    // registers.
     guard_.withdraw();
     cache_reader careful(index_, hazards_, expiry_, ledger_, counters_);
-    found = careful.template find_with_care<IsUse>(query, now_);
+    found = careful.template find_on_slow_path<IsUse>(query, now_);
     guard_.take(careful.guard_);
     now_ = careful.now_;
     return found;
   }
 
   template <bool IsUse, class K>
-  GUIRA_NOINLINE value_node* find_with_care(key_query<K> query, cache_time last_reading) {
+  GUIRA_NOINLINE value_node* find_on_slow_path(key_query<K> query, cache_time last_reading) {
     for (now_ = last_reading;;) {
       value_node* const found = index_.find(query, guard_);
-      // A miss needs the entry to have expired before the lookup began. If it expired later, a write may have
-      // replaced it in time, so look again.
+      // Report a miss only if the entry had expired before this lookup began. If it expired later, a write
+      // may have replaced it before its deadline, so look again.
       if (found == nullptr || has_passed(found->deadline(), now_)) return nullptr;
       if (check_deadline<IsUse>(*found)) return found;
     }
   }
 
-  // Whether the entry is live. A use renews its idle time.
+  // Returns whether the entry is live. If IsUse, also extends its idle_ttl deadline when that is needed.
   template <bool IsUse>
   GUIRA_INLINE bool check_deadline(value_node& found) {
     const cache_time deadline = found.deadline();
     if (deadline == never) return true;
     now_ = expiry_.now();
     if (IsUse && now_ < deadline && expiry_.needs_renewal(found, now_)) [[unlikely]] {
-      // An entry that cannot be renewed is on its way out, and perhaps because it has expired since.
+      // Renewal fails if the entry is being removed, perhaps because it has just expired, so read the clock
+      // again.
       if (!ledger_.renew(found, now_, expiry_)) now_ = expiry_.now();
     }
     return now_ < deadline;

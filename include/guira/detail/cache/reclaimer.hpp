@@ -1,7 +1,9 @@
-// Frees the nodes that have left the cache, once no reader has announced them (hazards.hpp).
+// Frees the nodes that have left the cache, once no reader's hazard pointer protects them (hazards.hpp).
 //
-// Each thread collects its own every so many writes, and then frees them one for each that it retires. So the
-// allocator's per-thread cache is refilled at the rate that inserts draw on it, and never overflows.
+// A removed node goes on the `retired` list of its thread's shard. Every few writes the thread runs a
+// collection, which moves the unprotected nodes to the `collected` list. It then frees one collected node for
+// each further node that it retires. So the allocator's per-thread cache is refilled at the rate at which
+// inserts draw on it, and never overflows.
 #pragma once
 
 #include <algorithm>
@@ -19,7 +21,7 @@
 
 namespace guira::detail {
 
-// Free runs the user's destructors, and so is called under no lock.
+// `Free` runs the user's destructors, so it is called under no lock.
 template <sync_policy Sync, std::invocable<cache_node<Sync>&> Free>
 class reclaimer {
   using node = cache_node<Sync>;
@@ -31,7 +33,7 @@ class reclaimer {
   reclaimer(const reclaimer&) = delete;
   reclaimer& operator=(const reclaimer&) = delete;
 
-  // No reader is left, so there is no need to look at the announcements.
+  // No reader is left, so there is no need to check the hazard pointers.
   ~reclaimer() {
     for (shard& each : shards_.all()) {
       free(each.collected);
@@ -39,7 +41,8 @@ class reclaimer {
     }
   }
 
-  // Ends a write, however that went. `removed` are out of the index and the ledger.
+  // Called at the end of every write, even one that threw. The nodes in `removed` have left both the index
+  // and the ledger.
   GUIRA_INLINE void end_write(list& removed, std::size_t max_weight) noexcept {
     shard& own = shards_.own();
     if (!removed.empty()) retire(removed, own, max_weight / 4 >> lowest(shards_.all().size()));
@@ -55,18 +58,20 @@ class reclaimer {
   }
 
  private:
-  // A node waits for one collection, and at most until the next.
+  // An unprotected node is collected by the first collection after it retires, and freed by the second at the
+  // latest.
   static constexpr std::size_t writes_per_collection = 32;
-  // A write that removes more than this frees them itself, and leaves no long job to a later one.
+  // A write that leaves more nodes than this waiting in its shard frees them at once, so that no later write
+  // inherits a long job.
   static constexpr std::size_t most_waiting = 256;
 
   struct alignas(cache_line) shard {
     short_lock<Sync> lock;
-    list retired;                   // readers may have these
-    list collected;                 // no reader has these
+    list retired;                   // readers may still be using these
+    list collected;                 // no reader is using these
     std::size_t waiting_count = 0;  // in both lists
     std::size_t waiting_charge = 0;
-    // It only paces collections, so threads that share a shard may lose each other's counts.
+    // This count only paces collections, so a lost update between threads that share a shard does no harm.
     typename Sync::template atomic<std::size_t> writes{0};
   };
 
@@ -83,7 +88,7 @@ class reclaimer {
         if (!own.collected.empty()) unused.push(take_collected(own));
         node& each = removed.pop();
         own.retired.push(each);
-        // The sum may wrap, but only after a charge that is too much by itself.
+        // The sum can overflow only if a single charge exceeds most_charge, which is tested separately.
         own.waiting_charge += each.charge();
         ++own.waiting_count;
         too_much = too_much || std::max(each.charge(), own.waiting_charge) > most_charge ||
@@ -101,7 +106,8 @@ class reclaimer {
     return taken;
   }
 
-  // Every other time it also clears out one more shard in turn, since that one's thread may have ended.
+  // Every second collection also frees the nodes of another shard, taking each in turn, because that shard's
+  // thread may have ended.
   GUIRA_NOINLINE void collect_on_schedule(shard& own, std::size_t round) noexcept {
     list overdue;
     {
@@ -128,7 +134,7 @@ class reclaimer {
     free(unused);
   }
 
-  // Under the shard's lock. What a reader has stays retired.
+  // The caller holds the shard's lock. Nodes that a reader protects stay on the retired list.
   list take_unannounced(shard& from) noexcept {
     list taken = std::exchange(from.retired, {});
     if (taken.empty()) return taken;

@@ -1,5 +1,6 @@
-// State that each thread mostly has to itself. A thread's shard follows from the ordinal that it also uses
-// for a map's count of entries.
+// An array of shards. own() returns the calling thread's, which it seldom shares with another thread; it is
+// chosen by the same thread ordinal that picks a shard of a map's entry count. operator[] picks a shard by
+// any number, such as a key's hash.
 #pragma once
 
 #include <cstddef>

@@ -1,13 +1,21 @@
-// The cache under guira::cache. This file puts its parts together, and each part owns its state:
+// The implementation of guira::cache. This file puts its parts together, and each part owns its state:
 //
 //   index      the cuckoo table, from key to node               index.hpp, node.hpp, value_node.hpp
 //   expiry     the clock, and the rules for deadlines           expiry.hpp
 //   ledger     weights and deadlines; chooses victims           ledger.hpp, timer_tree.hpp, policy/
-//   disposal   gives notices, and frees what no reader has      disposal.hpp, reclaimer.hpp, hazards.hpp
+//   disposal   calls on_removal; frees removed nodes            disposal.hpp, reclaimer.hpp, hazards.hpp
 //   writer     changes index and ledger together; key locks     writer.hpp, key_locks.hpp
 //   loader     one load among racing callers; refresh           loader.hpp, load_waits.hpp
 //
 // The calls that need more than a few lines are in reader.hpp, compute.hpp and eraser.hpp.
+//
+// Terms used throughout this folder:
+//   node       the allocation that holds one entry
+//   live       not expired
+//   charge     what an entry counts against max_weight: its weight, but at least 1
+//   claim      to choose a node for eviction or expiry; the write that claimed it then erases it
+//   retire     to pass a removed node to the reclaimer, which frees it once no reader is using it
+//   notice     a call of the listener, which is the user's on_removal
 #pragma once
 
 #include <concepts>
@@ -149,7 +157,7 @@ class cache_store {
   }
 
  private:
-  // Also if the listener throws.
+  // Frees the retired nodes at the end of a scope, even if the listener throws.
   struct free_afterwards {
     ~free_afterwards() { of.free_retired(); }
 
@@ -162,7 +170,7 @@ class cache_store {
     return {index_, hazards_, expiry_, ledger_, counters_};
   }
 
-  // A copy constructor that is the user's code may not call the cache.
+  // A non-trivial copy constructor is the user's code, so it runs in a call_frame, which refuses re-entry.
   GUIRA_INLINE std::optional<T> copy_value(const value_node& found) const {
     if constexpr (std::is_trivially_copy_constructible_v<T>) {
       return std::optional<T>(std::in_place, found.value);
@@ -187,7 +195,7 @@ class cache_store {
     return stored;
   }
 
-  // A listener that throws does not stop it.
+  // Runs every batch even if the listener throws, and then rethrows the first exception.
   void drop_in_batches(bool (write::*drop_batch)(cache_time), cache_time now) {
     std::exception_ptr first_error;
     for (bool more = true; more;) {
@@ -206,7 +214,8 @@ class cache_store {
   index index_;
   expiry_rules<sync> expiry_;
   const node_factory<Key, T, sync> nodes_;
-  // Lookups protect, count and renew: hence `mutable`.
+  // These are mutable, as is ledger_, because const lookups set hazard pointers, count hits and extend
+  // deadlines.
   mutable hazard_domain<sync> hazards_{index_.reader_lines()};
   mutable cache_counters<sync> counters_;
   disposal<Key, T, sync> disposal_;

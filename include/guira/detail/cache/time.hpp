@@ -15,8 +15,8 @@ using lifetime = cache_time::duration;
 GUIRA_PER_MODULE inline constexpr cache_time never = cache_time::max();
 GUIRA_PER_MODULE inline constexpr lifetime for_ever = lifetime::max();
 
-// As duration_cast, but the largest value of any type, and whatever does not fit, becomes the largest or the
-// smallest of `To`.
+// Like duration_cast, but a value that does not fit in `To` is clamped to its range, and the largest value of
+// the source type always becomes To::max().
 template <class To, class Rep, class Period>
 constexpr To saturating_cast(std::chrono::duration<Rep, Period> from) {
   if constexpr (std::same_as<decltype(from), To>) {
@@ -48,7 +48,8 @@ constexpr bool has_passed(cache_time deadline, cache_time now) {
   return deadline != never && deadline <= now;
 }
 
-// The type of an option: std::chrono::nanoseconds, except that hours::max() does not overflow on its way in.
+// The type of the durations in cache_options. It acts as std::chrono::nanoseconds, except that converting a
+// value such as hours::max() to it saturates instead of overflowing.
 struct saturating_duration : std::chrono::nanoseconds {
   constexpr saturating_duration() noexcept : std::chrono::nanoseconds(0) {}
   constexpr explicit saturating_duration(rep ticks) noexcept : std::chrono::nanoseconds(ticks) {}
@@ -63,7 +64,7 @@ struct saturating_duration : std::chrono::nanoseconds {
   constexpr saturating_duration(const Other& given) : std::chrono::nanoseconds(given) {}
 };
 
-// A time that readers look at while a writer may change it. It guards no other data.
+// A time that readers load while a writer may change it. It publishes no other data, so accesses are relaxed.
 template <sync_policy Sync>
 class shared_time {
  public:

@@ -1,8 +1,8 @@
-// The deadlines of a cache's entries, in a tournament tree. The leaves hold them in no order, and each branch
-// knows the earliest and the latest under each of its children.
+// The deadlines of a cache's entries, in a tournament tree of 16-way blocks. The leaves hold the deadlines in
+// no particular order. Each branch records the earliest and the latest deadline under each of its children.
 //
-// So one descent finds an expired entry, the root tells whether any entry is live, and no change moves
-// another entry or touches more than one block a level. Blocks are allocated and freed one at a time.
+// So one descent finds an expired entry, and the root tells whether any entry is live. An update moves no
+// other entry, and touches at most one block on each level. Blocks are allocated and freed one at a time.
 #pragma once
 
 #include <algorithm>
@@ -28,7 +28,7 @@ struct timer_block {
   explicit timer_block(unsigned level) noexcept : height(level) { earliest.fill(never); }
 
   timer_block* parent = nullptr;
-  unsigned place = 0;   // in the parent
+  unsigned place = 0;   // its index among the parent's children
   unsigned height;      // 0 for a leaf
   unsigned used = 0;    // a bit for each place that has an entry, or a child
   unsigned full = 0;    // a bit for each place that can take no further entry
@@ -55,7 +55,8 @@ class timer_tree {
     return *as_leaf(*at).entries[index_of(at->earliest, earliest_)];
   }
 
-  // It descends only into blocks that hold both expired and live entries.
+  // Totals the entries that have expired by `now`. Descends only into blocks that hold both expired and live
+  // entries.
   entry_totals expired_by(cache_time now) const noexcept {
     entry_totals sum;
     if (root_ != nullptr) add_expired(*root_, now, sum);
@@ -79,7 +80,7 @@ class timer_tree {
     return entry.has_timer() && entry.timer().block != nullptr;
   }
 
-  // For an entry that it holds, whose deadline has changed to another.
+  // Call this after changing the deadline of an entry in the tree. The new deadline must not be `never`.
   void update(Node& entry) noexcept {
     leaf& home = as_leaf(*entry.timer().block);
     set_deadline(home, index_of(home.entries, &entry), entry.deadline());
@@ -137,7 +138,8 @@ class timer_tree {
     return found;
   }
 
-  // After a leaf has gained or lost an entry. To subtract, the changes wrap round.
+  // Updates the totals and the `full` masks from a leaf up to the root, after the leaf has gained or lost an
+  // entry. To subtract, pass negated changes, which wrap round.
   static void count_in(timer_block* block, std::size_t count_change, std::size_t weight_change) noexcept {
     for (block->full = block->used;; block = block->parent) {
       block->totals.count += count_change;
@@ -149,7 +151,8 @@ class timer_tree {
     }
   }
 
-  // Brings the ancestors up to date too. A block is searched only if it has lost its earliest or its latest.
+  // Also updates the leaf's ancestors. An ancestor is rescanned only if it has lost its earliest or latest
+  // deadline.
   void set_deadline(leaf& home, unsigned place, cache_time deadline) noexcept {
     home.earliest[place] = deadline;
     cache_time first = earliest_in(home);
@@ -167,7 +170,7 @@ class timer_tree {
     latest_ = last;
   }
 
-  // The earliest and the latest in a block, as its parent has them.
+  // The earliest and the latest deadline under a block, as recorded in its parent.
   std::pair<cache_time, cache_time> summary_of(const timer_block& block) const noexcept {
     if (block.parent == nullptr) return {earliest_, latest_};
     return {block.parent->earliest[block.place], as_branch(*block.parent).latest[block.place]};
@@ -199,7 +202,8 @@ class timer_tree {
     return true;
   }
 
-  // The leftmost, so that the blocks on the right empty out as the cache shrinks. Null without memory.
+  // Returns the leftmost leaf with room, so that the blocks on the right empty out as the cache shrinks.
+  // Returns null if an allocation fails.
   leaf* leaf_with_room() noexcept {
     if ((root_ == nullptr || root_->full == timer_block::every_place) && !add_root()) return nullptr;
     timer_block* at = root_;
@@ -216,7 +220,8 @@ class timer_tree {
     return &as_leaf(*at);
   }
 
-  // The path to the first leaf stays, or a cache with one deadline at a time would allocate for each.
+  // The leftmost path is never freed. Otherwise a cache that holds one deadline at a time would allocate for
+  // each.
   static void free_if_empty(timer_block* block) noexcept {
     while (block->used == 0 && !is_leftmost(*block)) {
       branch& parent = as_branch(*block->parent);

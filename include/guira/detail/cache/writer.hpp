@@ -1,10 +1,13 @@
-// Changes the cache. A write swaps a node under its key's bucket and tells the ledger. Then, holding nothing,
-// it erases what the ledger claimed, gives the removal notices and retires the nodes.
+// Changes the cache. A write replaces or removes a node with its key's bucket locked, and tells the ledger.
+// Then, holding no lock, it erases the nodes that the ledger claimed, gives the removal notices and retires
+// the nodes.
 //
-//  W1. The index and the ledger change together, under the key's bucket, except that a claimed node stays in
-//      the index until its claimer gets to it. Locks go in the order: bucket, key stripe or ledger, buffer.
+//  W1. The index and the ledger change together, under the key's bucket lock, except that a claimed node
+//      stays in the index until the write that claimed it erases it. The lock order is: a bucket, then a key
+//      stripe or the ledger, then an insert buffer.
 //  W2. Whoever takes a value out of the index gives its notice, so there is exactly one.
-//  W3. A node is retired by the last of its owners: its remover, and its claimer if that is another write.
+//  W3. If one write claims a node and another takes it out of the index, both own it. The last to finish with
+//      it retires it.
 #pragma once
 
 #include <algorithm>
@@ -39,8 +42,8 @@ class cache_writer {
                disposal<Key, T, sync>& removed, std::size_t stripe_count)
       : index_(index), ledger_(ledger), expiry_(expiry), disposal_(removed), locks_(stripe_count) {}
 
-  // Calls f under the key's bucket, once no compute() or clear() has the key. The index's write path is
-  // large, so it is compiled once, and not for each f.
+  // Calls f with the key's bucket locked, after waiting for any compute() or clear() that has locked the key.
+  // The index's write path is large, so f is type-erased and that path is compiled only once.
   template <class K>
   GUIRA_NOINLINE void with_key(const key_query<K>& query, function_ref<void(place)> f) {
     for (;;) {
@@ -56,7 +59,8 @@ class cache_writer {
     }
   }
 
-  // The same, with f and the write path inline for as long as no key of the stripe is locked.
+  // Like with_key(), but inlines f and the write path. Falls back to with_key() if any key in the stripe is
+  // locked.
   template <class K, std::invocable<place> F>
   GUIRA_INLINE void with_key_inline(const key_query<K>& query, const F& f) {
     const bool is_done = index_.modify(query, [&](place at) GUIRA_INLINE_LAMBDA {
@@ -69,7 +73,7 @@ class cache_writer {
     if (!is_done) with_key(query, f);
   }
 
-  // Under the node's bucket: whether a compute() has its key.
+  // Returns whether a compute() has locked the node's key. The caller holds the node's bucket lock.
   bool is_locked(const value_node& stored) noexcept { return locks_.is_locked(stored); }
 
   // While the result lives, with_key() waits.
@@ -99,14 +103,15 @@ class cache_writer {
   locks locks_;
 };
 
-// One call's changes. It ends with finish(), or else with an exception, which then takes precedence over the
-// listener's.
+// The changes made by one call of the cache. Normally the caller ends it with finish(). If an exception comes
+// first, the destructor completes the work, and any exception from the listener is dropped.
 template <class Key, class T, class Index>
 class cache_writer<Key, T, Index>::write {
   using node = cache_node<sync>;
 
  public:
-  // Even an empty write may free values, which must not happen inside a callback.
+  // Re-entry is refused here because even a write that changes nothing may free values, which must not happen
+  // inside a callback.
   GUIRA_INLINE explicit write(cache_writer& writer) : writer_(writer) {
     writer.index_.entrance().refuse_reentry();
   }
@@ -117,7 +122,8 @@ class cache_writer<Key, T, Index>::write {
     if (!has_ended_) abandon();
   }
 
-  // Once the key is held, since the wait for it may be long. A write that brings a deadline says so.
+  // Call this only after locking the key, since the wait for the lock may be long. `brings_deadline` says
+  // that the write will give an entry a deadline.
   GUIRA_INLINE cache_time read_clock(bool brings_deadline = false) {
     if (brings_deadline) writer_.expiry_.expect_deadlines();
     return receipt_.now = writer_.expiry_.now_if_needed();
@@ -125,24 +131,26 @@ class cache_writer<Key, T, Index>::write {
 
   bool is_live(const value_node* found) const noexcept { return found != nullptr && !is_expired(*found); }
 
-  // Takes `fresh`, unless it throws or returns false: `fresh` outweighs the cache, and the old value is gone.
+  // Stores `fresh` and takes ownership of it. If `fresh` weighs more than max_weight, it only removes the old
+  // value and returns false. In that case, or if it throws, the caller keeps `fresh`.
   GUIRA_INLINE bool store(place at, node_owner<value_node>& fresh, cache_time end_of_life) {
     cause_ = removal_cause::replaced;
     return replace(at, fresh, end_of_life);
   }
 
-  // For a copy of the stored value, so nothing leaves the cache.
+  // Replaces the stored node with a copy of it. No value leaves the cache, so there is no notice, unless the
+  // copy no longer fits.
   void store_copy(place at, node_owner<value_node>& copy, cache_time end_of_life) {
     if (!replace(at, copy, end_of_life)) cause_ = removal_cause::evicted;
   }
 
-  // Does nothing if the key is absent. All that one write erases has the same cause.
+  // Does nothing if the key is absent. All the values that one write removes share one cause_.
   void erase(place at) noexcept {
     cause_ = removal_cause::erased;
     remove(at);
   }
 
-  // Under the key's bucket. The key must be unlocked again before finish().
+  // The caller holds the key's bucket lock, and must call unlock_key() before finish().
   void lock_key(typename locks::holder& locker) noexcept { writer_.locks_.lock(locker); }
 
   void unlock_key(typename locks::holder& locker) noexcept {
@@ -152,7 +160,7 @@ class cache_writer<Key, T, Index>::write {
     receipt_.now = std::max(receipt_.now, *locker.claimed_at);  // it may have been claimed for having expired
   }
 
-  // For the holder of the key's lock, as are use() and try_set_end_of_life().
+  // Only the holder of the key's lock may call this, use() or try_set_end_of_life().
   void with_locked_key(key_query<Key> query, function_ref<void(place)> f) { writer_.with_bucket(query, f); }
 
   void use(value_node& stored) noexcept {
@@ -161,12 +169,13 @@ class cache_writer<Key, T, Index>::write {
     writer_.ledger_.renew(stored, receipt_.now, writer_.expiry_);
   }
 
-  // For a node with a timer. False if it has been claimed under its old deadline.
+  // The node must have a timer. Returns false if another write claimed it before the deadline could be
+  // changed.
   bool try_set_end_of_life(value_node& stored, cache_time end) noexcept {
     return writer_.ledger_.set_end_of_life(stored, end, writer_.expiry_, receipt_);
   }
 
-  // Both return whether more is left.
+  // These two return whether another batch is needed.
   bool drop_batch_of_expired(cache_time now) noexcept {
     receipt_.now = now;
     return writer_.ledger_.claim_batch_of_expired(receipt_);
@@ -177,7 +186,7 @@ class cache_writer<Key, T, Index>::write {
     return writer_.ledger_.claim_batch_over_bound(receipt_);
   }
 
-  // Under no lock. Throws the listener's first exception, once every notice has been given.
+  // Must be called with no lock held. Gives every notice, and then rethrows the listener's first exception.
   GUIRA_NOINLINE void finish() { finish_inline(); }
 
   GUIRA_INLINE void finish_inline() {
@@ -216,7 +225,7 @@ class cache_writer<Key, T, Index>::write {
     removed_.push(*old);
   }
 
-  // Every write drops a few, also one that had no other business with the ledger.
+  // Every write removes a few expired entries, even a write that did not otherwise call the ledger.
   GUIRA_INLINE void claim_expired_if_none_yet() noexcept {
     if (receipt_.claimed.empty() && writer_.ledger_.has_expired_entries(receipt_.now)) [[unlikely]] {
       writer_.ledger_.claim_a_few_expired(receipt_);
@@ -235,12 +244,13 @@ class cache_writer<Key, T, Index>::write {
     while (!removed_.empty()) {
       node& old = removed_.pop();
       if (cause_) give_notice(old, *cause_);
-      if (old.state() != node_state::claimed || old.release_share()) to_retire.push(old);  // W3
+      if (old.state() != node_state::claimed || old.release_ownership()) to_retire.push(old);  // W3
     }
     writer_.disposal_.end_write(to_retire, writer_.ledger_.max_weight());
   }
 
-  // Returns the victims that it took out of the index itself, and so owes a notice.
+  // Erases the claimed nodes from the index. Returns those that this write erased itself, for which it must
+  // give notices (W2).
   GUIRA_INLINE node_list<node> erase_claimed(node_list<node>& to_retire) noexcept {
     if (receipt_.contended)
       receipt_.claimed.for_each([&](const node& each) { writer_.index_.prefetch(each); });
@@ -249,7 +259,7 @@ class cache_writer<Key, T, Index>::write {
       node& victim = receipt_.claimed.pop();
       const eviction outcome = writer_.take_out_of_index(victim, receipt_.now);
       if (outcome == eviction::done) erased.push(victim);
-      if (outcome == eviction::too_late && victim.release_share()) to_retire.push(victim);  // W3
+      if (outcome == eviction::too_late && victim.release_ownership()) to_retire.push(victim);  // W3
     }
     return erased;
   }
@@ -261,8 +271,8 @@ class cache_writer<Key, T, Index>::write {
 
   cache_writer& writer_;
   ledger_receipt<node> receipt_;
-  node_list<node, &node::previous> removed_;  // by `previous`, since a claimer may have one by `next`
-  std::optional<removal_cause> cause_;        // of those, if they are live; none if they were only copied
+  node_list<node, &node::previous> removed_;  // `next` may be in use by another write's claimed list
+  std::optional<removal_cause> cause_;        // for live nodes in removed_; empty means no notice
   std::exception_ptr listener_error_;
   bool has_ended_ = false;
 };

@@ -1,14 +1,19 @@
 // The eviction policy. A hit only sets its node's reference bit; all else happens on writes, under one lock.
 //
-//   new key -> [ window -> probation ] -- referenced --> [ main queue: a clock ] -> ghost history
-//                  the trial side      -- not ---------> ghost history -- returns in time --> main queue
+//   new key -> [ window -> probation ] -- referenced --> [ main queue: CLOCK ] -> ghost history
+//                  the trial queue     -- not ---------> ghost history -- returns in time --> main queue
+//
+// A new key starts in the trial queue, which is two FIFO queues in a row: a short window, and then probation.
+// A ghost is a small record of an evicted key. Time is measured by how much has been evicted: see
+// portion.hpp. The terms "credit" and "filler" are explained in policy_node.hpp.
 //
 // That is the shape of S3-FIFO (Yang et al.), with these changes:
 //  - Hits in the window, just after the insert, do not earn promotion: a burst says little about the future.
-//  - A key that returns enters the main queue only if it was away for less time than the entry that it would
-//    push out has been idle, as in LIRS. A loop longer than the cache therefore keeps part of itself.
-//  - The trial side's share follows the workload: see trial_share.hpp.
-//  - With favour_small, the clock visits heavy entries more often than light ones, and an entry much
+//  - An evicted key that returns enters the main queue only if it was away for less time than the entry that
+//    it would push out has been idle, as in LIRS. So part of a loop that is longer than the cache stays
+//    cached.
+//  - The trial queue's share of the capacity adapts to the workload: see trial_share.hpp.
+//  - With favour_small, the CLOCK hand visits heavy entries more often than light ones, and an entry much
 //    lighter than the main queue's next victim is promoted without a hit: see greedy_dual_queue.hpp.
 //
 // No call throws or runs the user's code, and each looks at a bounded number of entries.
@@ -28,27 +33,28 @@
 
 namespace guira::detail {
 
-// An entry goes in by steps: place_newcomer() or place_successor(); evict() until there is room; insert();
-// settle(). So it is never its own victim.
+// To add an entry, call place_newcomer() or place_successor(), then evict() until there is room, then
+// insert() and settle(). Eviction comes before insertion, so an entry is never evicted to make room for
+// itself.
 template <policy_node Node>
 class eviction_policy {
  public:
   eviction_policy(std::size_t capacity, bool favour_small) noexcept
       : scale_(capacity), share_(scale_), main_(favour_small) {}
 
-  // A hit: from any thread, under no lock.
+  // Records a hit. Any thread may call this, with no lock held.
   GUIRA_INLINE void note_use(Node& node) const noexcept {
     if (node.uses() == 0) node.set_uses(1);
   }
 
-  // Whether the node is in the main queue, or has been placed for it.
-  bool is_established(const Node& node) const noexcept { return is_in_main(policy_rank::of(node).stage); }
+  // Whether the node is in the main queue, or its rank says that insert() will put it there.
+  bool belongs_in_main(const Node& node) const noexcept { return is_in_main(policy_rank::of(node).stage); }
 
   std::size_t size() const noexcept { return size_; }
   std::size_t charge() const noexcept { return trial_charge_ + main_.charge(); }
   std::size_t capacity() const noexcept { return scale_.capacity(); }
 
-  // At least charge().
+  // `bound` must be at least charge().
   void set_capacity(std::size_t bound) noexcept {
     if (bound > capacity()) is_full_ = false;
     scale_ = capacity_scale(bound);
@@ -63,13 +69,14 @@ class eviction_policy {
     if (const std::optional<ghost> found = history_.take(node.hash())) place_returning(node, *found);
   }
 
-  // An overwrite counts as a use. Call it before remove(old).
+  // Gives `fresh` the rank of the node that it overwrites, and counts that as a hit. Call this before
+  // remove(old).
   void place_successor(Node& fresh, const Node& old) const noexcept {
     fresh.rank = old.rank;
     fresh.set_uses(1);
   }
 
-  // Removes an entry; there must be one. `arriving_new` is the charge that is about to join the trial side.
+  // Removes an entry; there must be one. `arriving_new` is the charge that is about to join the trial queue.
   Node& evict(std::size_t arriving_new) noexcept {
     const std::size_t trial_limit = share_.charge() - std::min(share_.charge(), arriving_new);
     for (unsigned step = 0; trial_charge_ > trial_limit || main_.empty(); ++step) {
@@ -78,7 +85,7 @@ class eviction_policy {
       if (step < most_steps && try_to_promote(oldest)) continue;
       return record_eviction(oldest, policy_stage::probation);
     }
-    Node& victim = turn_clock();
+    Node& victim = advance_hand();
     main_.pop();
     last_eviction_from_main_ = trial_clock().now();
     return record_eviction(victim, policy_rank::of(victim).stage);
@@ -92,12 +99,13 @@ class eviction_policy {
     if (rank.stage == policy_stage::probation) return probation_.push(node);
     window_charge_ += node.charge();
     window_.push(node);
-    // However heavy, the newest entry stays in the window, or a burst of hits would promote it.
+    // The newest entry stays in the window however heavy it is. Otherwise a burst of hits would promote it.
     const std::size_t window_limit = std::max(share_.window_charge(), node.charge());
     for (unsigned step = 0; window_charge_ > window_limit && step < most_steps; ++step) leave_window();
   }
 
-  // While the cache has room to spare, the oldest on trial move to where a scan or a loop cannot flush them.
+  // While the cache has room to spare, moves the oldest entries of the trial queue to the main queue, where a
+  // scan or a loop cannot flush them.
   void settle() noexcept {
     if (charge() < capacity() / 4) is_full_ = false;
     if (!is_full_ && charge() < capacity()) fill_main();
@@ -123,13 +131,13 @@ class eviction_policy {
   }
 
  private:
-  // Bounds each loop, and so the time for which a call holds the lock when every entry is in use.
+  // Bounds each loop, and so the time for which a call holds the lock when every entry has been referenced.
   static constexpr unsigned most_steps = 512;
 
   eviction_clock& clock_of(policy_stage stage) noexcept { return clocks_[is_in_main(stage) ? 1 : 0]; }
   const eviction_clock& trial_clock() const noexcept { return clocks_[0]; }
 
-  // Decides where a key with a ghost goes, and lets its return move the trial side's share.
+  // Chooses the queue for a key that was found in the ghost history, and adjusts the trial queue's share.
   void place_returning(Node& node, ghost found) noexcept {
     const unsigned ticks_away = clock_of(found.stage).ticks_since(found.departure);
     const bool near_miss = ticks_away <= trial_share::near_miss_ticks;
@@ -142,29 +150,34 @@ class eviction_policy {
       const portion step = trial_share::step_for(entry, ticks_away, size_);
       is_in_main(found.stage) ? share_.shrink(step, scale_) : share_.grow(step, trial_charge_, scale_);
     } else if (main_is_all_in_use()) {
-      // Late returns that are all turned away are the mark of a loop, for which a trial is of no use.
+      // Keys that return too late to be admitted, while the main queue evicts nothing, suggest a loop. A
+      // large trial queue does not help with a loop.
       share_.shrink(entry, scale_);
     }
   }
 
-  // A key that the main queue has only just given up is more popular than it looked, and gets a credit.
+  // A key that returns just after the main queue evicted it is more popular than it looked, and gets a
+  // credit.
   //
-  // Keys that return to a main queue that cannot grow may be a loop that is a little too long for it, each
-  // pushing out the next before its hit. So they come as fillers: if evicted unused, they start a new trial.
+  // If the main queue cannot grow, the keys that return to it may be a loop that is a little too long for it,
+  // in which each key pushes out the next just before its hit. So they enter as fillers. A filler that is
+  // evicted without a hit goes through the trial queue when it next returns, unless the main queue has room.
   policy_rank rank_on_return(policy_stage left, bool near_miss) const noexcept {
     if (!is_in_main(left)) return {policy_stage::main};
     return {share_.is_tiny() ? policy_stage::filler : policy_stage::main, near_miss ? 1U : 0U};
   }
 
-  // Whether half the capacity has failed its trial since the main queue last gave up an entry.
+  // Whether the trial queue has evicted more than half the capacity since the main queue last evicted an
+  // entry.
   bool main_is_all_in_use() const noexcept {
     return trial_clock().ticks_since(last_eviction_from_main_) > eviction_clock::ticks_in(whole_capacity / 2);
   }
 
-  // Whether the key's time on trial and away is clearly less than the main queue's next victim has been idle.
+  // Whether the key's time in the trial queue plus its time since eviction is less than 3/4 of the time for
+  // which the main queue's next victim has been idle.
   bool returns_in_time(unsigned ticks_away) noexcept {
     const unsigned ticks_unused = eviction_clock::ticks_in(scale_.portion_of(trial_charge_)) + ticks_away;
-    const Node& rival = turn_clock();
+    const Node& rival = advance_hand();
     return rival.uses() == 0 &&
            4 * ticks_unused < 3 * trial_clock().ticks_since(policy_rank::of(rival).last_seen);
   }
@@ -194,7 +207,8 @@ class eviction_policy {
     main_.push(node);
   }
 
-  // For a node that has left probation. One that is promoted only for being light gets no credit.
+  // Moves a node that has left probation to the main queue, if it qualifies. A node that is promoted only for
+  // being light gets no credit.
   bool try_to_promote(Node& node) noexcept {
     if (take_reference_bit(node) != 0 || outranks_filler(node)) {
       enter_main(node, policy_stage::main, share_.credit_on_promotion());
@@ -205,7 +219,8 @@ class eviction_policy {
     return true;
   }
 
-  // Hits in the window are still better than none at all.
+  // A node whose only hits were in the window is still promoted if the main queue's next victim is a filler
+  // with no hits.
   bool outranks_filler(const Node& node) const noexcept {
     if (main_.empty()) return false;
     const Node& rival = main_.front();
@@ -213,8 +228,9 @@ class eviction_policy {
            policy_rank::of(node).credit > 0;
   }
 
-  // In a cache that is far from full, the share is taken of twice what it holds. Otherwise all its entries
-  // could be in the window when the bound is lowered, and nothing would tell the popular ones from the rest.
+  // In a cache that is less than half full, the trial queue's share is computed from twice the current charge
+  // rather than from the capacity. Otherwise all entries could be in the window when the bound is lowered,
+  // and nothing would distinguish the popular ones from the rest.
   GUIRA_NOINLINE void fill_main() noexcept {
     const std::size_t trial_limit =
         charge() < capacity() / 2 ? share_.charge_of(2 * charge()) : share_.charge();
@@ -228,7 +244,7 @@ class eviction_policy {
   }
 
   // Brings the main queue's next victim to its front: an entry with no reference bit and no credit.
-  Node& turn_clock() noexcept {
+  Node& advance_hand() noexcept {
     const unsigned most_credit = share_.most_credit();
     for (unsigned step = 0; step < most_steps; ++step) {
       Node& node = main_.front();
@@ -258,10 +274,10 @@ class eviction_policy {
   std::size_t window_charge_ = 0;
   std::size_t trial_charge_ = 0;  // of the window and probation together
   std::size_t size_ = 0;
-  std::array<eviction_clock, 2> clocks_;  // of the trial side and of the main queue
-  unsigned last_eviction_from_main_ = 0;  // by the trial side's clock
-  // From an eviction until the cache is mostly empty or its bound rises. The gap that a heavy victim leaves
-  // is not room to spare, and must not let entries skip their trial.
+  std::array<eviction_clock, 2> clocks_;  // of the trial queue and of the main queue
+  unsigned last_eviction_from_main_ = 0;  // by trial_clock()
+  // True from an eviction until the cache is mostly empty or its bound rises. The gap that a heavy victim
+  // leaves does not count as room to spare, or settle() would let entries skip the trial queue.
   bool is_full_ = false;
   capacity_scale scale_;
   trial_share share_;

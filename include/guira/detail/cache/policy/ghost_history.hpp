@@ -16,14 +16,14 @@ namespace guira::detail {
 
 struct ghost {
   policy_stage stage;  // from which the key was evicted
-  unsigned departure;  // by the eviction_clock of that side
+  unsigned departure;  // the reading of that queue's eviction_clock at the eviction
 };
 
 class ghost_history {
  public:
   // `entries` is how many the cache holds.
   void record(std::uint32_t hash, ghost evicted, std::size_t entries) noexcept {
-    file_newest();
+    store_newest();
     table_.fit(entries);
     newest_ = {table_.bucket_of(hash), tag_of(hash), encode(evicted)};
     detail::prefetch(newest_.bucket);
@@ -31,9 +31,9 @@ class ghost_history {
 
   void prefetch(std::uint32_t hash) const noexcept { detail::prefetch(table_.bucket_of(hash)); }
 
-  // Finds the key's ghost and forgets it. Now and then it is that of another key.
+  // Finds the key's ghost and removes it. Tags can collide, so the ghost is occasionally another key's.
   std::optional<ghost> take(std::uint32_t hash) noexcept {
-    file_newest();
+    store_newest();
     ghost_bucket* const bucket = table_.bucket_of(hash);
     if (bucket == nullptr) return std::nullopt;
     const std::uint64_t matches = zero_lanes(bucket->tags ^ tag_of(hash) * each_lane);
@@ -46,8 +46,9 @@ class ghost_history {
   }
 
  private:
-  // The newest ghost waits until the next call, while its bucket is fetched from memory.
-  struct unfiled_ghost {
+  // The newest ghost is not written to its bucket until the next call, which gives the prefetch time to
+  // finish.
+  struct pending_ghost {
     ghost_bucket* bucket = nullptr;
     std::uint16_t tag = 0;
     std::uint16_t departure = 0;
@@ -75,7 +76,7 @@ class ghost_history {
     return (lanes & below) | (lanes >> lane_bits & ~below);
   }
 
-  void file_newest() noexcept {
+  void store_newest() noexcept {
     ghost_bucket* const bucket = newest_.bucket;
     if (bucket == nullptr) return;
     bucket->tags = bucket->tags << lane_bits | newest_.tag;
@@ -83,7 +84,7 @@ class ghost_history {
     newest_.bucket = nullptr;
   }
 
-  unfiled_ghost newest_;
+  pending_ghost newest_;
   ghost_table table_;
 };
 

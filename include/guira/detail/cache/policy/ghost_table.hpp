@@ -1,8 +1,8 @@
 // The memory of the ghost history: an array of buckets whose length follows the number of entries.
 //
-// It comes and goes in chunks, one or two for each eviction, so that no call does work in proportion to the
-// cache. A key whose chunk is missing has no bucket. The history only guides choices, so that does no harm,
-// and nor does an allocation that fails.
+// The array is allocated and freed in chunks, one or two for each eviction, so that no call does work in
+// proportion to the size of the cache. A key whose chunk is missing has no bucket, and so gets no ghost. The
+// history only guides eviction, so neither a missing chunk nor a failed allocation affects correctness.
 #pragma once
 
 #include <algorithm>
@@ -31,13 +31,14 @@ class ghost_table {
     while (allocated_ > 0) free_last_chunk();
   }
 
-  // By the high bits of the hash. May be null, and lasts until the next call of fit().
+  // Chooses a bucket by the high bits of the hash. The result may be null, and is valid until the next fit().
   ghost_bucket* bucket_of(std::uint32_t hash) const noexcept {
     const std::size_t index = std::uint64_t{hash} * length_ >> 32;
     return index < allocated_ ? &chunks_[index / chunk_length][index % chunk_length] : nullptr;
   }
 
-  // Takes a step towards the right length for a cache of so many entries. A new length starts empty.
+  // Takes a step towards the right length for a cache of so many entries. A change of length discards all
+  // ghosts.
   void fit(std::size_t entries) noexcept {
     if (allocated_ < length_ || !suits(entries)) take_step(entries);
   }
@@ -48,7 +49,7 @@ class ghost_table {
   static constexpr std::size_t spare_entries = 64;
   GUIRA_PER_MODULE static constexpr std::size_t longest = std::size_t{1} << 28;
 
-  // Seven bytes, or 1.75 ghosts, an entry.
+  // Allows 7 bytes, or 1.75 ghosts, for each entry of the cache.
   static std::size_t length_for(std::size_t entries) noexcept {
     return std::min((entries + spare_entries) / 16 * 7, longest);
   }

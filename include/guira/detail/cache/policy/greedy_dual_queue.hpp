@@ -1,9 +1,9 @@
 // The order of the main queue under favour_small: GreedyDual-Size (Cao and Irani), with a FIFO queue for each
 // power of two of charge in place of a heap, as in CAMP (Ghandeharizadeh et al.).
 //
-// An entry's priority is the time at which it is due at the front: the present, plus a period in inverse
-// proportion to its charge. So an entry of half the charge waits twice as long between visits of the clock.
-// Where all charges are equal, this is a plain FIFO queue.
+// An entry's priority is the virtual time at which it is due at the front: now_, plus a period in inverse
+// proportion to its charge. So an entry of half the charge waits twice as long between visits of the CLOCK
+// hand. If all charges are equal, this is a plain FIFO queue.
 #pragma once
 
 #include <algorithm>
@@ -31,7 +31,7 @@ class greedy_dual_queue {
     occupied_ |= bit_of(size_class);
   }
 
-  // Time moves on to that of the front. remove() leaves it as it is.
+  // Removes the front, and advances now_ to its priority. remove() does not advance now_.
   GUIRA_NOINLINE void pop() noexcept {
     Node& node = front();
     if (is_before(now_, node.priority())) now_ = node.priority();

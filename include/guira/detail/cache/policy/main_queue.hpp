@@ -1,4 +1,5 @@
-// The entries that have passed their trial, in the order in which the clock will visit them.
+// The entries that have been promoted from the trial queue, in the order in which the CLOCK hand will visit
+// them.
 #pragma once
 
 #include <cstddef>

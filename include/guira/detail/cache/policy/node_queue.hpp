@@ -6,7 +6,7 @@
 
 namespace guira::detail {
 
-// The front's `previous` and the back's `next` are not kept up, which spares each push and pop a write to a
+// The front's `previous` and the back's `next` are left stale, which saves each push and pop a write to a
 // node that other threads are reading.
 template <policy_node Node>
 class node_queue {

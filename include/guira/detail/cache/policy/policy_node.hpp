@@ -7,8 +7,9 @@
 
 namespace guira::detail {
 
-// Hits write uses() under no lock; everything else is under the policy's. priority() is called only with
-// favour_small. charge() is at least 1, and does not change while the policy has the node.
+// uses() is the reference bit, which hits set under no lock. Everything else is accessed under the ledger's
+// lock. priority() is called only with favour_small. charge() is at least 1, and does not change while the
+// policy has the node.
 template <class Node>
 concept policy_node = requires(Node& node, const Node& read_only) {
   { node.next } -> std::same_as<Node*&>;
@@ -21,7 +22,8 @@ concept policy_node = requires(Node& node, const Node& read_only) {
   node.set_uses(std::uint8_t{});
 };
 
-// A filler is in the main queue, but has yet to earn its place there with a hit.
+// Which queue a node is in. A filler is an entry that was let into the main queue without earning promotion.
+// Its stage becomes `main` when the CLOCK hand finds it referenced.
 enum class policy_stage : unsigned { window, probation, main, filler };
 
 constexpr bool is_in_main(policy_stage stage) noexcept { return stage >= policy_stage::main; }
@@ -39,9 +41,11 @@ struct policy_rank {
   }
 
   policy_stage stage = policy_stage::window;
-  // How many turns of the clock the entry can outlast unused, up to 3. A hit in the window gives 1.
+  // How many passes of the CLOCK hand the entry can survive without a hit, up to 3. In probation, 1 records a
+  // hit in the window.
   unsigned credit = 0;
-  // In the main queue: the trial side's eviction_clock when the entry came, or was last found referenced.
+  // For an entry in the main queue: the reading of the trial queue's eviction_clock when the entry joined, or
+  // was last found referenced.
   unsigned last_seen = 0;
 };
 

@@ -10,11 +10,12 @@
 
 namespace guira::detail {
 
-// A fraction of the capacity, in fixed point. The spare high bits let an eviction_clock count past the whole.
+// A fraction of the capacity, in fixed point. The spare high bits let an eviction_clock count up to 32 times
+// the capacity.
 using portion = std::uint64_t;
 GUIRA_PER_MODULE inline constexpr portion whole_capacity = portion{1} << 59;
 
-// So much of `whole`, rounded down. `part` is less than whole_capacity.
+// Returns the fraction `part` of `whole`, rounded down. `part` must be less than whole_capacity.
 inline std::size_t charge_in(portion part, std::uint64_t whole) noexcept {
   const std::uint64_t in_32_bits = part / (whole_capacity >> 32);
   return (whole >> 32) * in_32_bits + ((whole & 0xffff'ffff) * in_32_bits >> 32);
@@ -44,8 +45,9 @@ class capacity_scale {
   portion portion_per_unit_;
 };
 
-// Tells time by how much has been evicted. A reading has 12 bits, and wraps after 32 times the capacity: an
-// age that is wrong for that reason costs one poor choice.
+// A logical clock that measures time by how much has been evicted. A tick is 1/128 of the capacity. A reading
+// has 12 bits, so it wraps after 32 times the capacity; an age that is wrong for that reason costs only one
+// poor eviction choice.
 class eviction_clock {
  public:
   static constexpr unsigned reading_bits = 12;
