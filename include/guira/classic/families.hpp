@@ -1,5 +1,6 @@
-// Hash families with proofs. An object is one draw from its family: a few functions from 64-bit keys to
-// 64-bit words, evaluated together. A table takes a word's top bits, so one draw serves any table size.
+// Hash families with proven guarantees. An object is one random draw from its family: a few functions from
+// 64-bit keys to 64-bit words, evaluated together. A table uses a word's top bits, so one draw serves any
+// table size. In the formulas below, n is family_options::keys and s is family_options::stash_size.
 #pragma once
 
 #include <guira/detail/platform/prologue.hpp>
@@ -49,7 +50,7 @@ inline random_words random_for(const family_options& options) {
   return random_words(options.seed ? *options.seed : fresh_seed());
 }
 
-// Functions that share nothing.
+// A family whose functions are drawn independently, and share no state.
 template <class Function, auto... Args>
 class separate_functions {
  public:
@@ -105,7 +106,8 @@ inline std::size_t length_for(const family_options& options, double exponent) {
   return static_cast<std::size_t>(std::ceil(std::pow(keys, exponent)));
 }
 
-// The product of c and k that Theorem 1 of Aumüller, Dietzfelbinger and Woelfel needs for tables of n^(1/2).
+// The product c * k that Theorem 1 of Aumüller, Dietzfelbinger and Woelfel needs for c tables of n^(1/2) rows
+// and 2k-wise independent functions.
 inline std::size_t strength_for(const family_options& options) {
   require(options.stash_size <= 1024, "stash_size must be at most 1024 for this hash family");
   return 2 * (options.stash_size + 2);
@@ -124,7 +126,8 @@ template <std::size_t K>
   requires(K >= 2)
 using polynomial = detail::separate_functions<detail::polynomial_function, K>;
 
-// A random odd factor modulo 2^64: universal in its top bits, and no more.
+// Multiplication by a random odd factor modulo 2^64. Its top bits are universal, but have no stronger
+// guarantee.
 using multiply_shift = detail::separate_functions<detail::multiply_function>;
 
 // The exclusive or of one random word for each byte of the key: 3-wise independent.
@@ -140,15 +143,15 @@ class dietzfelbinger_woelfel : public detail::shifted_functions<detail::polynomi
 
 // Aumüller, Dietzfelbinger and Woelfel's class Z: 2(s + 2) tables of n^(1/2) rows, and 2-wise independent
 // functions. With it n keys overflow a stash of s with probability O(1 / n^(s + 1)). That is proved for two
-// tables with one slot in each place, and neither for buckets nor for more choices.
+// tables with one slot in each bucket, but not for larger buckets or for more choices.
 class class_z : public detail::shifted_functions<detail::pairwise_function> {
  public:
   explicit class_z(const family_options& options)
       : shifted_functions(detail::draw_z(detail::random_for(options), options.functions, options)) {}
 };
 
-// Their simulation of uniform hashing: fully random on any n keys, except with probability O(1 / n^(s + 1)).
-// Takes 2.5 n words a function.
+// The simulation of uniform hashing by the same authors: fully random on any n keys, except with probability
+// O(1 / n^(s + 1)). It takes 2.5 n words of memory for each function.
 class simulated_uniform {
  public:
   explicit simulated_uniform(const family_options& options)
@@ -187,7 +190,7 @@ class family_hash {
   explicit family_hash(const family_options& options, Digest digest = {})
       : family_(std::make_shared<const Family>(options)), digest_(std::move(digest)) {}
 
-  // No moves: a container that was moved from must still be able to hash.
+  // Moving copies, because a container that was moved from must still be able to hash.
   family_hash(const family_hash&) = default;
   family_hash& operator=(const family_hash&) = default;
 

@@ -16,9 +16,9 @@ namespace guira::classic {
 struct component {
   std::size_t vertices = 1;
   std::size_t edges = 0;
-  std::size_t in_first_table = 0;  // of the vertices
+  std::size_t in_first_table = 0;  // how many of the vertices are slots of the first table
 
-  // Independent cycles: 0 for a tree. Two keys with the same slots make one.
+  // The number of independent cycles, which is 0 for a tree. Two keys with the same two slots form a cycle.
   std::size_t cycles() const noexcept { return edges + 1 - vertices; }
   // Keys for which the component has no slot.
   std::size_t excess() const noexcept { return edges > vertices ? edges - vertices : 0; }

@@ -1,7 +1,7 @@
 // A sequential cuckoo map with a stash, under any scheme of schemes.hpp and any hash family.
 //
-// The entries lie side by side in a vector, and the tables hold their numbers. A rehash therefore builds new
-// tables beside the old ones, and one that fails has touched nothing.
+// The entries are stored contiguously in a vector, and the tables hold indices into it. A rehash can
+// therefore build new tables beside the old ones, and changes nothing if it fails.
 #pragma once
 
 #include <guira/detail/platform/prologue.hpp>
@@ -44,11 +44,12 @@ struct options {
 struct statistics {
   std::size_t stash_size = 0;
   std::uint64_t displacements = 0;  // since the last rehash
-  std::uint64_t rehashes = 0;       // those that failed included
+  std::uint64_t rehashes = 0;       // including failed attempts
 };
 
-// The tables keep their size until `rehash` is given another. `Digest` turns a key into the 64 bits that the
-// family hashes. An insert or erase invalidates pointers and iterators. If a call throws, no entry is lost.
+// The tables never grow by themselves: call `rehash` to change their size. `Digest` turns a key into the 64
+// bits that the family hashes. An insert or erase invalidates pointers and iterators. If a call throws, no
+// entry is lost.
 template <class Key, class T, detail::scheme Scheme = two_table, hash_family Family = tabulation,
           class Digest = std::hash<Key>, class KeyEqual = std::equal_to<Key>>
 class map {
@@ -68,7 +69,8 @@ class map {
   map(const map&) = default;
   map(map&&) noexcept(nothrow_movable) = default;
   map& operator=(map&&) noexcept(nothrow_movable) = default;
-  // Member by member, a failed copy could pair one map's tables with the other's entries.
+  // Copies and then moves, because a memberwise copy that threw could pair one map's tables with the other's
+  // entries.
   map& operator=(const map& other) {
     if (this != &other) *this = map(other);
     return *this;
@@ -121,7 +123,7 @@ class map {
     tables_.layout.clear();
   }
 
-  // Moves to tables of another size, or with other limits, and to fresh hash functions.
+  // Rebuilds the tables with fresh hash functions, and with the size and limits that `scheme` gives.
   void rehash(const Scheme& scheme) {
     rebuild(scheme, nullptr, std::max<std::size_t>(options_.max_rehashes, 1));
   }
@@ -188,7 +190,7 @@ class map {
     return detail::insert(in.layout, in.scheme, static_cast<detail::index>(item), options_.stash_size);
   }
 
-  // The slot is found first and the entry built last, so that a refusal consumes no argument.
+  // The slot is found first and the entry built last, so that a rehash_error leaves the arguments untouched.
   template <class K, class... Args>
   bool emplace_if_absent(K&& key, Args&&... args) {
     if (tables_.layout.slots.empty()) tables_ = fresh_tables(tables_.scheme);  // moved from
@@ -209,7 +211,8 @@ class map {
     return true;
   }
 
-  // Places every entry anew, and `newcomer`, if there is one, as the entry that will follow them.
+  // Places every entry in new tables. If `newcomer` is not null, also places that key, under the index that
+  // its entry is about to get.
   void rebuild(const Scheme& scheme, const Key* newcomer, std::size_t attempts) {
     const std::size_t keys = size() + (newcomer == nullptr ? 0 : 1);
     const std::size_t slots = detail::checked_geometry(scheme).slots();

@@ -16,22 +16,23 @@ inline constexpr std::size_t unlimited = std::numeric_limits<std::size_t>::max()
 enum class stash_rule {
   // Stashes the key that was evicted last.
   standard,
-  // Two tables: undoes the insertion, and stashes a key on a cycle of the cuckoo graph unless the new key
-  // fits after all. Random walk: first tries to put a stashed key back, and takes its place.
+  // With two_table: undoes the insertion, and stashes a key on a cycle of the cuckoo graph unless the new key
+  // fits after all. With d_ary_walk: first tries to move a stashed key back into the tables, and then stashes
+  // the key that was evicted last.
   modified,
 };
 
 // Pagh and Rodler: a key goes to the first table, and each key it evicts to the other one.
-// Holds up to half of its slots.
+// Up to half of the slots can be filled.
 struct two_table {
   std::size_t table_size = 0;
   std::size_t max_evictions = 100;
   stash_rule rule = stash_rule::modified;
 };
 
-// Fotakis, Pagh, Sanders and Spirakis: one table for each choice. A key takes its leftmost free slot, or
-// evicts at random, but never from the slot that it has just lost. The key evicted last still gets to
-// look for a free slot.
+// Fotakis, Pagh, Sanders and Spirakis: one table for each choice. A key takes its leftmost free slot. If it
+// has none, it evicts the key in one of its slots at random, but never in the slot that it has just lost. At
+// the eviction limit, the key evicted last may still take a free slot.
 struct d_ary_walk {
   std::size_t table_size = 0;
   std::size_t choices = 3;

@@ -10,7 +10,8 @@
 
 namespace guira::classic::detail {
 
-// Prime, and above every key: under 2^61 - 1 some pairs of keys would collide whatever the coefficients.
+// This prime is larger than every key. Modulo 2^61 - 1, some pairs of keys would collide whatever the
+// coefficients.
 inline constexpr uint128 mersenne_89 = (uint128{1} << 89) - 1;
 
 // A number below 2^91 that is congruent to a * x + b. Needs a < 2^91 and b < 2^89.

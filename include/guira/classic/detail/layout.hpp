@@ -1,7 +1,7 @@
 // Where the items of a classic table sit: the part that every scheme shares.
 //
-// An item is a number, and its homes are the buckets that its hash values name. Slots and the stash hold
-// item numbers, so making room never touches a key, a value or a hash function, and cannot fail halfway.
+// An item is an entry's index, and its homes are the buckets that its hash values select. Slots and the stash
+// hold item numbers, so making room never touches a key, a value or a hash function, and cannot fail halfway.
 // Between calls every item that was placed is in exactly one slot of one of its homes, or in the stash.
 #pragma once
 
@@ -80,7 +80,7 @@ struct layout {
     return {&homes[item * shape.choices], shape.choices};
   }
 
-  // The first item that `matches`, among those that a key with these hash values can be.
+  // Returns the first item that `matches`, in the buckets that these hash values select or in the stash.
   template <class Matches>
   index find(std::span<const std::uint64_t> words, Matches&& matches) const {
     for (std::size_t choice = 0; choice < shape.choices; ++choice) {

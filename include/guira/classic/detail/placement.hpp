@@ -1,5 +1,5 @@
 // The insertion procedures. Each `place` puts an item into the table, and returns the item that is left
-// without a slot, or `none`. `insert` adds the stash to any of them.
+// without a slot, or `none`. `insert` calls `place`, and stashes the item that is left.
 #pragma once
 
 #include <bit>
@@ -57,7 +57,8 @@ inline index first_slot_on_cycle(const layout& table, index start) noexcept {
   return slow;
 }
 
-// Leaves an item over only if both homes lead to a cycle, and then one whose edge lies on the first cycle.
+// Places the item unless the evictions from both of its homes run into a cycle. In that case the item that is
+// left without a slot is one whose edge lies on the cycle reached from the first home.
 inline index place_or_break_cycle(layout& table, index item) noexcept {
   const auto homes = table.homes_of(item);
   const index on_cycle = first_slot_on_cycle(table, homes[0]);
@@ -84,7 +85,7 @@ index walk(layout& table, index item, Count count, std::size_t max_evictions) no
   std::size_t lost = choices;  // the choice from which `item` was just evicted
   for (std::size_t evictions = 0;; ++evictions) {
     const index* const homes = &table.homes[std::size_t{item} * choices];
-    // A mask, because which slot is free is a branch that cannot be predicted.
+    // The free slots are gathered in a mask, because a branch on each slot would be unpredictable.
     unsigned vacant = 0;
     GUIRA_UNROLL(3)
     for (std::size_t choice = 0; choice < choices; ++choice) {
@@ -148,7 +149,7 @@ inline vacancy find_vacancy(layout& table, index item, std::size_t max_evictions
 
 // Changes nothing if it fails or throws.
 inline index search(layout& table, index item, std::size_t max_evictions) {
-  // The last search's marks are wiped here, so that one that threw leaves none behind either.
+  // The previous search's marks are cleared here rather than at its end, in case it threw.
   table.queued.resize(table.shape.buckets());
   for (const layout::step& step : table.queue) table.queued[step.bucket] = false;
   table.queue.clear();
