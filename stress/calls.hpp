@@ -6,17 +6,23 @@
 #include <string>
 #include <string_view>
 
+#include "linearizability.hpp"
+
 namespace stress {
 
-// What a key holds: a value from 1 up to 2^value_bits - 1, or one of the marks below.
-using content = std::uint64_t;
+using linearizability::absent;
+using linearizability::content;
+using linearizability::could_show;
+using linearizability::not_known;
+using linearizability::outcome;  // an insert that met table_full saw the key absent and left it unchanged
+using linearizability::some_value;
+using linearizability::unchanged;
+
+// Values run from 1 to 2^value_bits - 1.
 inline constexpr int value_bits = 44;
 
-inline constexpr content absent = 0;
-inline constexpr content some_value = ~content{0};    // present, but the call does not tell with what
-inline constexpr content unchanged = some_value - 1;  // left by a call that wrote nothing
-inline constexpr content one_more = some_value - 2;   // as an argument: the value found, plus one
-inline constexpr content not_known = some_value - 3;  // at the start of an excerpt of a history
+// As an argument: the value found, plus one.
+inline constexpr content one_more = content{1} << 63;
 
 enum class call : std::uint8_t {
   find,
@@ -54,19 +60,6 @@ inline constexpr std::array removing_calls = {call::erase, call::erase_if, call:
 inline constexpr std::array keeping_calls = {
     call::insert, call::try_emplace,   call::insert_batch, call::find_or_insert,   call::insert_or_assign,
     call::upsert, call::compute_store, call::update,       call::erase_if_declined};
-
-// An insert that met table_full saw the key absent and left it unchanged.
-struct outcome {
-  content saw = absent;
-  content left = unchanged;
-};
-
-// Whether a sequential map whose key holds `held` could have shown `saw`.
-constexpr bool could_show(content held, content saw) {
-  if (held == not_known) return true;
-  if (held == some_value || saw == some_value) return held != absent && saw != absent;
-  return held == saw;
-}
 
 inline std::string_view name_of(call what) { return call_names[static_cast<std::size_t>(what)]; }
 

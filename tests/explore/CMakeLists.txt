@@ -11,7 +11,8 @@ set(CMAKE_UNITY_BUILD OFF)
 # The scenarios and the code under test are compiled once, and linked with each engine.
 file(GLOB scenarios CONFIGURE_DEPENDS scenarios/*.cpp)
 add_library(explore_scenarios OBJECT main.cpp plot.cpp subject.cpp ${scenarios})
-target_include_directories(explore_scenarios PUBLIC "${PROJECT_SOURCE_DIR}/tests" "${PROJECT_SOURCE_DIR}/src/server")
+target_include_directories(explore_scenarios PUBLIC
+  "${PROJECT_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}/tests" "${PROJECT_SOURCE_DIR}/src/server")
 target_link_libraries(explore_scenarios PUBLIC guira::guira)
 target_compile_options(explore_scenarios PRIVATE -O1)
 # Both engines change stacks with longjmp, which the fortified one refuses.

@@ -1,23 +1,24 @@
-// The calls of one run, and whether a sequential map could have given their results.
+// The calls of one run, in the form that the linearizability checker takes.
 #pragma once
 
 #include <algorithm>
 #include <array>
-#include <bitset>
 #include <cstddef>
+#include <cstdint>
 #include <span>
 #include <string>
 #include <vector>
 
 #include "explore/engine.hpp"
 #include "explore/subject.hpp"
+#include "stress/linearizability.hpp"
 
 namespace guira::explore {
 
-inline constexpr value_id any_value =
-    ~value_id{0};  // the call saw that the key was there, and changed nothing
+// The call saw that the key was there, and changed nothing.
+inline constexpr value_id any_value = linearizability::some_value;
 
-// One step of a call, on one key or on two.
+// One step of a call, on one key or on two. Thread 0 runs before and after all the others.
 struct event {
   std::array<effect, 2> effects;
   unsigned thread;
@@ -26,88 +27,88 @@ struct event {
   unsigned turn = 0;  // counts the entries that a scan shows, from 1: it must have read them in that order
 };
 
-// The events as far as they concern some of the keys. Under weak memory, threads share no clock: the order
-// need only agree with that of each thread's own calls, and with the start and the end of the threads.
+// The events that concern some of the keys, of which there are at most `Keys`.
+template <std::size_t Keys>
 class history {
  public:
-  history(const std::vector<event>& all, std::span<const key_id> keys, bool shared_clock)
-      : keys_(keys), shared_clock_(shared_clock) {
-    require(keys.size() <= most_keys, "too many keys in one history");
-    events_.reserve(all.size());
-    for (const event& each : all) {
-      if (std::ranges::any_of(each.effects, [&](const effect& one) { return concerns(one); }))
-        events_.push_back(each);
-    }
-    require(events_.size() <= most_events, "too many calls in one history");
+  history(const std::vector<event>& all, std::span<const key_id> keys, bool shared_clock) : keys_(keys) {
+    require(keys.size() <= Keys, "too many keys in one history");
+    steps_.reserve(all.size());
+    for (const event& each : all) add(each);
+    if (!shared_clock) overlap_the_threads();
+    std::ranges::sort(steps_, {},
+                      [](const step& each) { return std::array{each.source->began, each.source->turn}; });
   }
 
-  bool is_linearizable() const { return can_order({}, {}); }
+  bool is_linearizable() const { return !linearizability::first_violation<Keys, step>(steps_, {}); }
 
   std::string text() const {
     const auto name = [](value_id value) {
       return value == absent ? "absent" : value == any_value ? "present" : std::to_string(value);
     };
     std::string lines;
-    for (const event& each : events_) {
-      lines += "\n  thread " + std::to_string(each.thread) + ", from " + std::to_string(each.began) + " to " +
-               std::to_string(each.ended) + ":";
-      for (const effect& one : each.effects) {
-        if (!concerns(one)) continue;
-        lines += " key " + std::to_string(index_of(one)) + " was " + name(one.before) +
-                 (one.after == one.before ? ";" : ", left " + name(one.after) + ";");
+    for (const step& each : steps_) {
+      lines += "\n  thread " + std::to_string(each.source->thread) + ", from " +
+               std::to_string(each.source->began) + " to " + std::to_string(each.source->ended) + ":";
+      for (std::size_t key = 0; key < keys_.size(); ++key) {
+        const auto [saw, left] = each.outcomes[key];
+        if (saw == linearizability::not_known) continue;
+        lines += " key " + std::to_string(key) + " was " + name(saw) +
+                 (left == linearizability::unchanged ? ";" : ", left " + name(left) + ";");
       }
     }
     return lines;
   }
 
  private:
-  static constexpr std::size_t most_keys = 8;
-  static constexpr std::size_t most_events = 192;
+  struct step {
+    const event* source;
+    std::uint64_t begin;
+    std::uint64_t end;
+    std::array<linearizability::outcome, Keys> outcomes;
 
-  using event_set = std::bitset<most_events>;
-  using values = std::array<value_id, most_keys>;
+    linearizability::outcome outcome_for(std::size_t key) const { return outcomes[key]; }
 
-  std::size_t index_of(const effect& one) const {
-    return static_cast<std::size_t>(std::ranges::find(keys_, one.key) - keys_.begin());
-  }
-  bool concerns(const effect& one) const { return index_of(one) < keys_.size(); }
-
-  bool precedes(const event& a, const event& b) const {
-    if (a.began == b.began) return a.turn != 0 && a.turn < b.turn;
-    return a.ended < b.began && (shared_clock_ || a.thread == b.thread || a.thread == 0 || b.thread == 0);
-  }
-
-  bool may_be_next(const event& candidate, const event_set& placed) const {
-    for (std::size_t i = 0; i < events_.size(); ++i) {
-      if (!placed[i] && precedes(events_[i], candidate)) return false;
+    bool precedes(const step& other) const {
+      const event& later = *other.source;
+      if (source->began == later.began) return source->turn != 0 && source->turn < later.turn;
+      return source->thread == later.thread && source->ended < later.began;
     }
-    return true;
+  };
+
+  void add(const event& each) {
+    step added{&each, each.began, each.ended, {}};
+    added.outcomes.fill(linearizability::untouched);
+    bool concerns_a_key = false;
+    for (const auto& [key, before, after] : each.effects) {
+      const auto found = std::ranges::find(keys_, key);
+      if (found == keys_.end()) continue;
+      const auto index = static_cast<std::size_t>(found - keys_.begin());
+      added.outcomes[index] = {before, after == before ? linearizability::unchanged : after};
+      concerns_a_key = true;
+    }
+    if (concerns_a_key) steps_.push_back(added);
   }
 
-  // False if the event cannot have seen this state.
-  bool apply(const event& next, values& state) const {
-    for (const effect& one : next.effects) {
-      if (!concerns(one)) continue;
-      value_id& value = state[index_of(one)];
-      if (one.before == any_value ? value == absent : value != one.before) return false;
-      if (one.before != any_value) value = one.after;
+  // Under weak memory, threads share no clock. So each of their calls counts as lasting for as long as the
+  // threads run, and only the order of each thread's own calls remains.
+  void overlap_the_threads() {
+    std::uint64_t first = ~std::uint64_t{0};
+    std::uint64_t last = 0;
+    for (const step& each : steps_) {
+      if (each.source->thread == 0) continue;
+      first = std::min(first, each.begin);
+      last = std::max(last, each.end);
     }
-    return true;
-  }
-
-  bool can_order(event_set placed, const values& state) const {
-    for (std::size_t i = 0; i < events_.size(); ++i) {
-      values after = state;
-      if (placed[i] || !apply(events_[i], after) || !may_be_next(events_[i], placed)) continue;
-      const bool is_way = can_order(event_set(placed).set(i), after);
-      if (is_way || after == state) return is_way;  // a read loses nothing by coming first
+    for (step& each : steps_) {
+      if (each.source->thread == 0) continue;
+      each.begin = first;
+      each.end = last;
     }
-    return placed.count() == events_.size();
   }
 
   std::span<const key_id> keys_;
-  std::vector<event> events_;
-  bool shared_clock_;
+  std::vector<step> steps_;
 };
 
 }  // namespace guira::explore

@@ -16,6 +16,7 @@ namespace guira::explore {
 namespace {
 
 constexpr std::uint64_t map_seed = 1;
+constexpr std::size_t most_paired_keys = 8;
 
 using map_maker = std::unique_ptr<subject> (*)(const options&);
 
@@ -40,8 +41,9 @@ class performance {
 
     for (const key_id each : keys_) perform({verb::find, each});
     require(scan(std::nullopt) == map_->size(), "size() is not the number of entries");
-    for (const key_id& each : keys_) check({&each, 1}, "a key");
-    if (is_sequentially_consistent() || !script_.has_any_calls) check(paired_keys_, "the keys of a compute");
+    for (const key_id& each : keys_) check<1>({&each, 1}, "a key");
+    if (is_sequentially_consistent() || !script_.has_any_calls)
+      check<most_paired_keys>(paired_keys_, "the keys of a compute");
     return script_.counts == nullptr || count() != count_before;
   }
 
@@ -52,8 +54,9 @@ class performance {
     unsigned ended = ~0U;
   };
 
+  template <std::size_t Keys>
   void check(std::span<const key_id> keys, const std::string& what) const {
-    const history theirs(events_, keys, is_sequentially_consistent());
+    const history<Keys> theirs(events_, keys, is_sequentially_consistent());
     if (!theirs.is_linearizable())
       fail("no sequential map gives these results for " + what + ":" + theirs.text());
   }

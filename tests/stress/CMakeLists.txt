@@ -20,5 +20,6 @@ if(NOT GUIRA_SANITIZE)
   add_test(NAME stress.unknown_scenario COMMAND guira-stress --scenario growht)
   set_tests_properties(stress.unknown_scenario PROPERTIES PASS_REGULAR_EXPRESSION "no scenario 'growht'")
 
-  guira_add_test(stress_test SOURCES history_test.cpp harness_test.cpp LIBRARIES guira_stress)
+  guira_add_test(stress_test LIBRARIES guira_stress
+    SOURCES harness_test.cpp history_test.cpp linearizability_test.cpp)
 endif()
