@@ -88,7 +88,7 @@ void parallel_for_each(const Map& map, F&& f) {
     const auto call = [&](const auto&... parts) { return detail::goes_on(f, parts...); };
     detail::access::table_of(map).modify_each_in_parallel(
         detail::in_current_arena{},
-        [&](detail::cursor<config>& entry) { return config::show(entry.entry(), call); });
+        [&](detail::cursor<config>& entry) { return config::invoke_on(entry.entry(), call); });
   }
 }
 
@@ -103,7 +103,7 @@ std::size_t parallel_erase_if(Map& map, Predicate&& predicate) {
   if constexpr (detail::takes_entry<Predicate, config>) {
     detail::access::table_of(map).modify_each_in_parallel(detail::in_current_arena{},
                                                           [&](detail::cursor<config>& entry) {
-                                                            if (config::show(entry.entry(), predicate)) {
+                                                            if (config::invoke_on(entry.entry(), predicate)) {
                                                               ++erased.local();
                                                               entry.erase();
                                                             }

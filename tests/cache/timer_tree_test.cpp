@@ -43,7 +43,7 @@ TEST(TimerTree, AgreesWithASortedSetAndTouchesNoOtherEntry) {
     ASSERT_TRUE(!expires || entry.due == *model.begin());
 
     timed_entry::touches = 0;
-    const bool was_held = tree.holds(entry);
+    const bool was_held = tree.contains(entry);
     if (was_held) model.erase(model.find(entry.due));
     if (fills) {
       model.insert(entry.due = any_time());

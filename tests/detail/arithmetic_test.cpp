@@ -76,7 +76,7 @@ TEST(Addressing, EachPositionIsInTheRangeOfItsBucket) {
     for (const position where : {position{0}, now.frontier(), (now.frontier() + span - 1) % span,
                                  now.next_twin() - 1, now.next_twin(), span - 1, random() % span}) {
       const position_range range = now.range_of(now.bucket_of(where));
-      ASSERT_TRUE(range.holds(where)) << count;
+      ASSERT_TRUE(range.contains(where)) << count;
       ASSERT_EQ(range.end - range.start, now.fine_width() * (where < now.frontier() ? 1 : 2));
       ASSERT_EQ(now.bucket_of(range.start), range.start);
       ASSERT_EQ(now.bucket_of(range.end - 1), range.start);
@@ -95,7 +95,7 @@ TEST(Addressing, ASplitMovesOnlyTheUpperHalfOfOneBucketAndAMergeUndoesIt) {
     const position_range upper{now.next_twin(), now.next_twin() + now.fine_width()};
     for (const position where : {position{0}, upper.start - 1, upper.start, upper.end - 1, upper.end % span,
                                  span - 1, random() % span}) {
-      ASSERT_EQ(next.bucket_of(where), upper.holds(where) ? upper.start : now.bucket_of(where)) << count;
+      ASSERT_EQ(next.bucket_of(where), upper.contains(where) ? upper.start : now.bucket_of(where)) << count;
     }
   }
 }

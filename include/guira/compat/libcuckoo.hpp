@@ -223,8 +223,8 @@ class cuckoohash_map
   // Calls f(), and lets it use the table even if this thread holds the table's locked_table.
   template <std::invocable F>
   auto with_own_view(F f) const {
-    if (!state_.table.entrance().is_viewed_by_this_thread()) return f();
-    const detail::call_frame pass = state_.table.entrance().pass(false);
+    if (!state_.table.get_gate().is_viewed_by_this_thread()) return f();
+    const detail::call_frame pass = state_.table.get_gate().pass(false);
     return f();
   }
 

@@ -176,7 +176,7 @@ class table {
 
   // See read_at_home().
   template <class K, class F>
-  GUIRA_INLINE answer lookup_at_home(const K& key, own_callback<F> f) const {
+  GUIRA_INLINE answer lookup_at_home(const K& key, internal_callback<F> f) const {
     return read_at_home(make_reader{*this}, key, f);
   }
 
@@ -314,7 +314,7 @@ class table {
   Allocator get_allocator() const noexcept { return Allocator(allocator_); }
 
   // For the cache and the libcuckoo interface, which use the gate or the readers' cache lines directly.
-  gate<sync>& entrance() const noexcept { return gate_; }
+  gate<sync>& get_gate() const noexcept { return gate_; }
   visible_readers<sync>& reader_lines() const noexcept { return buckets_.readers(); }
 
   // While the result lives, a thread may call the table only if it has a "pass" from view_lock::admit().
@@ -478,7 +478,7 @@ class table {
   void insert_like(const entry& original, Make make) {
     modify(config::key_of(original), [&](cursor& to) {
       const auto make_from = [&](const auto&... parts) { make(to, parts...); };
-      if (!to.found()) config::show(original, make_from);
+      if (!to.found()) config::invoke_on(original, make_from);
     });
   }
 

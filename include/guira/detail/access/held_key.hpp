@@ -25,12 +25,12 @@ class held_key {
     if (state_ == state::has_room && site_.spilled != nullptr) with_.spill.release(*site_.spilled);
     const bool was_at_home = site_.bucket == &held_.first;
     unlock_buckets();
-    if (erased_) with_.tidying.after_erase(hash(), was_at_home);
+    if (erased_) with_.upkeep.after_erase(hash(), was_at_home);
   }
 
   // For a caller that will not insert.
   GUIRA_NOINLINE void hold_if_present() {
-    with_.entrance.wait_until_admitted(thread_);
+    with_.gate.wait_until_admitted(thread_);
     if (with_.buckets.current().allocated()) lock_and_find(false);
   }
 
@@ -128,10 +128,10 @@ class held_key {
       unlock_buckets();
       const room made = room_for_key().displace();
       if (lock_and_find(true) || take_free_slot()) return;
-      if (made.result == room::worth_a_look) continue;
+      if (made.result == room::retry) continue;
       if (take_stash_slot()) return;
       // A growing table has the overflow area, and need not wait for a bucket that is not the key's own.
-      if (!with_.sizes.sizes().fixed || !wait_for_obstacle(made, waits)) return;
+      if (!with_.resizer.sizes().fixed || !wait_for_obstacle(made, waits)) return;
     }
   }
 
@@ -157,7 +157,7 @@ class held_key {
 
   GUIRA_COLD slot& last_resort() {
     if (state_ == state::room_deferred) {
-      if (with_.sizes.sizes().fixed) refuse_if_no_room();
+      if (with_.resizer.sizes().fixed) refuse_if_no_room();
       return staged_;
     }
     become(state::has_room, site<Config>::in(with_.spill.claim_in_overflow(first(), hash())));
@@ -181,7 +181,7 @@ class held_key {
   bool wait_for_path() {
     for (unsigned waits = 0;;) {
       const room found = room_for_key().look_for_room();
-      if (!wait_for_obstacle(found, waits)) return found.result == room::worth_a_look;
+      if (!wait_for_obstacle(found, waits)) return found.result == room::retry;
     }
   }
 

@@ -60,7 +60,7 @@ class held_key_pair {
     if (const site<Config> free = key.free_slot()) return free;
     if (!room_for(key).is_under_view()) return claim_spilled(key);
     const auto look = [&](std::optional<position> spared) { return room_for(key).look_for_room(spared); };
-    if (with_.sizes.sizes().fixed && !search_under_view(key, look))
+    if (with_.resizer.sizes().fixed && !search_under_view(key, look))
       with_.spill.refuse_unless_overflow_allowed();
     return {};
   }
@@ -120,7 +120,7 @@ class held_key_pair {
   // have to, since making room for one key may fill the other's home.
   bool try_lock_second(member& key, held& empty, int most_inserts) {
     const state_of<Config>& home = key.home().state();
-    const bool has_room = std::popcount(home.free_slots()) >= most_inserts && !with_.entrance.is_closed();
+    const bool has_room = std::popcount(home.free_slots()) >= most_inserts && !with_.gate.is_closed();
     if (!home.may_be_away(key.hash()) && has_room) return true;
     held* const second = with_.locks.try_lock_beside(guards_, empty, second_of(key), thread_);
     if (second != nullptr) key.find_away(*second, with_.spill, first_of(key));
@@ -145,9 +145,9 @@ class held_key_pair {
       room_for(*key).do_chores(due);
       lock_and_find();
     }
-    if (a_.may_need_slot() && b_.may_need_slot() && with_.sizes.is_too_small_for_two_more()) {
+    if (a_.may_need_slot() && b_.may_need_slot() && with_.resizer.is_too_small_for_two_more()) {
       unlock_buckets();
-      with_.sizes.grow_for_inserts(2, thread_);
+      with_.resizer.grow_for_inserts(2, thread_);
       lock_and_find();
     }
   }
@@ -163,7 +163,7 @@ class held_key_pair {
       unlock_buckets();
       const room made = room_for(key).displace(spared);
       (is_for_a ? may_search_for_a : may_search_for_b) =
-          made.result == room::worth_a_look || wait_for_obstacle(made);
+          made.result == room::retry || wait_for_obstacle(made);
       lock_and_find();
     }
   }
@@ -171,7 +171,7 @@ class held_key_pair {
   // Returns whether another search is worth while. A growing table has the overflow area, and need not wait.
   bool wait_for_obstacle(room searched) noexcept {
     const auto is_obstacle = [&](const held& own) { return own && own.name() == searched.obstacle; };
-    if (searched.result != room::blocked || !with_.sizes.sizes().fixed) return false;
+    if (searched.result != room::blocked || !with_.resizer.sizes().fixed) return false;
     if (std::any_of(guards_.begin(), guards_.end(), is_obstacle)) return false;
     with_.locks.wait_for(searched.obstacle);
     return true;
@@ -190,7 +190,7 @@ class held_key_pair {
     room found = search(name_of(kept));
     for (unsigned waits = 0; waits < most_tries && wait_for_obstacle(found); ++waits)
       found = search(name_of(kept));
-    return found.result == room::worth_a_look;
+    return found.result == room::retry;
   }
 
   struct relocker {
@@ -214,9 +214,9 @@ class held_key_pair {
   }
 
   void tidy_after(member& key, chores due) noexcept {
-    if (key.erased()) with_.tidying.after_erase(key.hash(), key.place().bucket == &key.home());
+    if (key.erased()) with_.upkeep.after_erase(key.hash(), key.place().bucket == &key.home());
     // The chores include growth. A table whose size equals its capacity must not grow until the next insert.
-    if (!due.any() || with_.counts.size() == with_.sizes.capacity()) return;
+    if (!due.any() || with_.counts.size() == with_.resizer.capacity()) return;
     GUIRA_TRY {
       room_for(key).do_chores(due);
     } GUIRA_CATCH(...) {

@@ -28,7 +28,7 @@ class key_search {
 
   GUIRA_INLINE site<Config> in(held_bucket<Config>& held) const {
     for (unsigned left = held.state().matches(hash_); left != 0; left &= left - 1) {
-      if (has_key(held[lowest(left)])) return site<Config>::in(held, lowest(left));
+      if (has_key(held[lowest_index(left)])) return site<Config>::in(held, lowest_index(left));
     }
     return {};
   }

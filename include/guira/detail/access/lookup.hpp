@@ -23,14 +23,14 @@ using config_of = typename std::invoke_result_t<Make>::config;
 
 // Marks a callback that runs none of the user's code, and so needs no frame to detect re-entry.
 template <class F>
-struct own_callback : F {};
+struct internal_callback : F {};
 template <class F>
-own_callback(F) -> own_callback<F>;
+internal_callback(F) -> internal_callback<F>;
 
 template <class F>
-inline constexpr bool is_own_callback = false;
+inline constexpr bool is_internal_callback = false;
 template <class F>
-inline constexpr bool is_own_callback<own_callback<F>> = true;
+inline constexpr bool is_internal_callback<internal_callback<F>> = true;
 
 // The type with which a key is passed to a function that is not inlined. Scalars go by value, so that the
 // caller can keep them in a register.
@@ -72,19 +72,19 @@ GUIRA_INLINE answer read_quickly(Make table, frame_slot* slot, shape_stamp stamp
   reading<Config> found(slot);
   const answer result = look_quickly<Prefetch>(table, home, key, hash, found);
   if (result == answer::hit) {
-    [[maybe_unused]] const auto inside = table().entrance().template occupy<!is_own_callback<F>>(slot);
-    Config::show(*found.item(), f);
+    [[maybe_unused]] const auto inside = table().get_gate().template occupy<!is_internal_callback<F>>(slot);
+    Config::invoke_on(*found.item(), f);
   }
   return result;
 }
 
 template <reader_maker Make, class K, class F>
 GUIRA_INLINE bool read_slowly(Make table, const K& key, mixed_hash hash, F& f) {
-  const call_frame inside = table().entrance().enter();
+  const call_frame inside = table().get_gate().enter();
   frame_slot unseen;  // the gate never looks at this slot: the call has a frame already
   reading<config_of<Make>> found(&unseen);
   if (!look_anywhere<K>(table, key, hash, inside.thread(), found)) return false;
-  config_of<Make>::show(*found.item(), f);
+  config_of<Make>::invoke_on(*found.item(), f);
   return true;
 }
 
@@ -92,7 +92,7 @@ GUIRA_INLINE bool read_slowly(Make table, const K& key, mixed_hash hash, F& f) {
 template <reader_maker Make, class K, class F>
 GUIRA_INLINE bool read(Make table, const K& key, F& f) {
   const mixed_hash hash = table().hash_of(key);
-  if (frame_slot* const slot = table().entrance().try_enter()) [[likely]] {
+  if (frame_slot* const slot = table().get_gate().try_enter()) [[likely]] {
     if (const shape_stamp stamp = table().stamp(); stamp.is_open()) [[likely]] {
       const answer result =
           read_quickly<true>(table, slot, stamp, table().home_of(stamp, hash), key, hash, f);
@@ -107,9 +107,9 @@ GUIRA_INLINE bool read(Make table, const K& key, F& f) {
 // Only the first step of read(), which is all inline. Returns `hit` or `miss` if the home alone decides the
 // lookup, and otherwise `maybe_away` or `unsure`.
 template <reader_maker Make, class K, class F>
-GUIRA_INLINE answer read_at_home(Make table, const K& key, own_callback<F> f) {
+GUIRA_INLINE answer read_at_home(Make table, const K& key, internal_callback<F> f) {
   const mixed_hash hash = table().hash_of(key);
-  frame_slot* const slot = table().entrance().try_enter();
+  frame_slot* const slot = table().get_gate().try_enter();
   const shape_stamp stamp = table().stamp();
   if (slot == nullptr || !stamp.is_open()) [[unlikely]] {
     return answer::unsure;
@@ -118,7 +118,7 @@ GUIRA_INLINE answer read_at_home(Make table, const K& key, own_callback<F> f) {
   reading<config_of<Make>> found(slot);
   const answer result =
       table().template look_at_home<true>({stamp, home, home.header->load()}, key, hash, found);
-  if (result == answer::hit) config_of<Make>::show(*found.item(), f);
+  if (result == answer::hit) config_of<Make>::invoke_on(*found.item(), f);
   return result;
 }
 
@@ -145,7 +145,7 @@ std::size_t read_batch(Make table, std::size_t count, KeyAt& key_at, F& f) {
     for (std::size_t i = 0; i < size; ++i) {
       auto show = [&](const auto&... entry) GUIRA_INLINE_LAMBDA { f(start + i, entry...); };
       const auto& key = key_at(start + i);
-      frame_slot* const slot = is_quick ? table().entrance().try_enter() : nullptr;
+      frame_slot* const slot = is_quick ? table().get_gate().try_enter() : nullptr;
       const answer result = slot != nullptr
                                 ? read_quickly<false>(table, slot, stamp, homes[i], key, hashes[i], show)
                                 : answer::unsure;

@@ -19,9 +19,9 @@ class plain_insert {
 
  public:
   GUIRA_INLINE plain_insert(const key_functions<Config>& keys, bucket_array<Config>& buckets,
-                            const gate<sync>& entrance, counter<sync>& counts, const handle& entry,
+                            const gate<sync>& gate, counter<sync>& counts, const handle& entry,
                             mixed_hash hash) noexcept
-      : keys_(keys), buckets_(buckets), gate_(entrance), counts_(counts), entry_(entry), hash_(hash) {}
+      : keys_(keys), buckets_(buckets), gate_(gate), counts_(counts), entry_(entry), hash_(hash) {}
 
   // Handles only the simplest case: all buckets are equally wide, and the home has room, no matching
   // fingerprint and no key away. Otherwise it returns false and changes nothing.
@@ -42,8 +42,8 @@ class plain_insert {
     const bucket<Config> place = prefetched_home(stamp);
     const bucket_snapshot<Config> home{stamp, place, place.header->load()};
     for (unsigned matches = home.state.matching_bytes(hash_); matches != 0; matches &= matches - 1) {
-      const handle copy = home.place.at_byte(lowest(matches)).load();
-      if (!home.state.is_open() || !buckets_.still_holds(home.place, home.state, stamp)) return std::nullopt;
+      const handle copy = home.place.at_byte(lowest_index(matches)).load();
+      if (!home.state.is_open() || !buckets_.is_unchanged(home.place, home.state, stamp)) return std::nullopt;
       if (has_key_in_frame(keys_, gate_, slot, *copy, Config::key_of(*entry_))) return false;
     }
     if (home.state.free_slots() != 0 ? into_home(home) : into_second_bucket(home)) return true;

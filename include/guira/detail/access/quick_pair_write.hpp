@@ -17,13 +17,13 @@ class quick_pair_write {
 
  public:
   GUIRA_INLINE quick_pair_write(const key_functions<Config>& keys, bucket_array<Config>& buckets,
-                                const gate<typename Config::sync>& entrance, bookkeeper<Config> books,
-                                upkeep<Config>& tidying, mixed_hash hash_a, mixed_hash hash_b) noexcept
+                                const gate<typename Config::sync>& gate, bookkeeper<Config> books,
+                                upkeep<Config>& upkeep, mixed_hash hash_a, mixed_hash hash_b) noexcept
       : keys_(keys),
         buckets_(buckets),
-        gate_(entrance),
+        gate_(gate),
         books_(books),
-        upkeep_(tidying),
+        upkeep_(upkeep),
         hash_a_(hash_a),
         hash_b_(hash_b) {}
 
@@ -98,13 +98,13 @@ class quick_pair_write {
   // Drops candidates until the first is the key's slot. If the key is not in the home, none is left.
   template <class K>
   GUIRA_INLINE void skip_to_key(look& at, bucket<Config> home, const K& key) const {
-    while (at.candidates != 0 && !keys_.holds_key(home[lowest(at.candidates)], key, at.hash))
+    while (at.candidates != 0 && !keys_.holds_key(home[lowest_index(at.candidates)], key, at.hash))
       at.candidates &= at.candidates - 1;
   }
 
   GUIRA_INLINE cursor_type cursor_in(held_bucket<Config>& home, const look& at, bool& erased) const noexcept {
     if (at.candidates != 0)
-      return cursor_type::on_entry(books_, site<Config>::in(home, lowest(at.candidates)), erased);
+      return cursor_type::on_entry(books_, site<Config>::in(home, lowest_index(at.candidates)), erased);
     return cursor_type::on_absent_key(books_, site<Config>::in(home, home.free_slot_for(at.hash)), at.hash,
                                       erased);
   }

@@ -23,9 +23,9 @@ class quick_write {
 
  public:
   GUIRA_INLINE quick_write(const key_functions<Config>& keys, bucket_array<Config>& buckets,
-                           const gate<sync>& entrance, bookkeeper<Config> books, upkeep<Config>& tidying,
+                           const gate<sync>& gate, bookkeeper<Config> books, upkeep<Config>& upkeep,
                            mixed_hash hash) noexcept
-      : keys_(keys), buckets_(buckets), gate_(entrance), books_(books), upkeep_(tidying), hash_(hash) {}
+      : keys_(keys), buckets_(buckets), gate_(gate), books_(books), upkeep_(upkeep), hash_(hash) {}
 
   // Calls f(cursor&) if the quick path applies, and otherwise calls otherwise() with no lock held. Returns
   // the result of that call. Each branch has its own guard objects, so that the compiler need not keep one
@@ -41,7 +41,7 @@ class quick_write {
         if constexpr (Intent == intent::change) place.prefetch_slots_for(hash_);
         if (held_home home(*this); home.try_lock_at(seen)) [[likely]] {
           for (; matches != 0; matches &= matches - 1) {
-            const site<Config> at = site<Config>::in(home.held, lowest(matches));
+            const site<Config> at = site<Config>::in(home.held, lowest_index(matches));
             if (holds_key(*at.slot, key)) [[likely]] {
               return call(
                   f, [&]() GUIRA_INLINE_LAMBDA { return cursor_type::on_entry(books_, at, home.erased); });
@@ -49,7 +49,7 @@ class quick_write {
           }
         }
       } else if constexpr (Intent == intent::change) {
-        if (!seen.state.may_be_away(hash_) && buckets_.still_holds(place, seen.state, stamp)) [[likely]] {
+        if (!seen.state.may_be_away(hash_) && buckets_.is_unchanged(place, seen.state, stamp)) [[likely]] {
           bool erased = false;
           return call_on_absent_key(f, {}, erased);
         }

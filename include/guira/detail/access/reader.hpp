@@ -31,10 +31,9 @@ struct bucket_snapshot {
 // Compares keys on a quick path. A comparison that may be the user's code runs in a frame, so that it cannot
 // call the table while a bucket is locked.
 template <table_config Config, class K>
-GUIRA_INLINE bool has_key_in_frame(const key_functions<Config>& keys,
-                                   const gate<typename Config::sync>& entrance, frame_slot* slot,
-                                   const typename Config::entry& entry, const K& key) {
-  [[maybe_unused]] const auto inside = entrance.template occupy<!Config::template compares_plainly<K>>(slot);
+GUIRA_INLINE bool has_key_in_frame(const key_functions<Config>& keys, const gate<typename Config::sync>& gate,
+                                   frame_slot* slot, const typename Config::entry& entry, const K& key) {
+  [[maybe_unused]] const auto inside = gate.template occupy<!Config::template compares_plainly<K>>(slot);
   return keys.has_key(entry, key);
 }
 
@@ -80,10 +79,10 @@ class reader {
   using config = Config;
 
   GUIRA_INLINE reader(const key_functions<Config>& keys, const bucket_array<Config>& buckets,
-                      gate<sync>& entrance, const spill_area<Config>& spill) noexcept
-      : keys_(keys), buckets_(buckets), gate_(entrance), spill_(spill) {}
+                      gate<sync>& gate, const spill_area<Config>& spill) noexcept
+      : keys_(keys), buckets_(buckets), gate_(gate), spill_(spill) {}
 
-  GUIRA_INLINE gate<sync>& entrance() const noexcept { return gate_; }
+  GUIRA_INLINE gate<sync>& get_gate() const noexcept { return gate_; }
   GUIRA_INLINE shape_stamp stamp() const noexcept { return buckets_.stamp(); }
 
   template <class K>
@@ -103,7 +102,7 @@ class reader {
   GUIRA_INLINE void prefetch_entry(shape_stamp stamp, bucket<Config> home, mixed_hash hash) const noexcept {
     const state_of<Config> seen = home.header->load();
     if (const unsigned matches = seen.matches(hash); matches != 0) {
-      home.prefetch_slot(lowest(matches));
+      home.prefetch_slot(lowest_index(matches));
     } else if (seen.may_be_away(hash)) {
       const bucket<Config> host = buckets_.named(stamp, buckets_.space().second(hash));
       host.prefetch_header();
@@ -131,7 +130,7 @@ class reader {
     if (home.state.may_be_away(hash)) [[unlikely]] {
       return answer::maybe_away;
     }
-    return still_holds(home) ? answer::miss : answer::unsure;
+    return is_unchanged(home) ? answer::miss : answer::unsure;
   }
 
   // Looks in the second bucket, after look_at_home() returned `maybe_away`. `control` is the control word
@@ -147,7 +146,7 @@ class reader {
     if (!host.state.is_open()) return answer::unsure;
     const answer result = examine_host(host, key, hash, found);
     if (result != answer::miss) return result;
-    return !before.state.has_spilled() && still_holds(before) ? answer::miss : answer::unsure;
+    return !before.state.has_spilled() && is_unchanged(before) ? answer::miss : answer::unsure;
   }
 
   // The slow path, which handles every case. It waits for writers and for a view, and searches the spill
@@ -172,8 +171,8 @@ class reader {
   }
 
  private:
-  GUIRA_INLINE bool still_holds(const bucket_snapshot<Config>& seen) const noexcept {
-    return buckets_.still_holds(seen.place, seen.state, seen.stamp);
+  GUIRA_INLINE bool is_unchanged(const bucket_snapshot<Config>& seen) const noexcept {
+    return buckets_.is_unchanged(seen.place, seen.state, seen.stamp);
   }
 
   // Looks for the key in the slots given by `matches`, a mask from matching_bytes(). The caller must validate
@@ -182,7 +181,7 @@ class reader {
   GUIRA_INLINE answer examine(unsigned matches, const bucket_snapshot<Config>& seen, const K& key,
                               mixed_hash hash, reading<Config>& found) const {
     for (; matches != 0; matches &= matches - 1) {
-      const answer result = examine(seen.place.at_byte(lowest(matches)), seen, key, hash, found);
+      const answer result = examine(seen.place.at_byte(lowest_index(matches)), seen, key, hash, found);
       if (result != answer::miss) [[likely]] {
         return result;
       }
@@ -199,7 +198,7 @@ class reader {
     if constexpr (Config::lock_free) {
       found.item() = candidate.load();
       // First, so that no torn key is ever compared.
-      if (!still_holds(seen)) [[unlikely]] {
+      if (!is_unchanged(seen)) [[unlikely]] {
         return answer::unsure;
       }
       return keys_.has_key(*found.item(), key) ? answer::hit : answer::miss;
@@ -262,7 +261,7 @@ class reader {
       if (result == answer::miss && home->state.has_spilled()) result = try_stash(*home, key, hash, found);
       if (result == answer::miss && home->state.has_spilled()) result = try_overflow(*home, key, hash, found);
     }
-    return result != answer::miss || still_holds(*home) ? result : answer::unsure;
+    return result != answer::miss || is_unchanged(*home) ? result : answer::unsure;
   }
 
   template <class K>

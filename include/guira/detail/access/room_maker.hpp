@@ -11,13 +11,13 @@ namespace guira::detail {
 template <table_config Config>
 struct writing_parts {
   const bucket_array<Config>& buckets;
-  gate<typename Config::sync>& entrance;
+  detail::gate<typename Config::sync>& gate;
   locker<Config>& locks;
   counter<typename Config::sync>& counts;
   spill_area<Config>& spill;
   mover<Config>& moves;
-  upkeep<Config>& tidying;
-  resizer<Config>& sizes;
+  detail::upkeep<Config>& upkeep;
+  detail::resizer<Config>& resizer;
 };
 
 // The maintenance that a thread must do when it inserts a key into a home.
@@ -41,13 +41,13 @@ class room_maker {
   // Whether this call was made through a view. If so, no entry may move until a new entry has been
   // constructed, so that a call that inserts nothing leaves iterators valid.
   GUIRA_INLINE bool is_under_view() const noexcept {
-    return with_.entrance.is_closed() && with_.entrance.has_pass(thread_);
+    return with_.gate.is_closed() && with_.gate.has_pass(thread_);
   }
 
   GUIRA_INLINE void allocate_table() const {
     while (!with_.buckets.current().allocated()) {
-      with_.entrance.wait_until_admitted(thread_);
-      with_.sizes.allocate_first(with_.sizes.sizes().buckets_for(1), thread_);
+      with_.gate.wait_until_admitted(thread_);
+      with_.resizer.allocate_first(with_.resizer.sizes().buckets_for(1), thread_);
     }
   }
 
@@ -59,24 +59,23 @@ class room_maker {
   }
 
   void do_chores(chores due) const {
-    if (due.split) with_.sizes.finish_split(first(), thread_);
-    if (due.refill) with_.tidying.refill(first(), 0, hashing::freely, thread_);
-    if (with_.counts.is_alarm_raised()) with_.sizes.grow_for_inserts(1, thread_);
+    if (due.split) with_.resizer.finish_split(first(), thread_);
+    if (due.refill) with_.upkeep.refill(first(), 0, hashing::freely, thread_);
+    if (with_.counts.is_alarm_raised()) with_.resizer.grow_for_inserts(1, thread_);
   }
 
   // Tries to free a slot in one of the key's buckets, or failing that in the stash, if the stash is full. See
   // mover::displace().
   room displace(std::optional<position> spared = std::nullopt) const {
     const room made = with_.moves.displace(first(), with_.buckets.space().second(hash_), thread_, spared);
-    if (made.result == room::worth_a_look || !with_.spill.is_stash_full()) return made;
-    const room in_stash = with_.tidying.free_a_stash_slot(thread_);
+    if (made.result == room::retry || !with_.spill.is_stash_full()) return made;
+    const room in_stash = with_.upkeep.free_a_stash_slot(thread_);
     return in_stash.result == room::blocked ? in_stash : made;
   }
 
   // A dry run of displace(): finds whether the key could get a slot in a bucket or in the stash.
   GUIRA_COLD room look_for_room(std::optional<position> spared = std::nullopt) const {
-    if (!with_.spill.is_stash_full() || with_.tidying.can_free_a_stash_slot(spared))
-      return {room::worth_a_look};
+    if (!with_.spill.is_stash_full() || with_.upkeep.can_free_a_stash_slot(spared)) return {room::retry};
     return with_.moves.look_for_path(first(), with_.buckets.space().second(hash_), thread_, spared);
   }
 

@@ -40,7 +40,7 @@ class map_calls : public table_calls<Access> {
       const auto copy = [&](const Key& /*key*/, const T& value)
                             GUIRA_INLINE_LAMBDA { result.emplace(value); };
       if constexpr (std::is_trivially_copy_constructible_v<T>) {
-        table_->lookup(as_key<config>(key), own_callback{copy});
+        table_->lookup(as_key<config>(key), internal_callback{copy});
       } else {
         table_->lookup(as_key<config>(key), copy);
       }

@@ -63,7 +63,7 @@ class table_calls {
 
   template <class K = key_type>
   [[nodiscard]] GUIRA_INLINE bool contains(const K& key) const {
-    return table_->lookup(as_key<config>(key), own_callback{[](const auto&... /*entry*/) {}});
+    return table_->lookup(as_key<config>(key), internal_callback{[](const auto&... /*entry*/) {}});
   }
 
   // Returns whether the key was there.
@@ -110,7 +110,7 @@ class table_calls {
   void visit_each(F& f) const {
     table_->read_each([&](const value_type& entry) GUIRA_INLINE_LAMBDA {
       auto call = [&](const auto&... parts) { return goes_on(f, parts...); };
-      return config::show(entry, call);
+      return config::invoke_on(entry, call);
     });
   }
 
@@ -118,7 +118,7 @@ class table_calls {
   size_type erase_each(Predicate& predicate) {
     size_type erased = 0;
     table_->modify_each([&](cursor& entry) {
-      if (config::show(entry.entry(), predicate)) {
+      if (config::invoke_on(entry.entry(), predicate)) {
         entry.erase();
         ++erased;
       }

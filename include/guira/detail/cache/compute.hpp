@@ -16,16 +16,16 @@ template <class Writer>
 class cache_compute {
   using key_type = typename Writer::key_type;
   using sync = typename Writer::sync;
-  using place = typename Writer::place;
+  using key_cursor = typename Writer::key_cursor;
   using value_node = typename Writer::value_node;
   using factory = node_factory<key_type, typename Writer::mapped_type, sync>;
   using entry = cache_entry<key_type, typename Writer::mapped_type, sync>;
 
  public:
   template <class K>
-  cache_compute(gate<sync>& entrance, Writer& writer, cache_loader<Writer>& loader, const factory& nodes,
+  cache_compute(gate<sync>& gate, Writer& writer, cache_loader<Writer>& loader, const factory& nodes,
                 const expiry_rules<sync>& expiry, key_query<K> query)
-      : gate_(entrance),
+      : gate_(gate),
         loader_(loader),
         write_(writer),
         lock_(writer, write_, query),
@@ -64,7 +64,7 @@ class cache_compute {
    public:
     template <class K>
     key_lock(Writer& writer, typename Writer::write& own, key_query<K> wanted) : write_(own) {
-      writer.with_key(wanted, [&](place at) {
+      writer.with_key(wanted, [&](key_cursor at) {
         // Other threads will read the key, and the callback may change the caller's.
         const key_type& key = at.node() != nullptr ? at.node()->key : absent_key_.emplace(wanted.key);
         write_.lock_key(holder_.emplace(wanted.hash, key, at.node()));
@@ -125,7 +125,7 @@ class cache_compute {
         change_deadline();
         break;
       case entry::outcome::erased:
-        write_key([&](place at) { write_.erase(at); });
+        write_key([&](key_cursor at) { write_.erase(at); });
         break;
       case entry::outcome::unchanged:
         if (lock_.stored() != nullptr && !entry_.has_value()) drop_expired();
@@ -135,10 +135,10 @@ class cache_compute {
   }
 
   // Calls f with the key's bucket locked, after cancelling any load of the key.
-  template <std::invocable<place> F>
+  template <std::invocable<key_cursor> F>
   void write_key(F f) {
     if (draft_) draft_->set_hash(lock_.query().hash);
-    write_.with_locked_key(lock_.query(), [&](place at) {
+    write_.with_locked_key(lock_.query(), [&](key_cursor at) {
       loader_.cancel(lock_.query());
       f(at);
     });
@@ -146,7 +146,7 @@ class cache_compute {
 
   void store_value() {
     write_.read_clock(entry_.expires_at() != never);
-    write_key([&](place at) { write_.store(at, draft_, entry_.expires_at()); });
+    write_key([&](key_cursor at) { write_.store(at, draft_, entry_.expires_at()); });
   }
 
   void change_deadline() {
@@ -156,11 +156,12 @@ class cache_compute {
       if (write_.try_set_end_of_life(*lock_.stored(), entry_.expires_at())) return;
     }
     auto draft_a_copy = [](entry& changed) { return changed.draft_a_copy(); };
-    if (call(draft_a_copy)) write_key([&](place at) { write_.store_copy(at, draft_, entry_.expires_at()); });
+    if (call(draft_a_copy))
+      write_key([&](key_cursor at) { write_.store_copy(at, draft_, entry_.expires_at()); });
   }
 
   void drop_expired() {
-    write_.with_locked_key(lock_.query(), [&](place at) { write_.erase(at); });
+    write_.with_locked_key(lock_.query(), [&](key_cursor at) { write_.erase(at); });
   }
 
   gate<sync>& gate_;

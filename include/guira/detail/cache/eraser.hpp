@@ -12,7 +12,7 @@ namespace guira::detail {
 template <class Writer>
 class cache_eraser {
   using sync = typename Writer::sync;
-  using place = typename Writer::place;
+  using key_cursor = typename Writer::key_cursor;
   using value_node = typename Writer::value_node;
   using index_type = typename Writer::index_type;
   using test = function_ref<bool(const value_node&)>;
@@ -27,7 +27,7 @@ class cache_eraser {
   bool erase(key_query<K> query) {
     bool was_live = false;
     typename Writer::write own_write(writer_);
-    writer_.with_key(query, [&](place at) {
+    writer_.with_key(query, [&](key_cursor at) {
       own_write.read_clock();
       was_live = own_write.is_live(at.node());
       loader_.cancel(query);
@@ -75,7 +75,7 @@ class cache_eraser {
 
   void scan(test is_doomed, typename Writer::write& own_write) {
     own_write.read_clock();
-    index_.modify_each([&](place at) {
+    index_.modify_each([&](key_cursor at) {
       if (!is_doomed(*at.node())) return;
       if (writer_.is_locked(*at.node())) {
         locked_.emplace_front(hazards_, *at.node());
@@ -90,13 +90,13 @@ class cache_eraser {
   void erase_locked(test is_doomed, typename Writer::write& own_write) {
     for (; !locked_.empty(); locked_.pop_front()) {
       const value_node& seen = locked_.front().node;
-      writer_.with_key(query_for(seen), [&](place at) {
+      writer_.with_key(query_for(seen), [&](key_cursor at) {
         if (at.node() == &seen || (at.node() != nullptr && is_doomed(*at.node()))) erase_at(at, own_write);
       });
     }
   }
 
-  void erase_at(place at, typename Writer::write& own_write) {
+  void erase_at(key_cursor at, typename Writer::write& own_write) {
     loader_.cancel(query_for(*at.node()));  // a refresh may be in progress
     own_write.erase(at);
     ++erased_;

@@ -124,9 +124,9 @@ class cache_index {
 
   // A key's position in the index, whether or not the key is present. Valid while a writer holds its bucket's
   // lock.
-  class place {
+  class key_cursor {
    public:
-    GUIRA_INLINE explicit place(typename table_type::cursor& at) noexcept : at_(at) {}
+    GUIRA_INLINE explicit key_cursor(typename table_type::cursor& at) noexcept : at_(at) {}
 
     GUIRA_INLINE Node* node() const noexcept { return at_.found() ? at_.key().node : nullptr; }
     GUIRA_INLINE void put(Node& fresh) { at_.emplace(pointer{&fresh}); }
@@ -142,7 +142,7 @@ class cache_index {
         table_(table_options, {}, {equal}, {}) {}
 
   // The table's gate refuses re-entry into the cache too.
-  gate<sync>& entrance() const noexcept { return table_.entrance(); }
+  gate<sync>& get_gate() const noexcept { return table_.get_gate(); }
   visible_readers<sync>& reader_lines() const noexcept { return table_.reader_lines(); }
 
   template <class K>
@@ -162,8 +162,8 @@ class cache_index {
   template <class K>
   GUIRA_INLINE bool try_find(key_query<K> query, hazard& guard, Node*& found) const {
     guard.begin_lookup();
-    const answer seen = table_.lookup_at_home(candidate_query{query.hash},
-                                              own_callback{[&](pointer stored) { found = stored.node; }});
+    const answer seen = table_.lookup_at_home(
+        candidate_query{query.hash}, internal_callback{[&](pointer stored) { found = stored.node; }});
     if (seen != answer::hit) return seen == answer::miss;
     return guard.try_protect(found) && found->hash() == query.hash && matches(found->key, query);
   }
@@ -176,7 +176,7 @@ class cache_index {
       bool stale = false;
       guard.begin_lookup();
       table_.lookup(guarded_query<K, hazard>{{query.hash, query.key}, guard, stale},
-                    own_callback{[&](pointer stored) { found = stored.node; }});
+                    internal_callback{[&](pointer stored) { found = stored.node; }});
       if (!stale) [[likely]] {
         return found;
       }
@@ -184,17 +184,17 @@ class cache_index {
   }
 
   // Calls f with the key's bucket locked, whether the key is there or not.
-  template <class K, std::invocable<place> F>
+  template <class K, std::invocable<key_cursor> F>
   GUIRA_INLINE auto modify(const key_query<K>& query, F f) {
-    return table_.modify(query, [f](auto& at) GUIRA_INLINE_LAMBDA { return f(place(at)); });
+    return table_.modify(query, [f](auto& at) GUIRA_INLINE_LAMBDA { return f(key_cursor(at)); });
   }
 
   // If the node is still in the index, calls f with its bucket locked. Returns whether it called f.
-  template <std::invocable<place> F>
+  template <std::invocable<key_cursor> F>
   GUIRA_INLINE bool modify_if_present(const cache_node<sync>& wanted, F f) {
     return table_.template modify<intent::change>(query_for_node(wanted), [f](auto& at) GUIRA_INLINE_LAMBDA {
       if (!at.found()) return false;
-      f(place(at));
+      f(key_cursor(at));
       return true;
     });
   }
@@ -206,9 +206,9 @@ class cache_index {
     table_.read_each([&](pointer stored) { return f(std::as_const(*stored.node)); });
   }
 
-  void modify_each(function_ref<void(place)> f) {
+  void modify_each(function_ref<void(key_cursor)> f) {
     table_.modify_each([&](auto& at) {
-      f(place(at));
+      f(key_cursor(at));
       return true;
     });
   }

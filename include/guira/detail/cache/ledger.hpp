@@ -274,7 +274,7 @@ class cache_ledger {
   }
 
   GUIRA_INLINE void cancel_timer(node& entry) noexcept {
-    if (!timers_.holds(entry)) return;
+    if (!timers_.contains(entry)) return;
     timers_.remove(entry);
     publish_next_deadline();
   }

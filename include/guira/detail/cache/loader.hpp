@@ -41,7 +41,7 @@ class cache_loader {
   using key_type = typename Writer::key_type;
   using mapped_type = typename Writer::mapped_type;
   using sync = typename Writer::sync;
-  using place = typename Writer::place;
+  using key_cursor = typename Writer::key_cursor;
   using value_node = typename Writer::value_node;
   using factory = node_factory<key_type, mapped_type, sync>;
 
@@ -67,7 +67,7 @@ class cache_loader {
       own_load own(*this, {missed.hash, key});
       result stored;
       std::shared_ptr<shared_result> theirs;
-      writer_.with_key(own.query(), [&](place at) {
+      writer_.with_key(own.query(), [&](key_cursor at) {
         if (at.node() != nullptr && !expiry_.is_expired(*at.node())) {
           stored.emplace(std::as_const(at.node()->value));
         } else {
@@ -90,7 +90,7 @@ class cache_loader {
   GUIRA_NOINLINE result refresh(value_node& old, function user_loader) {
     own_load own(*this, {old.hash(), old.key});
     std::optional<refresh_claim> claim;
-    index_.modify_if_present(old, [&](place /*at*/) {
+    index_.modify_if_present(old, [&](key_cursor /*at*/) {
       if (!refresh_claim::is_taken(old) && !writer_.is_locked(old) && own.try_begin()) claim.emplace(old);
     });
     if (claim) {
@@ -140,7 +140,7 @@ class cache_loader {
   class own_load {
    public:
     own_load(cache_loader& loader, key_query<key_type> query)
-        : loader_(loader), record_{query, loader.index_.entrance().calling_thread()} {}
+        : loader_(loader), record_{query, loader.index_.get_gate().calling_thread()} {}
     own_load(const own_load&) = delete;
     own_load& operator=(const own_load&) = delete;
 
@@ -252,7 +252,7 @@ class cache_loader {
       nodes_.weigh(*fresh);
     }
     typename Writer::write own_write(writer_);
-    writer_.with_key(own.query(), [&](place at) {
+    writer_.with_key(own.query(), [&](key_cursor at) {
       const cache_time now = own_write.read_clock(loaded && expires);
       if (!own.deregister()) return;
       if (loaded) {

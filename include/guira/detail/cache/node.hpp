@@ -114,9 +114,9 @@ class cache_node {
     return (flags_.fetch_or(one_owner_left, std::memory_order_acq_rel) & one_owner_left) != 0;
   }
 
-  // These and `rank` belong to the eviction policy. uses() is the reference bit, which hits set.
-  std::uint8_t uses() const noexcept { return uses_.load(relaxed); }
-  void set_uses(std::uint8_t record) noexcept { uses_.store(record, relaxed); }
+  // These and `rank` belong to the eviction policy. Hits set the reference bit.
+  std::uint8_t reference_bit() const noexcept { return reference_bit_.load(relaxed); }
+  void set_reference_bit(std::uint8_t bit) noexcept { reference_bit_.store(bit, relaxed); }
   std::uint64_t& priority() const noexcept { return part_at<std::uint64_t>(node_layout::priority); }
 
   // While the node is resident, these link it into one of the policy's queues. Before and after that, they
@@ -135,7 +135,7 @@ class cache_node {
     return *std::launder(reinterpret_cast<Part*>(self - layout().template distance_from<Sync>(start)));
   }
 
-  typename Sync::template atomic<std::uint8_t> uses_{0};
+  typename Sync::template atomic<std::uint8_t> reference_bit_{0};
   typename Sync::template atomic<std::uint8_t> flags_;  // the layout, the state and one_owner_left
   std::uint32_t hash_ = 0;
 };

@@ -45,7 +45,7 @@ class reclaimer {
   // and the ledger.
   GUIRA_INLINE void end_write(list& removed, std::size_t max_weight) noexcept {
     shard& own = shards_.own();
-    if (!removed.empty()) retire(removed, own, max_weight / 4 >> lowest(shards_.all().size()));
+    if (!removed.empty()) retire(removed, own, max_weight / 4 >> lowest_index(shards_.all().size()));
     const std::size_t writes = own.writes.load(relaxed) + 1;
     own.writes.store(writes, relaxed);
     if (writes % writes_per_collection == 0) [[unlikely]] {

@@ -44,7 +44,7 @@ class cache_store {
   using index = cache_index<value_node, Hash, KeyEqual, Tuning>;
   using writer = cache_writer<Key, T, index>;
   using write = typename writer::write;
-  using place = typename index::place;
+  using key_cursor = typename index::key_cursor;
 
  public:
   using entry = cache_entry<Key, T, sync>;
@@ -82,7 +82,7 @@ class cache_store {
     auto reader = make_reader();
     const value_node* const found = reader.use(index_.query_for(key));
     if (found == nullptr) return false;
-    const call_frame inside = index_.entrance().enter();
+    const call_frame inside = index_.get_gate().enter();
     static_cast<void>(f(found->value));
     return true;
   }
@@ -108,7 +108,7 @@ class cache_store {
 
   template <class K, class V>
   bool put(K&& key, V&& value, lifetime ttl) {
-    index_.entrance().refuse_reentry();  // before the arguments are moved from
+    index_.get_gate().refuse_reentry();  // before the arguments are moved from
     auto fresh = nodes_.make(ttl != for_ever, std::forward<K>(key), std::forward<V>(value));
     return put_node(fresh, ttl);
   }
@@ -120,7 +120,7 @@ class cache_store {
 
   template <class K, std::invocable<entry&> F>
   auto compute(const K& key, F& f) {
-    return cache_compute<writer>(index_.entrance(), writer_, loader_, nodes_, expiry_, index_.query_for(key))
+    return cache_compute<writer>(index_.get_gate(), writer_, loader_, nodes_, expiry_, index_.query_for(key))
         .run(f);
   }
 
@@ -139,18 +139,18 @@ class cache_store {
   }
 
   void clear() {
-    index_.entrance().refuse_reentry();
+    index_.get_gate().refuse_reentry();
     const free_afterwards retired{disposal_};
     make_eraser().clear();
   }
 
   void purge() {
-    index_.entrance().refuse_reentry();
+    index_.get_gate().refuse_reentry();
     drop_in_batches(&write::drop_batch_of_expired, expiry_.now_if_needed());
   }
 
   void set_max_weight(std::size_t bound) {
-    index_.entrance().refuse_reentry();
+    index_.get_gate().refuse_reentry();
     const cache_time now = expiry_.now_if_needed();
     ledger_.set_max_weight(bound);
     drop_in_batches(&write::drop_batch_over_bound, now);
@@ -175,7 +175,7 @@ class cache_store {
     if constexpr (std::is_trivially_copy_constructible_v<T>) {
       return std::optional<T>(std::in_place, found.value);
     } else {
-      const call_frame inside = index_.entrance().enter();
+      const call_frame inside = index_.get_gate().enter();
       return std::optional<T>(std::in_place, found.value);
     }
   }
@@ -186,7 +186,7 @@ class cache_store {
     fresh->set_hash(query.hash);
     bool stored = false;
     write own_write(writer_);
-    writer_.with_key_inline(query, [&](place at) GUIRA_INLINE_LAMBDA {
+    writer_.with_key_inline(query, [&](key_cursor at) GUIRA_INLINE_LAMBDA {
       const cache_time now = own_write.read_clock(ttl != for_ever);
       loader_.cancel(query);
       stored = own_write.store(at, fresh, deadline_after(now, ttl));

@@ -67,7 +67,7 @@ class timer_tree {
   [[nodiscard]] GUIRA_NOINLINE bool insert(Node& entry) noexcept {
     leaf* const home = leaf_with_room();
     if (home == nullptr) return false;
-    const unsigned place = lowest(~home->used);
+    const unsigned place = lowest_index(~home->used);
     home->entries[place] = &entry;
     home->used |= 1U << place;
     entry.timer().block = home;
@@ -76,7 +76,7 @@ class timer_tree {
     return true;
   }
 
-  static bool holds(const Node& entry) noexcept {
+  static bool contains(const Node& entry) noexcept {
     return entry.has_timer() && entry.timer().block != nullptr;
   }
 
@@ -209,7 +209,7 @@ class timer_tree {
     timer_block* at = root_;
     while (at->height > 0) {
       branch& parent = as_branch(*at);
-      const unsigned place = lowest(~parent.full);
+      const unsigned place = lowest_index(~parent.full);
       if (parent.children[place] == nullptr) {
         timer_block* const child = make_block(parent.height - 1);
         if (child == nullptr) return nullptr;

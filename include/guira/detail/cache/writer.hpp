@@ -32,7 +32,7 @@ class cache_writer {
   using mapped_type = T;
   using index_type = Index;
   using sync = typename Index::sync;
-  using place = typename Index::place;
+  using key_cursor = typename Index::key_cursor;
   using value_node = typename Index::node_type;
   using locks = key_locks<Key, sync>;
 
@@ -45,10 +45,10 @@ class cache_writer {
   // Calls f with the key's bucket locked, after waiting for any compute() or clear() that has locked the key.
   // The index's write path is large, so f is type-erased and that path is compiled only once.
   template <class K>
-  GUIRA_NOINLINE void with_key(const key_query<K>& query, function_ref<void(place)> f) {
+  GUIRA_NOINLINE void with_key(const key_query<K>& query, function_ref<void(key_cursor)> f) {
     for (;;) {
       std::optional<typename locks::obstacle> met;
-      with_bucket(query, [&](place at) {
+      with_bucket(query, [&](key_cursor at) {
         if (locks_.may_be_locked(query.hash)) {
           met = locks_.obstacle_for(query.hash, [&](const Key& key) { return index_.matches(key, query); });
         }
@@ -61,9 +61,9 @@ class cache_writer {
 
   // Like with_key(), but inlines f and the write path. Falls back to with_key() if any key in the stripe is
   // locked.
-  template <class K, std::invocable<place> F>
+  template <class K, std::invocable<key_cursor> F>
   GUIRA_INLINE void with_key_inline(const key_query<K>& query, const F& f) {
-    const bool is_done = index_.modify(query, [&](place at) GUIRA_INLINE_LAMBDA {
+    const bool is_done = index_.modify(query, [&](key_cursor at) GUIRA_INLINE_LAMBDA {
       if (locks_.may_be_locked(query.hash)) [[unlikely]] {
         return false;
       }
@@ -84,7 +84,7 @@ class cache_writer {
 
   GUIRA_NOINLINE eviction take_out_of_index(const cache_node<sync>& victim, cache_time claimed_at) noexcept {
     eviction outcome = eviction::too_late;
-    index_.modify_if_present(victim, [&](place at) GUIRA_INLINE_LAMBDA {
+    index_.modify_if_present(victim, [&](key_cursor at) GUIRA_INLINE_LAMBDA {
       outcome = locks_.try_hand_over(victim, claimed_at) ? eviction::handed_over : eviction::done;
       if (outcome == eviction::done) at.erase();
     });
@@ -92,7 +92,7 @@ class cache_writer {
   }
 
   template <class K>
-  GUIRA_NOINLINE void with_bucket(const key_query<K>& query, function_ref<void(place)> f) {
+  GUIRA_NOINLINE void with_bucket(const key_query<K>& query, function_ref<void(key_cursor)> f) {
     index_.modify(query, f);
   }
 
@@ -113,7 +113,7 @@ class cache_writer<Key, T, Index>::write {
   // Re-entry is refused here because even a write that changes nothing may free values, which must not happen
   // inside a callback.
   GUIRA_INLINE explicit write(cache_writer& writer) : writer_(writer) {
-    writer.index_.entrance().refuse_reentry();
+    writer.index_.get_gate().refuse_reentry();
   }
   write(const write&) = delete;
   write& operator=(const write&) = delete;
@@ -133,19 +133,19 @@ class cache_writer<Key, T, Index>::write {
 
   // Stores `fresh` and takes ownership of it. If `fresh` weighs more than max_weight, it only removes the old
   // value and returns false. In that case, or if it throws, the caller keeps `fresh`.
-  GUIRA_INLINE bool store(place at, node_owner<value_node>& fresh, cache_time end_of_life) {
+  GUIRA_INLINE bool store(key_cursor at, node_owner<value_node>& fresh, cache_time end_of_life) {
     cause_ = removal_cause::replaced;
     return replace(at, fresh, end_of_life);
   }
 
   // Replaces the stored node with a copy of it. No value leaves the cache, so there is no notice, unless the
   // copy no longer fits.
-  void store_copy(place at, node_owner<value_node>& copy, cache_time end_of_life) {
+  void store_copy(key_cursor at, node_owner<value_node>& copy, cache_time end_of_life) {
     if (!replace(at, copy, end_of_life)) cause_ = removal_cause::evicted;
   }
 
   // Does nothing if the key is absent. All the values that one write removes share one cause_.
-  void erase(place at) noexcept {
+  void erase(key_cursor at) noexcept {
     cause_ = removal_cause::erased;
     remove(at);
   }
@@ -161,7 +161,9 @@ class cache_writer<Key, T, Index>::write {
   }
 
   // Only the holder of the key's lock may call this, use() or try_set_end_of_life().
-  void with_locked_key(key_query<Key> query, function_ref<void(place)> f) { writer_.with_bucket(query, f); }
+  void with_locked_key(key_query<Key> query, function_ref<void(key_cursor)> f) {
+    writer_.with_bucket(query, f);
+  }
 
   void use(value_node& stored) noexcept {
     writer_.ledger_.note_use(stored);
@@ -200,7 +202,7 @@ class cache_writer<Key, T, Index>::write {
  private:
   bool is_expired(const node& entry) const noexcept { return has_passed(entry.deadline(), receipt_.now); }
 
-  GUIRA_INLINE bool replace(place at, node_owner<value_node>& fresh, cache_time end_of_life) {
+  GUIRA_INLINE bool replace(key_cursor at, node_owner<value_node>& fresh, cache_time end_of_life) {
     if (fresh->charge() > writer_.ledger_.max_weight()) [[unlikely]] {
       remove(at);
       return false;
@@ -217,7 +219,7 @@ class cache_writer<Key, T, Index>::write {
     return true;
   }
 
-  GUIRA_INLINE void remove(place at) noexcept {
+  GUIRA_INLINE void remove(key_cursor at) noexcept {
     value_node* const old = at.node();
     if (old == nullptr) return;
     at.erase();

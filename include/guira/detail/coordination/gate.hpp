@@ -35,7 +35,7 @@ class gate {
       if (first == nullptr) unreachable();  // lets the compiler drop the caller's null check
       return first;
     }
-    return try_enter_with_care();
+    return try_enter_slow();
   }
 
   // Opens a frame: for as long as the result lives, this thread's calls to the table are refused. The quick
@@ -71,7 +71,7 @@ class gate {
 
   GUIRA_INLINE thread_record& refuse_reentry() const {
     thread_record& latest = *Sync::this_thread().latest;
-    return latest.is_idle_in(mark_) ? latest : refuse_reentry_with_care();
+    return latest.is_idle_in(mark_) ? latest : refuse_reentry_slow();
   }
 
   // Sequentially consistent with close(): if a thread locks a bucket and then finds the gate open, a view
@@ -89,17 +89,19 @@ class gate {
     while (!admits(thread)) wait_for_view();
   }
 
-  // Registers a thread that runs callbacks on copies of entries. Such a thread holds no bucket, so a new view
-  // waits for its stay to end instead. A stay keeps a view out only if admits() returns true after the stay
-  // has begun. It must end before its thread waits for a view.
-  class stay {
+  // Registers a scan that runs callbacks on copies of entries. Such a scan holds no bucket, so a new view
+  // waits for this guard instead. The guard keeps a view out only if admits() returns true after it was made.
+  // It must be destroyed before its thread waits for a view.
+  class copying_guard {
    public:
-    explicit stay(gate& entered) noexcept : gate_(entered) { gate_.stays_.fetch_add(1, seq_cst); }
-    stay(const stay&) = delete;
-    stay& operator=(const stay&) = delete;
-    ~stay() {
-      gate_.stays_.fetch_sub(1, seq_cst);  // pairs with wait_for_stays()
-      if (gate_.is_closed()) Sync::wake_all(gate_.stays_);
+    explicit copying_guard(gate& entered) noexcept : gate_(entered) {
+      gate_.copying_scans_.fetch_add(1, seq_cst);
+    }
+    copying_guard(const copying_guard&) = delete;
+    copying_guard& operator=(const copying_guard&) = delete;
+    ~copying_guard() {
+      gate_.copying_scans_.fetch_sub(1, seq_cst);  // pairs with wait_for_copying_scans()
+      if (gate_.is_closed()) Sync::wake_all(gate_.copying_scans_);
     }
 
    private:
@@ -115,8 +117,8 @@ class gate {
 
   void close() noexcept { closed_.store(true, seq_cst); }
 
-  void wait_for_stays() noexcept {
-    while (const std::uint32_t count = stays_.load(seq_cst)) Sync::wait(stays_, count);
+  void wait_for_copying_scans() noexcept {
+    while (const std::uint32_t count = copying_scans_.load(seq_cst)) Sync::wait(copying_scans_, count);
   }
 
   void reopen() noexcept {
@@ -163,12 +165,12 @@ class gate {
     return thread != nullptr ? thread->thread_id() : nobody;
   }
 
-  GUIRA_NOINLINE frame_slot* try_enter_with_care() const noexcept {
+  GUIRA_NOINLINE frame_slot* try_enter_slow() const noexcept {
     thread_record* const thread = threads_.find_in_hints(Sync::this_thread());
     return thread != nullptr && !thread->is_inside(this) ? thread->find_free_slot() : nullptr;
   }
 
-  GUIRA_NOINLINE thread_record& refuse_reentry_with_care() const {
+  GUIRA_NOINLINE thread_record& refuse_reentry_slow() const {
     thread_record& thread = calling_thread();
     if (thread.is_inside(this)) fail<reentry_error>("guira: a callback called into its own map or cache");
     return thread;
@@ -197,7 +199,7 @@ class gate {
   }
 
   mutex<Sync> view_lock_;  // held for the life of a view
-  atomic<std::uint32_t> stays_{0};
+  atomic<std::uint32_t> copying_scans_{0};
   // The id of the thread that owns the view. If it calls the table directly, it gets a reentry_error, since
   // waiting for the view would deadlock.
   atomic<std::uint64_t> owner_{nobody};

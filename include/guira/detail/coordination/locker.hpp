@@ -23,15 +23,15 @@ class locker {
   using held = held_bucket<Config>;
 
  public:
-  locker(bucket_array<Config>& buckets, gate<typename Config::sync>& entrance) noexcept
-      : buckets_(buckets), gate_(entrance) {}
+  locker(bucket_array<Config>& buckets, gate<typename Config::sync>& gate) noexcept
+      : buckets_(buckets), gate_(gate) {}
 
   // Each try_ call fails if the bucket stays busy. None sleeps, so the caller may hold other buckets.
   bool try_lock(held& empty, position where, const thread_record& thread) noexcept {
     const shape_stamp before = buckets_.stamp();
     const bucket<Config> named = buckets_.named(before, where);
     named.prefetch_slots_if_narrow();
-    return try_lock_at_once(empty, named, before) || try_lock_with_care(empty, where, thread);
+    return try_lock_at_once(empty, named, before) || try_lock_slow(empty, where, thread);
   }
 
   GUIRA_INLINE held try_lock(position where, const thread_record& thread) noexcept {
@@ -46,7 +46,7 @@ class locker {
     const bucket<Config> named = buckets_.named(before, where);
     named.prefetch_slots_if_narrow();
     return try_lock_at_once(pair.second, named, before) || covers(pair.first, where) ||
-           try_lock_with_care(pair.second, where, thread);
+           try_lock_slow(pair.second, where, thread);
   }
 
   // For a caller that may hold other buckets in `guards`. If one of those covers the position, returns its
@@ -61,7 +61,7 @@ class locker {
     for (held& each : guards) {
       if (each && covers(each, where)) return &each;
     }
-    return try_lock_with_care(empty, where, thread) ? &empty : nullptr;
+    return try_lock_slow(empty, where, thread) ? &empty : nullptr;
   }
 
   // Fails too if the bucket has been written since `seen`, which was open.
@@ -167,7 +167,7 @@ class locker {
     return buckets_.covers(buckets_.stamp(), name, where) && gate_.admits(thread);
   }
 
-  GUIRA_COLD bool try_lock_with_care(held& empty, position where, const thread_record& thread) noexcept {
+  GUIRA_COLD bool try_lock_slow(held& empty, position where, const thread_record& thread) noexcept {
     const bucket<Config> place = buckets_.covering(buckets_.stamp(), where);
     empty = adopted(place, place.header->try_lock(buckets_.readers()));
     if (empty && !is_valid(place.name, where, thread)) empty.unlock();

@@ -23,9 +23,9 @@ inline constexpr unsigned all_neighbours = (1U << neighbour_count) - 1;
 // How an attempt to free a slot ended.
 struct room {
   enum {
-    worth_a_look,  // a slot may be free now, so the caller should look again
-    blocked,       // a path may lead through the bucket `obstacle`, which is locked
-    not_found,     // there is no path within the search bound
+    retry,      // a slot may be free now, so the caller should look again
+    blocked,    // a path may lead through the bucket `obstacle`, which is locked
+    not_found,  // there is no path within the search bound
   } result;
   position obstacle = 0;
 };
@@ -50,14 +50,14 @@ class mover {
     } else if (!search.is_outdated()) {
       return failure_of(search);
     }
-    return {room::worth_a_look};
+    return {room::retry};
   }
 
   // The same, but moves nothing.
   GUIRA_COLD room look_for_path(position a, position b, const thread_record& thread,
                                 std::optional<position> spared) const {
     path_search<Config> search(keys_, buckets_, locks_, thread, spared);
-    return search.find(a, b) ? room{room::worth_a_look} : failure_of(search);
+    return search.find(a, b) ? room{room::retry} : failure_of(search);
   }
 
   // Displacement by a single move, which is the usual case: sends a key whose home is this full bucket to a
@@ -79,7 +79,7 @@ class mover {
       const mixed_hash hash = keys_.hash_in(home[index]);
       const position first = buckets_.space().first(hash);
       const position second = buckets_.space().across(first, hash.neighbour());
-      if (!range.holds(first) || second >= likely_below) continue;
+      if (!range.contains(first) || second >= likely_below) continue;
       const bucket<Config> host = buckets_.named(now, second);
       host.prefetch_header();
       if (count == 0) host.prefetch_slots_for(hash);
@@ -113,7 +113,7 @@ class mover {
     recall_plan plan{home, home, range, range.end, allowed};
     for (unsigned left = home.state().away(); left != 0; left &= left - 1) {
       if (home.state().free_slots() == 0 && (maybe_stale & left & -left) == 0) continue;
-      recall_from(lowest(left), plan, thread);
+      recall_from(lowest_index(left), plan, thread);
     }
     return plan.next_to_refill;
   }
@@ -169,7 +169,7 @@ class mover {
     }
     spill_.release(*entry);
     recall(pair.first, 0, allowed, thread);
-    return {room::worth_a_look};
+    return {room::retry};
   }
 
  private:
@@ -278,7 +278,7 @@ class mover {
   GUIRA_NOINLINE void recall_from(unsigned neighbour, recall_plan& plan, const thread_record& thread) {
     unsigned left = 0;
     buckets_.space().walk_across(plan.homes, neighbour, [&](position at) GUIRA_INLINE_LAMBDA {
-      if (plan.homes.holds(at)) return plan.homes.end;
+      if (plan.homes.contains(at)) return plan.homes.end;
       held host = locks_.try_lock(at, thread);
       left |= host ? recall_guests(host, neighbour, plan) : in_lower | in_upper;
       // Read under the lock: a shape from before or after it could make the host seem wider than it was.
@@ -298,15 +298,15 @@ class mover {
     unsigned left = 0;
     for (unsigned each = host.state().slots_naming(neighbour); each != 0; each &= each - 1) {
       if (!Config::hashes_safely && plan.allowed == hashing::only_safely) return in_lower | in_upper;
-      const mixed_hash hash = keys_.hash_in(host[lowest(each)]);
+      const mixed_hash hash = keys_.hash_in(host[lowest_index(each)]);
       const position first = buckets_.space().first(hash);
-      if (!plan.homes.holds(first)) continue;
+      if (!plan.homes.contains(first)) continue;
       held& home = first < plan.middle ? plan.lower : plan.upper;
       if (home.state().free_slots() == 0) {
         left |= first < plan.middle ? in_lower : in_upper;
         continue;
       }
-      move(host, lowest(each), home, hash, true);
+      move(host, lowest_index(each), home, hash, true);
       if (host.state().away() != 0) plan.next_to_refill = host.name();
     }
     return left;

@@ -94,7 +94,7 @@ class path_search {
 
   bool queue_children(unsigned parent, bucket<Config> place, state_of<Config> seen, shape_stamp stamp) {
     for (unsigned left = seen.occupied_slots(); left != 0 && count_ < bound; left &= left - 1) {
-      const unsigned index = lowest(left);
+      const unsigned index = lowest_index(left);
       const std::optional<mixed_hash> hash = peek_hash(place, index, seen, stamp);
       if (!hash) return skip_busy(place);
       const bucket<Config> other = other_bucket(*hash, place.name);
@@ -124,7 +124,7 @@ class path_search {
       return keys_.hash_in(place[index]);
     } else {
       const auto copy = place[index].load();
-      if (!buckets_.still_holds(place, seen, stamp)) return std::nullopt;  // no torn key is ever hashed
+      if (!buckets_.is_unchanged(place, seen, stamp)) return std::nullopt;  // no torn key is ever hashed
       return keys_.hash_of(Config::key_of(*copy));
     }
   }

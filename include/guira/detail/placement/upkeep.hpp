@@ -18,9 +18,9 @@ namespace guira::detail {
 template <table_config Config>
 class upkeep {
  public:
-  upkeep(const bucket_array<Config>& buckets, const gate<typename Config::sync>& entrance,
-         locker<Config>& locks, spill_area<Config>& spill, mover<Config>& moves) noexcept
-      : buckets_(buckets), gate_(entrance), locks_(locks), spill_(spill), mover_(moves) {}
+  upkeep(const bucket_array<Config>& buckets, const gate<typename Config::sync>& gate, locker<Config>& locks,
+         spill_area<Config>& spill, mover<Config>& moves) noexcept
+      : buckets_(buckets), gate_(gate), locks_(locks), spill_(spill), mover_(moves) {}
 
   // Brings the away keys of the bucket that covers `where` back home. That frees a slot in a neighbour, which
   // is refilled in the same way, and so on for up to longest_chain buckets.
@@ -66,8 +66,8 @@ class upkeep {
     room best{room::not_found};
     for (const spilled_entry<Config>& each : spill_.stashed()) {
       const room made =
-          each.is_free() ? room{room::worth_a_look} : mover_.unspill(each.hash(), hashing::freely, thread);
-      if (made.result == room::worth_a_look) return made;
+          each.is_free() ? room{room::retry} : mover_.unspill(each.hash(), hashing::freely, thread);
+      if (made.result == room::retry) return made;
       if (made.result == room::blocked) best = made;
     }
     return best;
@@ -117,12 +117,12 @@ class upkeep {
   // Moves one spilled entry with this hash into a bucket, displacing other entries if necessary. A failed
   // path search is slow, and the next would most likely fail too, so a failure clears `may_search`.
   GUIRA_COLD bool place(mixed_hash hash, bool& may_search, hashing allowed, const thread_record& thread) {
-    if (mover_.unspill(hash, allowed, thread).result == room::worth_a_look) return true;
+    if (mover_.unspill(hash, allowed, thread).result == room::retry) return true;
     if (!may_search || (!Config::hashes_safely && allowed == hashing::only_safely)) return false;
     if (!spill_.has(buckets_.space().first(hash), hash)) return false;
     const room made = mover_.displace(buckets_.space().first(hash), buckets_.space().second(hash), thread);
-    may_search = made.result == room::worth_a_look;
-    return may_search && mover_.unspill(hash, allowed, thread).result == room::worth_a_look;
+    may_search = made.result == room::retry;
+    return may_search && mover_.unspill(hash, allowed, thread).result == room::retry;
   }
 
   const bucket_array<Config>& buckets_;

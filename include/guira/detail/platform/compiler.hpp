@@ -51,7 +51,7 @@ namespace guira::detail {
 
 // The index of the lowest set bit, of which there must be one.
 template <std::unsigned_integral Bits>
-GUIRA_INLINE constexpr Bits lowest(Bits bits) noexcept {
+GUIRA_INLINE constexpr Bits lowest_index(Bits bits) noexcept {
 #ifdef __GNUC__
   if constexpr (sizeof(Bits) > sizeof(unsigned)) {
     return static_cast<Bits>(__builtin_ctzll(bits));

@@ -22,16 +22,16 @@ class resizer {
 
  public:
   resizer(sizing sizes, const typename Config::allocator_type& allocator, bucket_array<Config>& buckets,
-          gate<sync>& entrance, locker<Config>& locks, counter<sync>& counts, mover<Config>& moves,
-          upkeep<Config>& tidying, splitter<Config> splits) noexcept
+          gate<sync>& gate, locker<Config>& locks, counter<sync>& counts, mover<Config>& moves,
+          upkeep<Config>& upkeep, splitter<Config> splits) noexcept
       : sizes_(sizes),
         allocator_(allocator),
         buckets_(buckets),
-        gate_(entrance),
+        gate_(gate),
         locks_(locks),
         counts_(counts),
         mover_(moves),
-        upkeep_(tidying),
+        upkeep_(upkeep),
         splitter_(splits) {}
 
   const sizing& sizes() const noexcept { return sizes_; }

@@ -25,9 +25,9 @@ class splitter {
 
  public:
   splitter(const key_functions<Config>& keys, bucket_array<Config>& buckets,
-           gate<typename Config::sync>& entrance, locker<Config>& locks, scan_notes<Config>& notes,
+           gate<typename Config::sync>& gate, locker<Config>& locks, scan_notes<Config>& notes,
            mover<Config>& moves) noexcept
-      : keys_(keys), buckets_(buckets), gate_(entrance), locks_(locks), notes_(notes), mover_(moves) {}
+      : keys_(keys), buckets_(buckets), gate_(gate), locks_(locks), notes_(notes), mover_(moves) {}
 
   // A twin that is skipped stays absent until an insert needs it, or the next round of splits reaches it.
   GUIRA_NOINLINE void split_run(twin_run twins, if_busy choice, const thread_record& thread) {
@@ -85,7 +85,7 @@ class splitter {
     const shape now = buckets_.current();
     if (parent.name() == twin || now.bucket_of(twin) != twin) return false;  // split off, or merged away
     const position_range range = buckets_.range_of(now, parent.name());
-    if (!range.holds(twin)) return false;
+    if (!range.contains(twin)) return false;
 
     held half = split(parent, range);
     if (parent.state().away() != 0) mover_.recall_after_split(parent, half, range, thread);
@@ -109,7 +109,7 @@ class splitter {
 
   unsigned entries_leaving(const held& parent, position_range range) const {
     const address_space space = buckets_.space();
-    const position half_bit = lowest(range.width()) - 1;
+    const position half_bit = lowest_index(range.width()) - 1;
     unsigned leaving = 0;
     for_each_bit(parent.state().occupied_slots(), [&](unsigned index) GUIRA_INLINE_LAMBDA {
       leaving |= static_cast<unsigned>(space.position_in(range, keys_.hash_in(parent[index])) >> half_bit & 1)
@@ -124,7 +124,8 @@ class splitter {
     for_each_bit(host.state().occupied_slots(), [&](unsigned index) {
       const mixed_hash hash = keys_.hash_in(host[index]);
       const position first = buckets_.space().first(hash);
-      if (other_half.holds(first)) notes_.note_move(host[index], hash, buckets_.space().second(hash), first);
+      if (other_half.contains(first))
+        notes_.note_move(host[index], hash, buckets_.space().second(hash), first);
     });
   }
 

@@ -21,20 +21,20 @@ class copying_sweep {
 
  public:
   // `ordinary` must have one part.
-  copying_sweep(sweep<Config>& ordinary, const bucket_array<Config>& buckets, gate<sync>& entrance,
+  copying_sweep(sweep<Config>& ordinary, const bucket_array<Config>& buckets, gate<sync>& gate,
                 const thread_record& thread, Show& show) noexcept
-      : sweep_(ordinary), buckets_(buckets), gate_(entrance), thread_(thread), show_(show) {}
+      : sweep_(ordinary), buckets_(buckets), gate_(gate), thread_(thread), show_(show) {}
 
   void run() {
     const position end = sweep_.order().unit(sweep_.order().unit_count());
     for (position unit = 0; unit != end && !sweep_.is_stopped();) {
-      if (!stay_) stay_.emplace(gate_);
+      if (!guard_) guard_.emplace(gate_);
       const position next = copy_run(unit, end);
       show_copies();
       unit = next != unit ? next : sweep_under_locks(unit);
     }
     const auto keep = [this](site<Config> place) { return keep_copy(place); };
-    for (stay_.reset(); sweep_.show_next_owed(thread_, keep); stay_.reset()) show_copies();
+    for (guard_.reset(); sweep_.show_next_owed(thread_, keep); guard_.reset()) show_copies();
   }
 
  private:
@@ -78,26 +78,26 @@ class copying_sweep {
   GUIRA_INLINE static unsigned copy_slots(bucket<Config> place, unsigned wanted, handle* copies) noexcept {
     GUIRA_UNROLL(12)
     for (unsigned index = 0; index < Config::bucket_slots; ++index) copies[index].assign(place[index].load());
-    unsigned count = lowest(~wanted);
+    unsigned count = lowest_index(~wanted);
     for (wanted &= wanted + 1; wanted != 0; wanted &= wanted - 1)
-      copies[count++].assign(copies[lowest(wanted)]);
+      copies[count++].assign(copies[lowest_index(wanted)]);
     return count;
   }
 
   // Returns the next unit.
   GUIRA_NOINLINE position sweep_under_locks(position unit) {
     const auto keep = [this](site<Config> place) { return keep_copy(place); };
-    stay_.reset();  // each lock may have to wait for a view
+    guard_.reset();  // each lock may have to wait for a view
     return sweep_.template sweep_unit<shared_bucket<Config>>(0, unit, thread_, keep, [this] {
       show_copies();
-      stay_.reset();
+      guard_.reset();
     });
   }
 
-  // A gate::stay makes lock_all() wait until the copies have been shown. The entry's bucket is locked here,
-  // so no view exists yet, and a view that is being created will see the stay.
+  // The guard makes lock_all() wait until the copies have been shown. The entry's bucket is locked here,
+  // so no view exists yet, and a view that is being created will see the guard.
   bool keep_copy(site<Config> place) {
-    if (!stay_) stay_.emplace(gate_);
+    if (!guard_) guard_.emplace(gate_);
     copies_[count_++] = place.slot->load();
     if (count_ == copies_.size()) show_copies();
     return true;
@@ -115,7 +115,7 @@ class copying_sweep {
   gate<sync>& gate_;
   const thread_record& thread_;
   Show& show_;
-  std::optional<typename gate<sync>::stay> stay_;
+  std::optional<typename gate<sync>::copying_guard> guard_;
   std::size_t count_ = 0;
   std::array<handle, longest_run * Config::bucket_slots> copies_;
 };

@@ -95,7 +95,7 @@ class iterator {
   void seek_forward(position name, unsigned index) noexcept {
     for (const position end = buckets_->current().next_twin(); name != end; index = 0) {
       if (const unsigned later = occupied_in(name) >> index; later != 0)
-        return settle(name, index + lowest(later));
+        return settle(name, index + lowest_index(later));
       name = buckets_->space().name_after(name);
     }
     settle(spill_->next_in(spill_area<Config>::all_homes));
@@ -105,7 +105,7 @@ class iterator {
   void seek_back(position name, unsigned index) noexcept {
     for (;; index = Config::bucket_slots) {
       const unsigned earlier = occupied_in(name) & ((1U << index) - 1);
-      if (earlier != 0) return settle(name, lowest(std::bit_floor(earlier)));
+      if (earlier != 0) return settle(name, lowest_index(std::bit_floor(earlier)));
       name = buckets_->space().name_before(name);
     }
   }

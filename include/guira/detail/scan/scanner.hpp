@@ -33,12 +33,12 @@ class scanner {
     const key_functions<Config>& keys;
     const bucket_array<Config>& buckets;
     typename Config::allocator_type& allocator;
-    gate<typename Config::sync>& entrance;
+    detail::gate<typename Config::sync>& gate;
     locker<Config>& locks;
     counter<typename Config::sync>& counts;
     spill_area<Config>& spill;
     scan_notes<Config>& notes;
-    upkeep<Config>& tidying;
+    detail::upkeep<Config>& upkeep;
   };
 
   explicit scanner(helpers with) noexcept : with_(with) {}
@@ -46,11 +46,11 @@ class scanner {
   template <std::predicate<const entry&> F>
   void read_each(F& f) const {
     if constexpr (Config::scans_copies) {
-      const call_frame inside = with_.entrance.enter();
+      const call_frame inside = with_.gate.enter();
       if (!is_allocated(inside.thread())) return;
       std::array<progress, 1> one_part;
       sweep<Config> whole = sweep_of(one_part);
-      copying_sweep<Config, F>(whole, with_.buckets, with_.entrance, inside.thread(), f).run();
+      copying_sweep<Config, F>(whole, with_.buckets, with_.gate, inside.thread(), f).run();
     } else {
       read_each_in_place(f);
     }
@@ -66,7 +66,7 @@ class scanner {
   // Calls f on each entry while its bucket is held.
   template <std::size_t MostParts, class Run, std::predicate<cursor<Config>&> F>
   void modify_each(Run run, F& f) const {
-    tidy_afterwards tidy{with_.tidying};
+    tidy_afterwards tidy{with_.upkeep};
     scan<held_bucket<Config>, MostParts>(run, [&](site<Config> place) {
       bool erased = false;
       bool goes_on = false;
@@ -85,15 +85,15 @@ class scanner {
   // an exception. Moving them during the scan would need a note for each.
   struct tidy_afterwards {
     ~tidy_afterwards() {
-      if (erased.load(relaxed)) tidying.after_many_erases();
+      if (erased.load(relaxed)) upkeep.after_many_erases();
     }
 
-    upkeep<Config>& tidying;
+    detail::upkeep<Config>& upkeep;
     std::atomic<bool> erased{false};
   };
 
   bool is_allocated(const thread_record& thread) const {
-    with_.entrance.wait_until_admitted(thread);
+    with_.gate.wait_until_admitted(thread);
     return with_.buckets.current().allocated();
   }
 
@@ -105,15 +105,15 @@ class scanner {
 
   template <bucket_guard<Config> Guard, std::size_t MostParts, class Run, std::predicate<site<Config>> Show>
   void scan(Run run, Show show) const {
-    if (!is_allocated(with_.entrance.refuse_reentry())) return;
+    if (!is_allocated(with_.gate.refuse_reentry())) return;
     std::array<progress, MostParts> parts;
     sweep<Config> whole = sweep_of(parts);
     run(whole.part_count(), [&](std::size_t part) {
-      const call_frame inside = with_.entrance.enter();
+      const call_frame inside = with_.gate.enter();
       whole.template sweep_part<Guard>(part, inside.thread(), show);
     });
     run(1, [&](std::size_t /*part*/) {
-      const call_frame inside = with_.entrance.enter();
+      const call_frame inside = with_.gate.enter();
       while (whole.show_next_owed(inside.thread(), show)) {
       }
     });

@@ -147,7 +147,7 @@ class sweep {
     const unsigned last = std::bit_floor(slots);
     GUIRA_UNROLL(12)
     for (unsigned count = 0; count < Config::bucket_slots; ++count, slots &= slots - 1) {
-      prefetch(pointee_of<Config>(shared[lowest(slots | last)]));
+      prefetch(pointee_of<Config>(shared[lowest_index(slots | last)]));
     }
   }
 
@@ -192,7 +192,7 @@ class sweep {
   GUIRA_COLD unsigned slots_within(position_range piece, position_range range, const Guard& guard) const {
     unsigned inside = 0;
     for_each_bit(guard.state().occupied_slots(), [&](unsigned index) {
-      if (piece.holds(buckets_.space().position_in(range, keys_.hash_in(guard[index]))))
+      if (piece.contains(buckets_.space().position_in(range, keys_.hash_in(guard[index]))))
         inside |= 1U << index;
     });
     return inside;
@@ -205,7 +205,7 @@ class sweep {
     // each entry, which would stop the compiler from keeping the callback's state in registers.
     constexpr bool others_may_stop = std::same_as<Guard, held_bucket<Config>>;
     for (slots = scan_.without_notes(&guard[0], slots); slots != 0; slots &= slots - 1) {
-      if ((others_may_stop && is_stopped()) || !show(site_in(guard, lowest(slots)))) [[unlikely]] {
+      if ((others_may_stop && is_stopped()) || !show(site_in(guard, lowest_index(slots)))) [[unlikely]] {
         stop();
         return false;
       }

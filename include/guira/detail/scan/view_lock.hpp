@@ -16,17 +16,17 @@ class view_lock {
  public:
   view_lock() noexcept = default;
 
-  view_lock(gate_type& entrance, const bucket_array<Config>& buckets, locker<Config>& locks,
-            resizer<Config>& sizes, upkeep<Config>& tidying)
-      : gate_(&entrance), resizer_(&sizes), upkeep_(&tidying) {
-    entrance.queue_for_view();
-    sizes.close();
+  view_lock(gate_type& gate, const bucket_array<Config>& buckets, locker<Config>& locks,
+            resizer<Config>& resizer, upkeep<Config>& upkeep)
+      : gate_(&gate), resizer_(&resizer), upkeep_(&upkeep) {
+    gate.queue_for_view();
+    resizer.close();
     // This order reaches each twin after the bucket that it splits from, so it also waits for a split under
     // way.
     const shape now = buckets.current();
     for (position name = 0; name != now.next_twin(); name = buckets.space().name_after(name))
       locks.wait_for(name);
-    entrance.wait_for_stays();
+    gate.wait_for_copying_scans();
   }
 
   view_lock(view_lock&& other) noexcept { take_from(other); }

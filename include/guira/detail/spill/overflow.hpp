@@ -47,7 +47,7 @@ class overflow {
     if (size() == 0) return nullptr;
     const guard held(lock_);
     const auto found = tree_.upper_bound(previous != nullptr ? key_of(*previous) : key{homes.start, 0, 0});
-    return found != tree_.end() && homes.holds(found->first.home) ? &found->second : nullptr;
+    return found != tree_.end() && homes.contains(found->first.home) ? &found->second : nullptr;
   }
 
   // The entry before `next`, or the very last if that is null.

@@ -109,7 +109,7 @@ class spill_area {
     if (previous != nullptr && !is_stashed(*previous)) return all->overflowed.next_in(homes, previous);
     for (entry* each = previous != nullptr ? previous + 1 : all->stashed.begin(); each != all->stashed.end();
          ++each) {
-      if (homes.holds(each->home())) return each;
+      if (homes.contains(each->home())) return each;
     }
     return all->overflowed.next_in(homes, nullptr);
   }

@@ -38,7 +38,7 @@ struct position_range {
   position start;
   position end;
 
-  constexpr bool holds(position where) const noexcept { return where - start < end - start; }
+  constexpr bool contains(position where) const noexcept { return where - start < end - start; }
   constexpr position width() const noexcept { return end - start; }
 
   bool operator==(const position_range&) const = default;
@@ -107,13 +107,13 @@ class shape {
 
   constexpr std::uint64_t bucket_count(position span) const noexcept {
     if (!allocated()) return 0;
-    const position coarse_bits = lowest(next_twin_) + 1;
+    const position coarse_bits = lowest_index(next_twin_) + 1;
     return ((span - 1) >> coarse_bits) + 1 + (next_twin_ >> coarse_bits);
   }
 
   // How many twins are still to be added before all buckets are equally wide again.
   constexpr std::uint64_t left_in_round(position span) const noexcept {
-    return ((span - 1 - next_twin_) >> (lowest(next_twin_) + 1)) + 1;
+    return ((span - 1 - next_twin_) >> (lowest_index(next_twin_) + 1)) + 1;
   }
 
   // `count` must be at most left_in_round().
@@ -156,7 +156,7 @@ class address_space {
   // its home, and its second if it is a guest there (stored away from home).
   GUIRA_INLINE constexpr position position_in(position_range range, mixed_hash hash) const noexcept {
     const position home = first(hash);
-    if (range.holds(home)) [[likely]] {
+    if (range.contains(home)) [[likely]] {
       return home;
     }
     return across(home, hash.neighbour());
@@ -210,7 +210,7 @@ class address_space {
 // The twins of one round are stored together, in a segment. Their names all have the same number of trailing
 // zeros, which is the segment's number.
 GUIRA_INLINE constexpr unsigned segment_of(position bucket) noexcept {
-  return static_cast<unsigned>(lowest(bucket | full_span));
+  return static_cast<unsigned>(lowest_index(bucket | full_span));
 }
 
 inline constexpr unsigned segment_count = position_bits + 1;

@@ -43,7 +43,7 @@ struct bucket {
   // The first slot in `free` at or after `preferred`, wrapping round at the end. `free` must not be empty.
   GUIRA_INLINE static unsigned free_slot_from(unsigned preferred, unsigned free) noexcept {
     const unsigned later = free >> preferred << preferred;
-    return lowest(select(later != 0, later, free));
+    return lowest_index(select(later != 0, later, free));
   }
 
   // Chooses the slot for a new entry to suit prefetch_slots_for(). A call prefetches slots before it has read
@@ -51,7 +51,7 @@ struct bucket {
   // its start, and up to three of its lines are prefetched. In a wide bucket each key has a preferred cache
   // line, and only that line is prefetched.
   GUIRA_INLINE static unsigned choose_slot(unsigned free, mixed_hash hash) noexcept {
-    return is_narrow ? lowest(free) : free_slot_from(preferred_slot(hash), free);
+    return is_narrow ? lowest_index(free) : free_slot_from(preferred_slot(hash), free);
   }
 
   GUIRA_INLINE void prefetch_slots_for(mixed_hash hash) const noexcept {

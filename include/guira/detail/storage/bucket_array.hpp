@@ -90,8 +90,8 @@ class bucket_array {
   // Validates an optimistic read (invariant 4): whether the bucket and the shape word are unchanged, so that
   // everything read since `seen` is a consistent snapshot. `seen` must be open, and `then` must have been
   // loaded before it.
-  GUIRA_INLINE bool still_holds(bucket<Config> place, state_of<Config> seen,
-                                shape_stamp then) const noexcept {
+  GUIRA_INLINE bool is_unchanged(bucket<Config> place, state_of<Config> seen,
+                                 shape_stamp then) const noexcept {
     return place.header->is_unwritten_since(seen.control) && stamp() == then;
   }
 

@@ -140,7 +140,7 @@ struct config {
 
   // Calls f(key, value), or f(key) in a set.
   template <class F>
-  GUIRA_INLINE static decltype(auto) show(const entry& item, F& f) {
+  GUIRA_INLINE static decltype(auto) invoke_on(const entry& item, F& f) {
     if constexpr (is_set) {
       return f(item);
     } else {

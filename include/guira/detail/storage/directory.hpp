@@ -17,7 +17,7 @@ class directory {
  public:
   GUIRA_INLINE void* operator[](position name) const noexcept {
     const position marked = name | full_span;
-    const position segment = lowest(marked);
+    const position segment = lowest_index(marked);
     // NOLINTNEXTLINE(performance-no-int-to-ptr): the origin lies outside the segment
     return reinterpret_cast<void*>(origins_[segment] + (marked >> segment) * half_stride());
   }

@@ -73,7 +73,7 @@ concept bucket_format = std::is_class_v<Format>;
 // Calls f with the index of each set bit.
 template <std::invocable<unsigned> F>
 GUIRA_INLINE void for_each_bit(unsigned bits, F&& f) {
-  for (; bits != 0; bits &= bits - 1) f(lowest(bits));
+  for (; bits != 0; bits &= bits - 1) f(lowest_index(bits));
 }
 
 // A copy of a header. Sets of slots and of neighbours are bit masks.

@@ -44,7 +44,7 @@ class eviction_policy {
 
   // Records a hit. Any thread may call this, with no lock held.
   GUIRA_INLINE void note_use(Node& node) const noexcept {
-    if (node.uses() == 0) node.set_uses(1);
+    if (node.reference_bit() == 0) node.set_reference_bit(1);
   }
 
   // Whether the node is in the main queue, or its rank says that insert() will put it there.
@@ -73,7 +73,7 @@ class eviction_policy {
   // remove(old).
   void place_successor(Node& fresh, const Node& old) const noexcept {
     fresh.rank = old.rank;
-    fresh.set_uses(1);
+    fresh.set_reference_bit(1);
   }
 
   // Removes an entry; there must be one. `arriving_new` is the charge that is about to join the trial queue.
@@ -178,7 +178,7 @@ class eviction_policy {
   bool returns_in_time(unsigned ticks_away) noexcept {
     const unsigned ticks_unused = eviction_clock::ticks_in(scale_.portion_of(trial_charge_)) + ticks_away;
     const Node& rival = advance_hand();
-    return rival.uses() == 0 &&
+    return rival.reference_bit() == 0 &&
            4 * ticks_unused < 3 * trial_clock().ticks_since(policy_rank::of(rival).last_seen);
   }
 
@@ -224,7 +224,7 @@ class eviction_policy {
   bool outranks_filler(const Node& node) const noexcept {
     if (main_.empty()) return false;
     const Node& rival = main_.front();
-    return policy_rank::of(rival).stage == policy_stage::filler && rival.uses() == 0 &&
+    return policy_rank::of(rival).stage == policy_stage::filler && rival.reference_bit() == 0 &&
            policy_rank::of(node).credit > 0;
   }
 

@@ -39,7 +39,7 @@ class ghost_history {
     const std::uint64_t matches = zero_lanes(bucket->tags ^ tag_of(hash) * each_lane);
     if (matches == 0) return std::nullopt;
 
-    const std::uint64_t shift = lowest(matches) - (lane_bits - 1);
+    const std::uint64_t shift = lowest_index(matches) - (lane_bits - 1);
     const ghost found = decode(static_cast<std::uint16_t>(bucket->departures >> shift));
     *bucket = {without_lane(bucket->tags, shift), without_lane(bucket->departures, shift)};
     return found;

@@ -69,10 +69,10 @@ class greedy_dual_queue {
   static std::uint64_t bit_of(unsigned size_class) noexcept { return std::uint64_t{1} << size_class; }
 
   void find_first_due() noexcept {
-    first_due_ = static_cast<unsigned>(lowest(occupied_));
+    first_due_ = static_cast<unsigned>(lowest_index(occupied_));
     std::uint64_t earliest = front().priority();
     for (std::uint64_t rest = occupied_ & (occupied_ - 1); rest != 0; rest &= rest - 1) {
-      const auto size_class = static_cast<unsigned>(lowest(rest));
+      const auto size_class = static_cast<unsigned>(lowest_index(rest));
       const std::uint64_t due = classes_[size_class].front().priority();
       const bool is_earlier = is_before(due, earliest);
       first_due_ = detail::select(is_earlier, size_class, first_due_);

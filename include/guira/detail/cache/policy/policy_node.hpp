@@ -7,7 +7,7 @@
 
 namespace guira::detail {
 
-// uses() is the reference bit, which hits set under no lock. Everything else is accessed under the ledger's
+// Hits set the reference bit under no lock. Everything else is accessed under the ledger's
 // lock. priority() is called only with favour_small. charge() is at least 1, and does not change while the
 // policy has the node.
 template <class Node>
@@ -18,8 +18,8 @@ concept policy_node = requires(Node& node, const Node& read_only) {
   { node.priority() } -> std::same_as<std::uint64_t&>;
   { read_only.hash() } -> std::same_as<std::uint32_t>;
   { read_only.charge() } -> std::same_as<std::size_t>;
-  { read_only.uses() } -> std::same_as<std::uint8_t>;
-  node.set_uses(std::uint8_t{});
+  { read_only.reference_bit() } -> std::same_as<std::uint8_t>;
+  node.set_reference_bit(std::uint8_t{});
 };
 
 // Which queue a node is in. A filler is an entry that was let into the main queue without earning promotion.
@@ -52,8 +52,8 @@ struct policy_rank {
 // Returns the reference bit and clears it. A hit at the same moment may be lost, which costs one poor choice.
 template <policy_node Node>
 unsigned take_reference_bit(Node& node) noexcept {
-  const unsigned referenced = node.uses();
-  node.set_uses(0);
+  const unsigned referenced = node.reference_bit();
+  node.set_reference_bit(0);
   return referenced;
 }
 
