@@ -158,6 +158,48 @@ TEST(Loading, KeepsTheMapsSettingsAndCapacity) {
   EXPECT_GE(parts.memory.bytes(), 5000 * sizeof(number_map::value_type));
 }
 
+// The bytes of a save are in the order of the layout, which follows from the seed.
+TEST(Loading, KeepsTheMapsSeedAndComparison) {
+  rig parts;
+  const std::string bytes = archive_of_range(0, 200);
+  const auto saved_again = [&](u64 seed) {
+    auto table = parts.make<u64>(growing(0, seed));
+    binary::load(bytes, table);
+    EXPECT_EQ(table.key_eq().comparing, &parts.comparing);
+    return binary::bytes_of(table);
+  };
+  EXPECT_TRUE(saved_again(1) == saved_again(1));
+  EXPECT_FALSE(saved_again(1) == saved_again(2));
+}
+
+// Inserts would be refused once two buckets and the stash were full.
+TEST(Loading, FillsAFixedMapToItsSlotsAndItsStashWhateverTheHash) {
+  rig parts;
+  auto table = parts.make<u64>(fixed_slots(120), 0);
+  binary::load(archive_of_range(0, 128), table);
+  EXPECT_TRUE(holds_exactly(table, 0, 128));
+  EXPECT_THROW(add(table, 128), table_full);
+}
+
+struct ticket {
+  u64 number = 0;
+  std::unique_ptr<int> forbids_copies{};
+
+  bool operator==(const ticket& other) const { return number == other.number; }
+  void serialize(auto& archive) { archive(number); }
+};
+
+struct ticket_hash {
+  std::size_t operator()(const ticket& key) const { return key.number; }
+};
+
+TEST(Loading, TakesKeysThatCanOnlyMove) {
+  map<ticket, u64, ticket_hash> table;
+  binary::load(archive_of_range(0, 10), table);
+  EXPECT_EQ(table.size(), 10U);
+  EXPECT_EQ(table.find(ticket{7}), value_for(7));
+}
+
 TEST(Loading, FillsAFixedMapAsFarAsAnyOtherOfItsSizeWas) {
   number_map table(fixed_slots(2400));
   for (u64 seed = 2; seed < 10; ++seed) {

@@ -63,6 +63,10 @@ TYPED_TEST(DamagedArchives, TakeLittleMemoryAndChangeNothing) {
       map<std::string, std::vector<std::vector<std::uint16_t>>>{{"key", {{1, 2}, {3}}}});
 }
 
+// These are read piece by piece, as the strings and vectors above are.
+static_assert(detail::is_plain_sequence<std::u16string> &&
+              detail::is_plain_sequence<std::vector<std::string>>);
+
 TEST(MemoryCap, StopsTheStandardSetWhichBelievesItsCount) {
   std::string bytes = binary::bytes_of(cereal::size_type{1} << 24);
   std::unordered_set<u64> theirs;

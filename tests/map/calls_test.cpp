@@ -233,6 +233,8 @@ TEST(Results, NeverPointIntoTheTable) {
   static_assert(std::is_same_v<decltype(table.extract("key")), std::optional<std::string>>);
   static_assert(std::is_same_v<decltype(table.find_or_insert("key", make)), std::string>);
   static_assert(std::is_same_v<decltype(table.compute("key", leak)), std::string>);
+  const auto leak_first = [](auto& a, auto& /*b*/) -> std::string& { return *a; };
+  static_assert(std::is_same_v<decltype(table.compute("key", "other", leak_first)), std::string>);
   EXPECT_EQ(table.compute("key", leak), "value");
 }
 
@@ -296,6 +298,22 @@ TEST(Batches, EachPositionAnswersAsASingleLookupDoes) {
       ASSERT_EQ(answers[position], table.find(keys[position])) << position << " of " << length;
     }
   }
+}
+
+// The map is full, so that hits come from first buckets, second buckets and the stash.
+TYPED_TEST(Calls, FindBatchReportsItsHitsInOrder) {
+  TypeParam table(fixed_slots(120));
+  const u64 count = add_until_full(table);
+  std::vector<typename TestFixture::T> keys;
+  std::vector<std::size_t> expected;
+  for (u64 position = 0; position < 600; ++position) {
+    const u64 key = position * 77 % 200;
+    keys.push_back(from_number<typename TestFixture::T>(key));
+    if (key < count) expected.push_back(position);
+  }
+  std::vector<std::size_t> positions;
+  table.find_batch(keys, [&](std::size_t position, const auto&) { positions.push_back(position); });
+  EXPECT_EQ(positions, expected);
 }
 
 TEST(Batches, TakeAnySuitableRange) {

@@ -1,4 +1,5 @@
 // Sizes, growth, shrinking, fixed maps, the stash and poor hashes, from one thread.
+#include <array>
 #include <limits>
 #include <new>
 #include <stdexcept>
@@ -52,6 +53,12 @@ TEST(Sizes, AnImpossibleSizeThrowsAndTheEntriesSurvive) {
   EXPECT_TRUE(holds_exactly(table, 0, 200));
 }
 
+TEST(Sizes, ASizeThatNoTableCanAddressIsALengthError) {
+  EXPECT_THROW(number_map().reserve(SIZE_MAX), std::length_error);
+  EXPECT_THROW(number_map{growing(SIZE_MAX)}, std::length_error);
+  EXPECT_THROW(number_map{fixed_slots(SIZE_MAX)}, std::length_error);
+}
+
 TEST(Sizes, AnAbsurdlyLowLoadFactorThrowsRatherThanOverflows) {
   const options settings{.capacity = 10, .max_load_factor = std::numeric_limits<double>::min(), .seed = 1};
   const auto construct = [&] { return number_map(settings); };
@@ -84,6 +91,26 @@ TEST(Sizes, CapacityIsWhatFitsWithoutGrowth) {
       EXPECT_EQ(table->slot_count(), slots) << "grew within a capacity of " << capacity;
     }
   }
+}
+
+// A growing map adds a margin, since its writers do not check the load on every insert.
+TEST(Sizes, SlotsAreTheCapacityOverTheLoadFactor) {
+  for (const auto& [load, slots] : {std::pair(0.25, 12'000U), std::pair(0.5, 6000U), std::pair(1.0, 3000U)}) {
+    EXPECT_EQ(number_map(options{.capacity = 3000, .fixed = true, .max_load_factor = load}).slot_count(),
+              slots);
+    const number_map table(options{.capacity = 3000, .max_load_factor = load});
+    EXPECT_GE(table.slot_count(), slots);
+    EXPECT_LE(table.slot_count(), slots * 102 / 100);
+  }
+}
+
+TEST(Sizes, MemoryUsageLeavesOutTheObjectAndWhatEntriesOwn) {
+  string_map small(growing());
+  string_map large(growing());
+  EXPECT_EQ(small.memory_usage(), 0U);
+  small.insert("k", "v");
+  large.insert(std::string(10'000, 'k'), std::string(10'000, 'v'));
+  EXPECT_EQ(large.memory_usage(), small.memory_usage());
 }
 
 TEST(Sizes, ReserveAndClearNeverShrink) {
@@ -136,6 +163,67 @@ TEST(Shrinking, UndoesGrowthAndReservationAlike) {
       EXPECT_TRUE(holds_exactly(table, 0, 10));
     }
   }
+}
+
+TEST(Shrinking, KeepsTheBlocksOfAnotherAllocatorForLaterGrowth) {
+  rig parts;
+  auto table = parts.make<u64>(growing());
+  add_range(table, 0, 5000);
+  const std::size_t bytes = parts.memory.bytes();
+  const std::size_t allocations = parts.memory.allocations();
+  table.clear();
+  table.shrink_to_fit();
+  EXPECT_EQ(table.slot_count(), 12U);
+  EXPECT_EQ(parts.memory.bytes(), bytes);
+  EXPECT_EQ(table.memory_usage(), bytes);
+  add_range(table, 0, 5000);
+  EXPECT_EQ(parts.memory.allocations(), allocations);
+}
+
+// A bucket of numbers has 12 slots.
+TEST(Statistics, CountTheBucketsThatComeAndGo) {
+  number_map table(growing(100));
+  const std::size_t first = table.slot_count() / 12;
+  add_range(table, 0, 2000);
+  const std::size_t most = table.slot_count() / 12;
+  EXPECT_EQ(table.stats().splits, most - first);
+  EXPECT_EQ(table.stats().merges, 0U);
+  drop_range(table, 500, 2000);
+  table.shrink_to_fit();
+  ASSERT_LT(table.slot_count() / 12, most);
+  EXPECT_EQ(table.stats().splits, most - first);
+  EXPECT_EQ(table.stats().merges, most - table.slot_count() / 12);
+}
+
+// With a constant hash, 24 keys fill the two buckets and 8 more the stash.
+TEST(Statistics, CountTheStashNowAtMostAndEver) {
+  rig parts;
+  auto table = parts.make<u64>(growing(1000), 0);
+  using counts = std::array<std::size_t, 4>;
+  const auto size_peak_inserts_overflow = [&] {
+    const statistics now = table.stats();
+    return counts{now.stash_size, now.stash_peak, now.stash_inserts, now.overflow_size};
+  };
+  add_range(table, 0, 24);
+  EXPECT_EQ(size_peak_inserts_overflow(), (counts{0, 0, 0, 0}));
+  add_range(table, 24, 29);
+  EXPECT_EQ(size_peak_inserts_overflow(), (counts{5, 5, 5, 0}));
+  drop_range(table, 26, 29);
+  add(table, 26);
+  EXPECT_EQ(size_peak_inserts_overflow(), (counts{3, 5, 6, 0}));
+  add_range(table, 27, 36);
+  EXPECT_EQ(size_peak_inserts_overflow(), (counts{8, 8, 11, 4}));
+}
+
+// With a constant hash, 10 keys fill the first bucket. The next goes straight to the second, which is no
+// move.
+TEST(Statistics, CountAMoveBackToTheFirstBucket) {
+  rig parts;
+  auto table = parts.make<fragile>(growing(1000), 0);
+  add_range(table, 0, 11);
+  EXPECT_EQ(table.stats().displacements, 0U);
+  drop(table, 0);
+  EXPECT_EQ(table.stats().displacements, 1U);
 }
 
 template <class T>
@@ -204,6 +292,16 @@ TYPED_TEST(Crowding, APoorHashCostsTimeButNotMemory) {
   }
 }
 
+TYPED_TEST(Crowding, MemoryUsageIsWhatTheAllocatorGave) {
+  for (const u64 mask : {all_bits, u64{0x7}}) {
+    auto table = this->parts.template make<TypeParam>(growing(), mask);
+    add_range(table, 0, 400);
+    EXPECT_EQ(table.memory_usage(), this->parts.memory.bytes());
+    drop_range(table, 0, 300);
+    EXPECT_EQ(table.memory_usage(), this->parts.memory.bytes());
+  }
+}
+
 // Each hash has more keys than two buckets take, and then so few that all fit. The oldest keys go, which are
 // those in the buckets.
 TYPED_TEST(Crowding, EntriesLeaveTheOverflowAreaWhenErasesMakeRoom) {
@@ -247,6 +345,23 @@ TEST(Stash, IsDrainedByGrowth) {
   EXPECT_TRUE(holds_exactly(table, 0, count));
 }
 
+// The 20 keys of each hash fit into two buckets, once no other hash shares those.
+TEST(Overflow, IsDrainedByGrowth) {
+  rig parts;
+  auto table = parts.make<u64>({.capacity = 320, .max_load_factor = 1.0, .seed = 1}, 0xf);
+  add_range(table, 0, 320);
+  ASSERT_GT(table.stats().overflow_size, 0U);
+  table.reserve(50'000);
+  EXPECT_EQ(table.stats().overflow_size, 0U);
+  EXPECT_TRUE(holds_exactly(table, 0, 320));
+}
+
+TEST(FixedMap, TakesInsertsPastItsCapacity) {
+  number_map table(options{.capacity = 60, .fixed = true, .max_load_factor = 0.5, .seed = 1});
+  EXPECT_EQ(table.capacity(), 60U);
+  EXPECT_EQ(add_until_full(table), 128U) << "its 120 slots and the stash";
+}
+
 TEST(FixedMap, HoldsItsCapacityAtEverySmallSize) {
   for (std::size_t capacity = 1; capacity <= 200; ++capacity) {
     number_map table(options{.capacity = capacity, .fixed = true, .seed = capacity});
@@ -271,10 +386,19 @@ TEST(FixedMap, AllocatesOnlyWhenConstructed) {
   EXPECT_EQ(parts.memory.allocations(), allocations);
 }
 
+TEST(FixedMap, AllocatesEachEntryWhoseMoveMayThrow) {
+  rig parts;
+  auto table = parts.make<fragile>(fixed_slots(200));
+  const std::size_t allocations = parts.memory.allocations();
+  add_range(table, 0, 100);
+  EXPECT_EQ(parts.memory.allocations(), allocations + 100);
+}
+
 TEST(FixedMap, RefusesToReserveMoreThanItHas) {
   number_map table(fixed_slots(100));
   const std::size_t slots = table.slot_count();
-  EXPECT_ANY_THROW(table.reserve(1000));
+  table.reserve(table.capacity());
+  EXPECT_THROW(table.reserve(table.capacity() + 1), std::length_error);
   EXPECT_EQ(table.slot_count(), slots);
 }
 

@@ -3,7 +3,9 @@
 #include <limits>
 #include <list>
 #include <memory_resource>
+#include <optional>
 #include <stdexcept>
+#include <tuple>
 
 #include "map/maps.hpp"
 
@@ -15,6 +17,24 @@ static_assert(std::is_nothrow_move_assignable_v<string_map>);
 static_assert(std::is_nothrow_swappable_v<string_map>);
 static_assert(!std::is_convertible_v<std::size_t, number_map>);
 static_assert(!std::is_convertible_v<options, number_map>);
+
+template <class Map>
+using member_types = std::tuple<typename Map::key_type, typename Map::mapped_type, typename Map::value_type,
+                                typename Map::size_type, typename Map::hasher, typename Map::key_equal,
+                                typename Map::allocator_type>;
+
+static_assert(std::is_same_v<member_types<number_map>,
+                             std::tuple<u64, u64, std::pair<const u64, u64>, std::size_t, hash<u64>,
+                                        std::equal_to<>, std::allocator<std::pair<const u64, u64>>>>);
+static_assert(
+    std::is_same_v<pmr::map<int, char>, map<int, char, hash<int>, std::equal_to<>,
+                                            std::pmr::polymorphic_allocator<std::pair<const int, char>>>>);
+
+static_assert(options().capacity == 0 && !options().fixed && options().max_load_factor == 0.8 &&
+              !options().seed);
+
+static_assert(std::is_convertible_v<table_full*, std::runtime_error*>);
+static_assert(std::is_convertible_v<reentry_error*, std::logic_error*>);
 
 std::vector<u64> keys_in_scan_order(const options& settings) {
   number_map table(settings);
@@ -29,6 +49,25 @@ TEST(Construction, FromAListOrARangeKeepsTheFirstValueOfEachKey) {
   EXPECT_TRUE(holds_exactly(listed, 1, 3));
   const std::list<std::pair<u64, u64>> pairs{{1, 4}, {2, 7}, {1, 0}};
   EXPECT_TRUE(holds_exactly(number_map(pairs.begin(), pairs.end()), 1, 3));
+}
+
+TEST(Construction, FromAListOrARangeTakesOptionsFunctorsAndAnAllocator) {
+  rig parts;
+  const rigged_hash hasher{0xFF, &parts.hashing};
+  const rigged_equal equal{&parts.comparing};
+  const std::list<std::pair<u64, u64>> pairs{{1, 4}, {2, 7}};
+  const rigged_map<u64> listed({{1, 4}, {2, 7}}, fixed_slots(120), hasher, equal, parts.memory);
+  const rigged_map<u64> ranged(pairs.begin(), pairs.end(), fixed_slots(120), hasher, equal, parts.memory);
+  for (const auto* table : {&listed, &ranged}) {
+    EXPECT_TRUE(holds_exactly(*table, 1, 3));
+    EXPECT_EQ(table->slot_count(), 120U);
+    EXPECT_EQ(table->hash_function().mask, 0xFFU);
+    EXPECT_EQ(table->key_eq().comparing, &parts.comparing);
+    EXPECT_EQ(table->get_allocator().source(), &parts.memory);
+  }
+  static_assert(std::is_same_v<decltype(listed.hash_function()), rigged_hash>);
+  static_assert(std::is_same_v<decltype(listed.key_eq()), rigged_equal>);
+  static_assert(std::is_same_v<decltype(listed.get_allocator()), rigged_map<u64>::allocator_type>);
 }
 
 TEST(Construction, FromOnePairOfLiteralsIsNotTakenForARange) {
@@ -95,6 +134,30 @@ TYPED_TEST(Lifetime, AMoveAllocatesNothingAndLeavesAUsableMap) {
     target = std::move(source);
     EXPECT_TRUE(holds_exactly(target, 600, 700));
   }
+}
+
+TYPED_TEST(Lifetime, ACopyOrAMoveWithAnAllocatorUsesThatOne) {
+  using table_type = rigged_map<TypeParam>;
+  for (const u64 mask : lifetime_hash_masks) {
+    std::optional source(this->filled(this->home, 0, 200, mask));
+    const std::size_t allocations = this->home.memory.allocations();
+    const table_type copy(*source, this->away.memory);
+    EXPECT_TRUE(holds_exactly(*source, 0, 200));
+    const table_type moved(std::move(*source), this->away.memory);
+    source.reset();
+    EXPECT_EQ(this->home.memory.allocations(), allocations);
+    EXPECT_EQ(this->home.memory.bytes(), 0U);
+    EXPECT_TRUE(holds_exactly(copy, 0, 200));
+    EXPECT_TRUE(holds_exactly(moved, 0, 200));
+  }
+}
+
+TYPED_TEST(Lifetime, AMoveWithAnEqualAllocatorAllocatesNothing) {
+  auto source = this->filled(this->home, 0, 200);
+  const std::size_t allocations = this->home.memory.allocations();
+  const rigged_map<TypeParam> moved(std::move(source), this->home.memory);
+  EXPECT_EQ(this->home.memory.allocations(), allocations);
+  EXPECT_TRUE(holds_exactly(moved, 0, 200));
 }
 
 TYPED_TEST(Lifetime, AssignmentTakesTheHasherAndKeepsTheAllocator) {
@@ -250,6 +313,14 @@ TEST_F(Pmr, AssignmentRebuildsEntriesInTheTargetsResource) {
   EXPECT_EQ(entries_wholly_in(table, resource), 1U);
   table = std::move(source);
   EXPECT_EQ(entries_wholly_in(table, resource), 1U);
+}
+
+TEST_F(Pmr, AMapMadeOfAnAllocatorAloneTakesNothingFromItYet) {
+  static_assert(!std::is_convertible_v<text_map::allocator_type, text_map>);
+  text_map fresh{text_map::allocator_type(&resource)};
+  EXPECT_EQ(resource.memory.allocations(), 0U);
+  fresh.insert("key", "value");
+  EXPECT_EQ(entries_wholly_in(fresh, resource), 1U);
 }
 
 TEST_F(Pmr, ACopyUsesTheDefaultResource) {

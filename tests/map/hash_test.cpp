@@ -1,4 +1,5 @@
 #include <guira/hash.hpp>
+#include <guira/map.hpp>
 
 #include <gtest/gtest.h>
 
@@ -121,6 +122,43 @@ TEST(Hash, AgreesOnEverySpellingOfAStringAndReadsAllOfIt) {
     }
   }
   EXPECT_EQ(values.size(), 900U);
+}
+
+// The values are those of xxHash's own XXH3_64bits_withSeed.
+TEST(Hash, OfAStringIsXxh3WithTheSeed) {
+  const hash<std::string> hasher;
+  EXPECT_EQ(hasher("guira"), 0x4d5e86e8c387e187U);
+  EXPECT_EQ(hasher("guira", detail::hash_seed{7}), 0x87e875e1171379b0U);
+}
+
+// What a map with this seed makes of the key.
+template <class Hash, class Key>
+std::uint64_t hash_in_a_map(const Key& key, detail::hash_seed seed) {
+  using config = detail::config<Key, int, Hash, std::equal_to<>, std::allocator<int>, detail::default_tuning>;
+  return detail::key_functions<config>(seed, {}, {}).hash_of(key).bits;
+}
+
+// Were it only mixed in afterwards, strings that collide in one map would collide in all.
+TEST(Mixing, TheMapsSeedReachesXxh3) {
+  constexpr detail::hash_seed seed{7};
+  EXPECT_EQ(hash_in_a_map<hash<std::string>>(std::string("guira"), seed),
+            detail::reseed(0x87e875e1171379b0U, seed));
+}
+
+template <class Mark>
+struct marked_identity {
+  using is_avalanching = Mark;
+  std::size_t operator()(std::uint64_t key) const { return key; }
+};
+
+TEST(Mixing, IsCheaperForAHasherThatIsMarkedAsAvalanching) {
+  constexpr detail::hash_seed seed = detail::spread_seed(1);
+  constexpr std::uint64_t key = 12'345;
+  static_assert(detail::reseed(key, seed) != detail::mix(key, seed));
+  EXPECT_EQ(hash_in_a_map<marked_identity<void>>(key, seed), detail::reseed(key, seed));
+  EXPECT_EQ(hash_in_a_map<marked_identity<std::true_type>>(key, seed), detail::reseed(key, seed));
+  EXPECT_EQ(hash_in_a_map<marked_identity<std::false_type>>(key, seed), detail::mix(key, seed));
+  EXPECT_EQ(hash_in_a_map<hash<std::uint64_t>>(key, seed), detail::mix(key, seed));
 }
 
 }  // namespace

@@ -51,6 +51,13 @@ std::vector<named_call> calls_on_whole(Map& table) {
       {"clear", [&] { table.clear(); }},
       {"reserve", [&] { table.reserve(5000); }},
       {"shrink_to_fit", [&] { table.shrink_to_fit(); }},
+      {"size", [&] { std::ignore = table.size(); }},
+      {"empty", [&] { std::ignore = table.empty(); }},
+      {"capacity", [&] { std::ignore = table.capacity(); }},
+      {"slot_count", [&] { std::ignore = table.slot_count(); }},
+      {"load_factor", [&] { std::ignore = table.load_factor(); }},
+      {"memory_usage", [&] { std::ignore = table.memory_usage(); }},
+      {"stats", [&] { std::ignore = table.stats(); }},
       {"copy", [&] { std::ignore = Map(table); }},
   };
 }

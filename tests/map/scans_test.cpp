@@ -297,6 +297,14 @@ TEST(OpenScan, DoesNotHoldUpShrinking) {
   EXPECT_EQ(wrong, 0U);
 }
 
+TEST(OpenScan, OfNumbersHoldsUpNoWriterThoughAHundredKeysCollide) {
+  rig parts;
+  auto table = parts.make<u64>(growing(), 0);
+  add_range(table, 0, 100);
+  const paused_call scan(pause_a_scan_of(table));
+  EXPECT_EQ(drop_range(table, 0, 100), 100U);
+}
+
 // The callback may follow the pointer, so neither an erase nor a view may get past it.
 TEST(OpenScan, HoldsAnEntryThatPointsToSomething) {
   for (const bool through_view : {false, true}) {

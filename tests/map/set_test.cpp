@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <memory_resource>
 #include <numeric>
+#include <stdexcept>
 #include <string_view>
 
 #include "map/maps.hpp"
@@ -11,6 +12,8 @@ namespace guira::test {
 namespace {
 
 using number_set = set<u64>;
+
+static_assert(std::is_same_v<number_set, set<u64, hash<u64>, std::equal_to<>, std::allocator<u64>>>);
 
 std::vector<u64> numbers_below(u64 count) {
   std::vector<u64> numbers(count);
@@ -33,6 +36,19 @@ TEST(Set, InsertsFindsAndErases) {
   EXPECT_TRUE(keys.erase(2));
   EXPECT_FALSE(keys.erase(2) || keys.contains(2));
   EXPECT_EQ(sorted_keys(keys), numbers_below(2));
+}
+
+TEST(Set, HasTheMapsConstructorsAndSizes) {
+  EXPECT_EQ(number_set(std::allocator<u64>()).memory_usage(), 0U);
+  EXPECT_EQ(number_set(1000).capacity(), number_map(1000).capacity());
+  number_set keys({0, 1, 2}, fixed_slots(120));
+  EXPECT_EQ(keys.capacity(), 120U);
+  EXPECT_DOUBLE_EQ(keys.load_factor(), 0.025);
+  EXPECT_THROW(keys.reserve(121), std::length_error);
+  EXPECT_EQ(keys.stats().splits, 0U);
+  const number_set copy(keys, keys.get_allocator());
+  EXPECT_EQ(sorted_keys(copy), numbers_below(3));
+  EXPECT_EQ(sorted_keys(number_set(std::move(keys), copy.get_allocator())), numbers_below(3));
 }
 
 TEST(Set, TakesBatches) {

@@ -3,6 +3,7 @@
 #include <atomic>
 #include <limits>
 #include <memory>
+#include <new>
 #include <stdexcept>
 #include <string_view>
 
@@ -201,6 +202,18 @@ TYPED_TEST(TwoKeys, LeaveTheLastPlaceToTheOneThatIsInserted) {
   });
 }
 
+TYPED_TEST(TwoKeys, GetNoSlotFromAnEraseUntilTheCallbackEnds) {
+  this->with_and_without_a_view(fixed_slots(600), 0, [](auto& table) {
+    const u64 refused = add_until_full(table);
+    table.compute(0, refused, [&](auto& a, auto& b) {
+      a.erase();
+      EXPECT_THROW(b.emplace(value_for(refused)), table_full);
+    });
+    EXPECT_TRUE(add(table, refused));
+    EXPECT_TRUE(holds_exactly(table, 1, refused + 1));
+  });
+}
+
 TEST(TwoKeysInOneBucket, MayBeTriedAgainAfterAConstructorThrew) {
   rig parts;
   for (const u64 present : {0U, 19U, 20U, 27U, 30U}) {
@@ -252,6 +265,21 @@ TEST(TwoKeysUnderAView, SurviveAnyFailureOfTheHasherOrTheAllocator) {
       ASSERT_EQ(counted::alive(), 60);
     }
   }
+}
+
+TEST(TwoKeysUnderAView, LeaveAFailureToGrowToTheNextInsert) {
+  rig parts;
+  auto table = parts.make<counted>(growing());
+  auto view = table.lock_all();
+  add(view, 0);
+  const u64 capacity = view.capacity();
+  add_range(view, 1, capacity);
+  parts.memory.allocation.arm(0);
+  view.compute(0, capacity, [&](auto& /*a*/, auto& b) { b.emplace(value_for(capacity)); });
+  EXPECT_TRUE(parts.memory.allocation.blown());
+  parts.memory.allocation.arm(0);
+  EXPECT_THROW(add(view, capacity + 1), std::bad_alloc);
+  EXPECT_TRUE(holds_exactly(view, 0, capacity + 1));
 }
 
 TEST(TwoKeyArguments, MayBeSpelledInDifferentWays) {

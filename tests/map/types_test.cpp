@@ -5,11 +5,39 @@
 #include <functional>
 #include <memory>
 #include <mutex>
+#include <string_view>
+#include <tuple>
 
 #include "map/maps.hpp"
 
 namespace guira::test {
 namespace {
+
+// The limits that decide how an entry is kept, each from both sides.
+template <class Key, class T, class KeyEqual = std::equal_to<>>
+using storage_of = detail::config<Key, T, hash<Key>, KeyEqual, std::allocator<T>, detail::default_tuning>;
+
+template <std::size_t Count>
+using chars = std::array<char, Count>;
+
+static_assert(storage_of<char, chars<31>>::lock_free && !storage_of<char, chars<32>>::lock_free);
+static_assert(storage_of<std::byte, int*>::lock_free && storage_of<std::array<int*, 2>, double>::lock_free);
+static_assert(!storage_of<u64, counted>::lock_free && !storage_of<std::string_view, u64>::lock_free);
+static_assert(storage_of<u64, u64, rigged_equal>::lock_free &&
+              !storage_of<u64, u64, bool (*)(u64, u64)>::lock_free);
+
+static_assert(!storage_of<char, chars<191>>::boxed && storage_of<char, chars<192>>::boxed);
+static_assert(!storage_of<counted, u64>::boxed && storage_of<fragile, u64>::boxed);
+
+static_assert(!storage_of<chars<32>, int>::keeps_hashes && storage_of<chars<33>, int>::keeps_hashes);
+static_assert(!storage_of<std::tuple<int, double>, int>::keeps_hashes &&
+              storage_of<std::tuple<int, std::string>, int>::keeps_hashes);
+
+static_assert(storage_of<std::byte, double>::scans_copies && !storage_of<int, chars<1>>::scans_copies);
+
+// A transparent hasher is not enough to spare an argument its conversion.
+static_assert(detail::stands_for_key<const char*, storage_of<std::string, int>> &&
+              !detail::stands_for_key<const char*, storage_of<std::string, int, std::equal_to<std::string>>>);
 
 struct by_pointee {
   using is_transparent = void;

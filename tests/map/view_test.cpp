@@ -1,5 +1,6 @@
 // The view that lock_all() returns: its calls, its iterators, and the threads that use it.
 #include <algorithm>
+#include <array>
 #include <chrono>
 #include <functional>
 #include <iterator>
@@ -11,6 +12,19 @@
 
 namespace guira::test {
 namespace {
+
+template <class Table>
+constexpr std::array has_owner_calls{
+    (requires(Table& table) { table.lock_all(); }),      (requires(Table& table) { table.swap(table); }),
+    (requires(Table& table) { table.hash_function(); }), (requires(Table& table) { table.key_eq(); }),
+    (requires(Table& table) { table.get_allocator(); }),
+};
+
+using number_view = decltype(std::declval<number_map&>().lock_all());
+
+static_assert(has_owner_calls<number_map> == std::array{true, true, true, true, true});
+static_assert(has_owner_calls<number_view> == std::array{false, false, false, false, false});
+static_assert(std::is_same_v<decltype(*std::declval<number_view&>().begin()), const number_map::value_type&>);
 
 TEST(View, HasTheMapsOwnCalls) {
   string_map table;
@@ -34,6 +48,21 @@ TEST(View, HasTheMapsOwnCalls) {
     EXPECT_EQ(view.size(), 990U);
   }
   EXPECT_TRUE(holds_exactly(table, 10, 1000));
+}
+
+TEST(View, HasTheMapsBatchesScansAndSizesToo) {
+  number_map table(growing(1000));
+  const std::size_t bytes = table.memory_usage();
+  auto view = table.lock_all();
+  EXPECT_EQ(view.memory_usage(), bytes);
+  EXPECT_EQ(view.insert_batch({{1, 10}, {2, 20}, {3, 30}}), 3U);
+  view.update_each([](u64 key, u64& value) { value += key; });
+  EXPECT_TRUE(view.erase_if(3, [](u64 value) { return value == 33; }));
+  view.shrink_to_fit();
+  EXPECT_EQ(view.slot_count(), 12U);
+  u64 sum = 0;
+  EXPECT_EQ(view.find_batch({1, 2, 3}, [&](std::size_t, u64 value) { sum += value; }), 2U);
+  EXPECT_EQ(sum, 33U);
 }
 
 TEST(View, RefusesReentryFromItsOwnCallbacks) {
@@ -128,6 +157,14 @@ TYPED_TEST(ViewIterators, SurviveCallsThatInsertNothing) {
     view.compute(absent, absent % 300, [](auto& /*a*/, auto& b) { *b = TypeParam(2); });
     EXPECT_FALSE(view.try_emplace(absent % 300, u64{1}) || view.erase(absent));
     view.reserve(view.size());
+  });
+}
+
+TYPED_TEST(ViewIterators, SurviveChangesOfValues) {
+  this->expect_nothing_moves([](auto& view, u64 absent) {
+    const auto assign = [](TypeParam& value) { value = TypeParam(1); };
+    EXPECT_FALSE(view.insert_or_assign(absent % 300, TypeParam(2)));
+    EXPECT_FALSE(view.update(absent, assign) || view.upsert(absent % 300, assign, u64{3}));
   });
 }
 
@@ -264,6 +301,17 @@ TEST(ViewThreads, TheOneThatWasHandedAViewMayNotCallTheMap) {
     EXPECT_THROW(has(table, 0), reentry_error);
   }).join();
   EXPECT_TRUE(has(table, 0));
+}
+
+TEST(ViewThreads, TheOneThatLastWroteThroughAViewOwnsIt) {
+  number_map table;
+  auto view = table.lock_all();
+  run_threads(1, [&](std::size_t) {
+    add(view, 0);
+    EXPECT_THROW(has(table, 0), reentry_error);
+  });
+  add(view, 1);
+  EXPECT_THROW(has(table, 0), reentry_error);
 }
 
 TEST(ViewThreads, TheOneThatGaveAViewAwayWaitsForIt) {

@@ -48,11 +48,16 @@ void wrong_callbacks(guira::map<int, int>& table, guira::set<int>& keys, const s
   table.for_each([](const int&, int&) {});                  // refused: for_each
   table.update_each([](int&, int&) {});                     // refused: update_each
   keys.for_each([](int, int) {});                           // refused: for_each
+  keys.visit(1, [](int&) {});                               // refused: visit
+  keys.find_batch(batch, [](int) {});                       // refused: find_batch
+  keys.erase_if([](int) {});                                // refused: erase_if
 }
 
 void wrong_values(guira::map<int, std::unique_ptr<int>>& table) {
   table.find(1);                                                    // refused: copy|copi
   table.find_or_insert(1, [] { return std::make_unique<int>(); });  // refused: copy|copi
   table.try_emplace(1, "text");                                     // refused: construct|built
+  table.upsert(1, [](auto&) {}, 0.5);                               // refused: construct|built
+  table.insert_or_assign(1, 'c');                                   // refused: construct|built
 }
 #endif

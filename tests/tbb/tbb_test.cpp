@@ -5,6 +5,7 @@
 #include <tbb/parallel_for.h>
 #include <tbb/parallel_reduce.h>
 #include <tbb/task_arena.h>
+#include <tbb/task_group.h>
 
 #include <algorithm>
 #include <atomic>
@@ -17,6 +18,7 @@
 #include <thread>
 #include <vector>
 
+#include "support/threads.hpp"
 #include "support/watch_every_test.hpp"
 
 namespace {
@@ -122,6 +124,56 @@ TEST_F(parallel, an_exception_reaches_the_caller_and_leaves_no_lock) {
   EXPECT_EQ(map.lock_all().size(), std::size_t{entries});
 }
 
+// With one thread, no other part is under way.
+TEST_F(parallel, an_exception_drops_the_parts_not_yet_begun) {
+  int calls = 0;
+  const auto count_and_throw = [&](int, int) {
+    ++calls;
+    throw std::range_error("any call");
+  };
+  tbb::task_arena alone(1);
+  EXPECT_THROW(alone.execute([&] { guira::parallel_for_each(map, count_and_throw); }), std::range_error);
+  EXPECT_EQ(calls, 1);
+}
+
+TEST_F(parallel, cancelling_the_callers_group_cuts_nothing_short) {
+  const auto pairs = pairs_below(2 * entries);
+  std::size_t inserted = 0;
+  std::atomic<int> visits = 0;
+  std::size_t erased = 0;
+  arena.execute([&] {
+    tbb::task_group group;
+    group.run([&] {
+      group.cancel();
+      inserted = guira::parallel_insert(map, pairs);
+      guira::parallel_for_each(map, [&](int, int) { ++visits; });
+      erased = guira::parallel_erase_if(map, [](int, int) { return true; });
+    });
+    EXPECT_EQ(group.wait(), tbb::canceled);
+  });
+  EXPECT_EQ(inserted, std::size_t{entries});
+  EXPECT_EQ(visits, 2 * entries);
+  EXPECT_EQ(erased, 2U * entries);
+}
+
+// The entries are numbers, of which for_each would show copies while the writer went on.
+TEST_F(parallel, a_callback_has_its_entry_locked) {
+  int_map one{{0, 0}};
+  std::atomic<int> latest = 0;
+  const guira::test::background writer(1, [&](std::size_t) {
+    one.update(0, [&](int& value) { latest = ++value; });
+    std::this_thread::yield();
+  });
+  int stale = 0;
+  for (int round = 0; round < 20; ++round) {
+    guira::parallel_for_each(one, [&](int, int value) {
+      for (int turn = 0; turn < 5; ++turn) std::this_thread::yield();
+      stale += value != latest;
+    });
+  }
+  EXPECT_EQ(stale, 0);
+}
+
 // A oneTBB algorithm that has been cancelled returns early, with a wrong result.
 int count_to_four_in_parallel() {
   const auto add_size = [](tbb::blocked_range<int> part, int sum) {
@@ -212,6 +264,19 @@ TEST_F(parallel, works_on_a_set_of_strings) {
     guira::parallel_for_each(set, [&](const std::string& word) { letters += word.size(); });
   });
   EXPECT_EQ(letters, 10U + 2 * 90);
+}
+
+TEST_F(parallel, insert_moves_only_from_a_container_that_is_an_rvalue) {
+  const std::string word(100, 'w');
+  std::vector words{word};
+  guira::set<std::string> set;
+  EXPECT_EQ(guira::parallel_insert(set, words), 1U);
+  EXPECT_EQ(words[0], word);
+
+  set.clear();
+  const void* const buffer = words[0].data();
+  EXPECT_EQ(guira::parallel_insert(set, std::move(words)), 1U);
+  EXPECT_TRUE(set.visit(word, [&](const std::string& stored) { EXPECT_EQ(stored.data(), buffer); }));
 }
 
 }  // namespace
