@@ -67,9 +67,16 @@ class Builds(Case):
         self.expect_one_error("guira: needs a 64-bit target", "-m32")
 
     def test_an_error_without_exceptions_ends_the_program_with_its_message(self) -> None:
-        result = subprocess.run([os.environ["GUIRA_STRICT_PROGRAM"], "reenter"], capture_output=True, text=True)
-        self.assertEqual(result.returncode, -signal.SIGABRT)
-        self.assertEqual(result.stderr, "guira: a callback called into its own map or cache\n")
+        messages = {
+            "reenter": "a callback called into its own map or cache",
+            "full": "the fixed map has no slot and no stash entry left for this key",
+            "load": "max_load_factor must be above 0 and at most 1",
+            "length": "that many entries, at this load factor, is more than a table can address",
+        }
+        for error, message in messages.items():
+            with self.subTest(error):
+                result = subprocess.run([os.environ["GUIRA_STRICT_PROGRAM"], error], capture_output=True, text=True)
+                self.assertEqual((result.returncode, result.stderr), (-signal.SIGABRT, f"guira: {message}\n"))
 
     def test_extensions_are_in_the_platform_folder_alone(self) -> None:
         extension = re.compile(r"\b__\w+|gnu::|no_unique_address|^#\s*(if|pragma (?!once))|^#include <\w[\w/]*\.h>")

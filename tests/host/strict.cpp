@@ -1,5 +1,5 @@
 // Built with many warnings and with no exceptions, after the macros of <windows.h>, X11, Qt and terminals.
-// With an argument it meets an error, which must end it with the message.
+// An argument names an error for it to meet, which must end it with the message.
 #ifdef _WIN32
 #include <windows.h>
 #elif __has_include(<X11/Xlib.h>)
@@ -41,8 +41,15 @@ struct widget {
   static int larger(int a, int b) { return max(a, b); }
 };
 
-int main(int count, char** /*arguments*/) {
-  guira::map<int, int> table{{1, 1}};
-  if (count > 1) table.visit(1, [&](int) { table.erase(1); });
+static void meet(const std::string& error) {
+  guira::map<int, int> table(
+      guira::options{.capacity = 1, .fixed = error == "full", .max_load_factor = error == "load" ? 2 : 0.5});
+  for (int entry = 0; entry < 100; ++entry) table.insert(entry, entry);
+  if (error == "reenter") table.visit(1, [&](int) { table.erase(1); });
+  if (error == "length") table.reserve(~std::size_t{0});
+}
+
+int main(int count, char** arguments) {
+  if (count > 1) meet(arguments[1]);
   return guira::test::tour() && widget::larger(1, 2) == 2 ? 0 : 1;
 }

@@ -4,6 +4,7 @@
 #include <guira/set.hpp>
 
 #include <memory>
+#include <mutex>
 #include <string>
 #include <vector>
 
@@ -59,5 +60,24 @@ void wrong_values(guira::map<int, std::unique_ptr<int>>& table) {
   table.try_emplace(1, "text");                                     // refused: construct|built
   table.upsert(1, [](auto&) {}, 0.5);                               // refused: construct|built
   table.insert_or_assign(1, 'c');                                   // refused: construct|built
+}
+
+void immovable_values(guira::map<int, std::mutex>& table) {
+  table.find(1);     // refused: copy|copi
+  table.extract(1);  // refused: move
+}
+
+void wrong_keys(guira::map<int, int>& table, guira::set<long>& keys) {
+  table.contains(std::string());  // refused: not a key
+  keys.insert(std::string());     // refused: not a key
+}
+
+// A compiler reports each type of view once, so each line has a type of its own.
+void writes_through_const_views(const guira::map<int, int>& ints, const guira::map<int, long>& longs,
+                                const guira::map<int, char>& chars, const guira::set<int>& keys) {
+  ints.lock_all().insert(1, 1);                        // refused: only read
+  longs.lock_all().update_each([](int, long&) {});     // refused: only read
+  chars.lock_all().clear();                            // refused: only read
+  keys.lock_all().erase_if([](int) { return true; });  // refused: only read
 }
 #endif

@@ -241,7 +241,7 @@ class table {
 
   // Each entry's bucket is held while f runs on it.
   template <std::predicate<cursor&> F>
-  void modify_each(F&& f) const {
+  void modify_each(F&& f) {
     scans().template modify_each<1>(on_this_thread{}, f);
   }
 

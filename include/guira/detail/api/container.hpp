@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <iterator>
+#include <type_traits>
 #include <utility>
 
 #include <guira/detail/api/table_calls.hpp>
@@ -27,15 +28,20 @@ template <class Table>
 struct viewed {
   using table_type = Table;
 
+  template <class Target>
   struct admitted {
-    Table* operator->() const noexcept { return table; }
+    Target* operator->() const noexcept { return table; }
 
     call_frame pass;
-    Table* table;
+    Target* table;
   };
 
-  admitted operator->() { return {lock.admit(), table}; }
-  admitted operator->() const { return {lock.admit(), table}; }
+  // Every call that writes is non-const, and so comes through here. The cast only avoids a second error.
+  admitted<std::remove_const_t<Table>> operator->() {
+    static_assert(!std::is_const_v<Table>, "guira: the view of a const map or set can only read");
+    return {lock.admit(), const_cast<std::remove_const_t<Table>*>(table)};
+  }
+  admitted<const Table> operator->() const { return {lock.admit(), table}; }
 
   Table* table;
   typename Table::view_lock lock = table->lock_all();

@@ -43,12 +43,14 @@ GUIRA_INLINE decltype(auto) as_key(K&& key) {
     return static_cast<string_view_of<key_type>>(key);
   } else if constexpr (std::same_as<std::remove_cvref_t<K>, key_type> || stands_for_key<K, Config>) {
     return std::forward<K>(key);
+  } else if constexpr (std::convertible_to<K, key_type> || is_string_view_of<K, key_type>) {
+    return static_cast<key_type>(std::forward<K>(key));
   } else {
     static_assert(
-        std::convertible_to<K, key_type> || is_string_view_of<K, key_type>,
+        std::convertible_to<K, key_type>,
         "guira: this argument is not a key and does not convert to one, and Hash and KeyEqual are not "
         "both transparent for it");
-    return static_cast<key_type>(std::forward<K>(key));
+    return []() -> key_type { unreachable(); }();  // a key for the caller, which avoids a second error
   }
 }
 

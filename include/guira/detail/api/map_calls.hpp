@@ -35,7 +35,7 @@ class map_calls : public table_calls<Access> {
   template <class K = Key>
   [[nodiscard]] GUIRA_INLINE std::optional<T> find(const K& key) const {
     static_assert(std::is_copy_constructible_v<T>, "guira: find returns a copy, and T has none. Use visit");
-    std::optional<T> result;
+    std::optional<T> result;  // in an inner block, GCC would move it once more on return
     if constexpr (std::is_copy_constructible_v<T>) {
       const auto copy = [&](const Key& /*key*/, const T& value)
                             GUIRA_INLINE_LAMBDA { result.emplace(value); };
@@ -44,8 +44,10 @@ class map_calls : public table_calls<Access> {
       } else {
         table_->lookup(as_key<config>(key), copy);
       }
+      return result;
+    } else {
+      unreachable();
     }
-    return result;
   }
 
   // Calls f(const T&) if the key is present, and returns whether it was. The value cannot change while f
@@ -183,13 +185,15 @@ class map_calls : public table_calls<Access> {
   std::optional<T> extract(const K& key) {
     static_assert(std::is_move_constructible_v<T>, "guira: extract moves the value out, and T cannot move");
     std::optional<T> result;
-    table_->template modify<intent::change>(as_key<config>(key), [&](cursor& entry) GUIRA_INLINE_LAMBDA {
-      if constexpr (std::is_move_constructible_v<T>) {
+    if constexpr (std::is_move_constructible_v<T>) {
+      table_->template modify<intent::change>(as_key<config>(key), [&](cursor& entry) GUIRA_INLINE_LAMBDA {
         if (entry.found()) result.emplace(std::move_if_noexcept(entry.value()));
-      }
-      entry.erase();
-    });
-    return result;
+        entry.erase();
+      });
+      return result;
+    } else {
+      unreachable();
+    }
   }
 
   // Calls f(std::size_t position, const T&) for each key that is present, in the order of `keys`. Returns the
