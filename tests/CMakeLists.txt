@@ -21,6 +21,18 @@ function(guira_add_test name)
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 120)
 endfunction()
 
+# guira_add_test_program(<name> TEST <test> SOURCES <file>... [LIBRARIES <target>...])
+# One unoptimised program with its own main(), which passes by exiting with 0.
+function(guira_add_test_program name)
+  cmake_parse_arguments(PARSE_ARGV 1 program "" TEST "SOURCES;LIBRARIES")
+  add_executable(${name} ${program_SOURCES})
+  target_link_libraries(${name} PRIVATE guira::guira ${program_LIBRARIES})
+  target_compile_options(${name} PRIVATE -O0)
+  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/tests/bin")
+  add_test(NAME ${program_TEST} COMMAND ${name})
+  set_tests_properties(${program_TEST} PROPERTIES TIMEOUT 120)
+endfunction()
+
 # A build for another platform names the folders that it can run.
 if(NOT DEFINED GUIRA_SUITES)
   file(GLOB GUIRA_SUITES CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" "*/CMakeLists.txt")

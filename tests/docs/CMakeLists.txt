@@ -13,15 +13,12 @@ execute_process(
   OUTPUT_VARIABLE programs
   COMMAND_ERROR_IS_FATAL ANY)
 
-# The blocks state their results with assert. Optimising them would triple the time to build.
-add_compile_options(-UNDEBUG -O0 -Wno-unused-variable -Wno-unused-but-set-variable)
+# The blocks state their results with assert.
+add_compile_options(-UNDEBUG -Wno-unused-variable -Wno-unused-but-set-variable)
 
 guira_add_test(docs_test SOURCES "${CMAKE_CURRENT_BINARY_DIR}/statements.cpp" LIBRARIES TBB::tbb guira_cereal)
 
 foreach(program IN LISTS programs)
-  add_executable(docs_${program} "${CMAKE_CURRENT_BINARY_DIR}/${program}.cpp")
-  target_link_libraries(docs_${program} PRIVATE guira::guira TBB::tbb guira_cereal)
-  set_target_properties(docs_${program} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/tests/bin")
-  add_test(NAME docs.${program} COMMAND docs_${program})
-  set_tests_properties(docs.${program} PROPERTIES TIMEOUT 120)
+  guira_add_test_program(docs_${program} TEST docs.${program}
+    SOURCES "${CMAKE_CURRENT_BINARY_DIR}/${program}.cpp" LIBRARIES TBB::tbb guira_cereal)
 endforeach()
