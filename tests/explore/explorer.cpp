@@ -31,6 +31,8 @@ struct simulated_thread {
   const std::function<void()>* work = nullptr;
   const cell* sleeps_on = nullptr;
   bool alive = false;
+
+  bool can_run() const noexcept { return alive && sleeps_on == nullptr; }
 };
 
 // The last steps of a run, with the cells numbered in order of appearance.
@@ -102,7 +104,8 @@ class scheduler {
 
   void before_step() noexcept {
     count_step();
-    if (current_ != 0) switch_to_runnable(current_, true);
+    if (current_ == 0) return;
+    if (const unsigned option = choose(runnable_, true)) switch_to(nth_runnable(current_, option));
   }
 
   void after_step(const char* what, const cell* at, place from) noexcept {
@@ -111,7 +114,7 @@ class scheduler {
 
   void yield() noexcept {
     count_step();
-    if (current_ != 0) switch_to_runnable(current_ + 1, true);
+    if (current_ != 0) switch_to(nth_runnable(current_ + 1, choose(runnable_, true)));
   }
 
   void sleep_on(const cell& at) noexcept {
@@ -125,6 +128,7 @@ class scheduler {
     for (simulated_thread& each : threads_) {
       if (each.sleeps_on == &at) each.sleeps_on = nullptr;
     }
+    count_runnable();
   }
 
  private:
@@ -145,21 +149,24 @@ class scheduler {
 
   void count_step() noexcept { require(++steps_ < step_limit, "livelock: the run does not end"); }
 
-  // The options are the threads that can run, in turn from `first`. False if there is none.
-  bool switch_to_runnable(unsigned first, bool costly) noexcept {
-    std::array<unsigned, max_threads> options{};
-    unsigned count = 0;
-    for (unsigned i = 0, index = first; i < thread_count_; ++i, ++index) {
+  void count_runnable() noexcept {
+    runnable_ = 0;
+    for (unsigned index = 1; index <= thread_count_; ++index)
+      runnable_ += threads_[index].can_run() ? 1U : 0U;
+  }
+
+  // The options of a choice are the threads that can run, in turn from `first`.
+  unsigned nth_runnable(unsigned first, unsigned option) const noexcept {
+    for (unsigned index = first;; ++index) {
       if (index > thread_count_) index = 1;
-      if (threads_[index].alive && threads_[index].sleeps_on == nullptr) options[count++] = index;
+      if (threads_[index].can_run() && option-- == 0) return index;
     }
-    if (count != 0) switch_to(options[choose(count, costly)]);
-    return count != 0;
   }
 
   // For a fiber that cannot go on.
   void make_way() noexcept {
-    if (switch_to_runnable(1, false)) return;
+    count_runnable();
+    if (runnable_ != 0) return switch_to(nth_runnable(1, choose(runnable_, false)));
     for (unsigned index = 1; index <= thread_count_; ++index) {
       require(!threads_[index].alive, "deadlock: every thread that is left sleeps");
     }
@@ -174,6 +181,7 @@ class scheduler {
   fiber driver_;
   unsigned current_ = 0;
   unsigned thread_count_ = 0;
+  unsigned runnable_ = 0;  // counted when a thread sleeps, wakes or ends, since every step needs it
   unsigned steps_ = 0;
   std::string failure_;
 };
