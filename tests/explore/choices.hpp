@@ -28,6 +28,8 @@ class exhaustive_choices {
     return made.taken;
   }
 
+  bool has_preemptions_left() const noexcept { return spent_ < bound_; }
+
   void repeat_run() noexcept { depth_ = spent_ = 0; }
 
   // False once every schedule has been run.

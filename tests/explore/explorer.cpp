@@ -38,7 +38,7 @@ struct simulated_thread {
 // The last steps of a run, with the cells numbered in order of appearance.
 class trace {
  public:
-  void add(unsigned thread, const char* what, const cell* at, place from) {
+  GUIRA_COLD void add(unsigned thread, const char* what, const cell* at, place from) {
     const std::string_view path = from.file_name();
     std::ostringstream line;
     line << "  thread " << thread << "  " << path.substr(path.rfind('/') + 1) << ':' << from.line() << "  "
@@ -73,6 +73,7 @@ class scheduler {
   bool run_once(const scenario& chosen, outcome& result) {
     const std::function<void()> body = [&] { result.reached |= run_afresh(chosen); };
     current_ = thread_count_ = steps_ = 0;
+    may_preempt_ = false;
     failure_.clear();
     start(0, body);
     driver_.switch_to(threads_[0].stack);
@@ -104,8 +105,7 @@ class scheduler {
 
   void before_step() noexcept {
     count_step();
-    if (current_ == 0) return;
-    if (const unsigned option = choose(runnable_, true)) switch_to(nth_runnable(current_, option));
+    if (may_preempt_) offer_preemption();
   }
 
   void after_step(const char* what, const cell* at, place from) noexcept {
@@ -153,6 +153,12 @@ class scheduler {
     runnable_ = 0;
     for (unsigned index = 1; index <= thread_count_; ++index)
       runnable_ += threads_[index].can_run() ? 1U : 0U;
+    may_preempt_ = runnable_ > 1;
+  }
+
+  GUIRA_NOINLINE void offer_preemption() noexcept {
+    may_preempt_ = !exhaustive || exhaustive->has_preemptions_left();
+    if (const unsigned option = choose(runnable_, true)) switch_to(nth_runnable(current_, option));
   }
 
   // The options of a choice are the threads that can run, in turn from `first`.
@@ -181,8 +187,9 @@ class scheduler {
   fiber driver_;
   unsigned current_ = 0;
   unsigned thread_count_ = 0;
-  unsigned runnable_ = 0;  // counted when a thread sleeps, wakes or ends, since every step needs it
+  unsigned runnable_ = 0;  // counted when a thread sleeps, wakes or ends
   unsigned steps_ = 0;
+  bool may_preempt_ = false;  // false at most steps, which then cost almost nothing
   std::string failure_;
 };
 

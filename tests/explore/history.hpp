@@ -25,6 +25,8 @@ struct event {
   unsigned began;
   unsigned ended;
   unsigned turn = 0;  // counts the entries that a scan shows, from 1: it must have read them in that order
+
+  bool operator==(const event&) const = default;
 };
 
 // The events that concern some of the keys, of which there are at most `Keys`.

@@ -30,7 +30,8 @@ class performance {
     for (const calls& each : script.threads) note_keys(each);
   }
 
-  bool run() {
+  // Most schedules give the same events as the one before, so those that last passed are not checked again.
+  bool run(std::vector<event>* last_passed = nullptr) {
     perform(script_.setup);
     map_->get_ready();
     const std::size_t count_before = count();
@@ -41,9 +42,8 @@ class performance {
 
     for (const key_id each : keys_) perform({verb::find, each});
     require(scan(std::nullopt) == map_->size(), "size() is not the number of entries");
-    for (const key_id& each : keys_) check<1>({&each, 1}, "a key");
-    if (is_sequentially_consistent() || !script_.has_any_calls)
-      check<most_paired_keys>(paired_keys_, "the keys of a compute");
+    if (last_passed == nullptr || *last_passed != events_) check_events();
+    if (last_passed != nullptr) last_passed->swap(events_);
     return script_.counts == nullptr || count() != count_before;
   }
 
@@ -53,6 +53,12 @@ class performance {
     key_id key;
     unsigned ended = ~0U;
   };
+
+  void check_events() const {
+    for (const key_id& each : keys_) check<1>({&each, 1}, "a key");
+    if (is_sequentially_consistent() || !script_.has_any_calls)
+      check<most_paired_keys>(paired_keys_, "the keys of a compute");
+  }
 
   template <std::size_t Keys>
   void check(std::span<const key_id> keys, const std::string& what) const {
@@ -221,8 +227,11 @@ options options_for(std::size_t buckets, bool fixed) {
 void add_plot(const std::string& name, const plot& fixed_plot) {
   for (const auto& [suffix, make_map] : maps) {
     if (make_map == make_number_map && !has_scan(fixed_plot)) continue;
-    const scenario added(name + suffix, [=] { return performance(fixed_plot, make_map).run(); },
-                         {.weak_memory = true});
+    const auto body = [=, last_passed = std::vector<event>()]() mutable {
+      // Relacy would report memory that outlives a run as a leak.
+      return performance(fixed_plot, make_map).run(is_sequentially_consistent() ? &last_passed : nullptr);
+    };
+    const scenario added(name + suffix, body, {.weak_memory = true});
   }
 }
 

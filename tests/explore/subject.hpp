@@ -37,6 +37,8 @@ struct effect {
   key_id key = 0;
   value_id before = absent;
   value_id after = absent;
+
+  bool operator==(const effect&) const = default;
 };
 
 // From the values that two keys have, those that they are to get.
