@@ -21,6 +21,11 @@ if(GUIRA_SANITIZE)
   add_link_options(-fsanitize=${GUIRA_SANITIZE})
 endif()
 
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 12)
+  # Both only shorten the build: GCC collects its garbage less often, and emits no std::move or std::forward at -O0.
+  add_compile_options(--param=ggc-min-heapsize=524288 -ffold-simple-inlines)
+endif()
+
 if(GUIRA_BUILD_TESTS)
   enable_testing()
 endif()

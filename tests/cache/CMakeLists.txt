@@ -1,9 +1,8 @@
 set(concurrent ageing_test.cpp bound_test.cpp loading_test.cpp stalls_test.cpp threads_test.cpp)
 
-# ThreadSanitizer has nothing to find on one thread, and -fno-inline spares it most of the compile time.
+# ThreadSanitizer has nothing to find on one thread.
 if(GUIRA_SANITIZE STREQUAL "thread")
-  guira_add_test(cache_test OPTIMISED SOURCES ${concurrent})
-  target_compile_options(cache_test PRIVATE -fno-inline)
+  guira_add_test(cache_test SOURCES ${concurrent})
 else()
   guira_add_test(cache_test SOURCES ${concurrent} callbacks_test.cpp calls_test.cpp timer_tree_test.cpp)
 endif()

@@ -3,10 +3,9 @@ set(sequential
   calls_test.cpp capacity_test.cpp construction_test.cpp exceptions_test.cpp hash_test.cpp reentry_test.cpp
   set_test.cpp two_keys_test.cpp types_test.cpp)
 
-# ThreadSanitizer has nothing to find on one thread, and -fno-inline spares it most of the compile time.
+# ThreadSanitizer has nothing to find on one thread.
 if(GUIRA_SANITIZE STREQUAL "thread")
-  guira_add_test(map_test OPTIMISED SOURCES ${concurrent})
-  target_compile_options(map_test PRIVATE -fno-inline)
+  guira_add_test(map_test SOURCES ${concurrent})
 elseif(GUIRA_SANITIZE OR CMAKE_CROSSCOMPILING)
   guira_add_test(map_test SOURCES ${concurrent} ${sequential})
 else()
