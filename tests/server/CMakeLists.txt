@@ -28,10 +28,11 @@ endforeach()
 
 if(GUIRA_SANITIZE MATCHES address AND CMAKE_CXX_COMPILER_ID STREQUAL Clang)
   # The protocols are compiled again, so that their branches, and not the cache's, guide the search.
+  # Optimising them costs less time than it saves in the run.
   get_target_property(protocol_sources guira_server_protocol SOURCES)
   list(TRANSFORM protocol_sources PREPEND "${PROJECT_SOURCE_DIR}/src/server/")
   add_executable(server_fuzz fuzz_session.cpp ${protocol_sources})
-  target_compile_options(server_fuzz PRIVATE -fsanitize=fuzzer)
+  target_compile_options(server_fuzz PRIVATE -fsanitize=fuzzer -O1)
   target_link_options(server_fuzz PRIVATE -fsanitize=fuzzer)
   target_link_libraries(server_fuzz PRIVATE guira_server_store)
   set_target_properties(server_fuzz PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/tests/bin")
