@@ -56,7 +56,7 @@ int run_all(const std::vector<scenario>& chosen, const effort& wanted) {
 
 int main(int argc, char** argv) {
   CLI::App app(
-      "Runs guira's own code, with tiny buckets, under a controlled scheduler. See docs/testing.md.");
+      "Runs guira's own code, with tiny buckets, under a controlled scheduler. See tests/explore/README.md.");
   effort wanted;
   std::vector<std::string> prefixes;
   bool list = false;
