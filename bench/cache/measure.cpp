@@ -117,7 +117,7 @@ void compare_replays(const cache_settings& settings) {
 void compare_memory(const cache_settings& settings) {
   // Three times what fits, so that whatever evictions leave behind is counted.
   const auto requests = keys_below(3 * settings.entries);
-  std::printf("\nResident bytes an entry beyond key and value, at %zu entries\n\n", settings.entries);
+  std::printf("\nResident bytes per entry beyond key and value, at %zu entries\n\n", settings.entries);
   std::printf("| Cache | Bytes |\n|---|---|\n");
   for (const contender& each : contenders) {
     std::fflush(stdout);

@@ -71,7 +71,7 @@ def rate_lines(
             panel.plot(list(points), rates, marker="o", markersize=4, **line_style(results, label))
         panel.set_title(description, fontsize=10)
         panel.set(xlabel=axis, ylim=(0, None))
-    panels[0].set_ylabel("million calls a second")
+    panels[0].set_ylabel("million calls per second")
     add_legend(panels)
     return figure
 
@@ -88,47 +88,46 @@ def memory(results: Results) -> Figure | None:
         peaks = [or_gap(results.figure(cell, label, f"curve_peak_{size}")) for size in sizes]
         panel.plot([size / 1e6 for size in sizes], peaks, **line_style(results, label))
     panel.axhline(16, color="#777777", linestyle=":", label="the entry itself")
-    panel.set(xlabel="million entries", ylabel="bytes an entry", ylim=(0, None))
+    panel.set(xlabel="million entries", ylabel="bytes per entry", ylim=(0, None))
     add_legend([panel])
     return figure
 
 
-def draw_ratios(results: Results, panel: Axes, rows: Sequence[Sequence[Cell]], peers: Sequence[str]) -> None:
-    for index, peer in enumerate(peers):
-        offset = 0.6 * (index + 0.5) / len(peers) - 0.3
-        label: str | None = peer
-        for place, cells in enumerate(rows):
-            found = [ratio for cell in cells if (ratio := results.against(cell, peer))]
-            if middle := mean(found):
-                values = [ratio.value for ratio in found]
-                panel.plot([min(values), max(values)], [place + offset] * 2, color=colour(results, peer), alpha=0.4)
-                panel.plot(middle, place + offset, "o", color=colour(results, peer), markersize=5, label=label)
-                label = None
-    panel.axvline(1, color=COLOURS["guira"], zorder=1)
-    panel.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
-    panel.set_xticks([0.5, 1, 2, 4, 8, 16], ["½", "1", "2", "4", "8", "16"])
-    panel.minorticks_off()
+def mean_ratio(results: Results, cells: Sequence[Cell], peer: str) -> float:
+    return or_gap(mean(results.against(cell, peer) for cell in cells))
+
+
+def draw_ratios(panel: Axes, rows: Sequence[Sequence[float]]) -> None:
+    """A grid of ratios, blue above 1 and red below. Half and twice are equally dark."""
+    panel.imshow([[math.log2(ratio) for ratio in row] for row in rows], cmap="RdBu", vmin=-2, vmax=2, aspect="auto")
+    for y, row in enumerate(rows):
+        for x, ratio in enumerate(row):
+            if not math.isnan(ratio):
+                ink = "white" if abs(math.log2(ratio)) > 1.2 else "black"
+                panel.text(x, y, f"{ratio:.2f}", ha="center", va="center", color=ink, fontsize=9)
+    panel.grid(False)
+    panel.spines[:].set_visible(False)
+    panel.tick_params(length=0, labelsize=9)
 
 
 def ratios(results: Results) -> Figure | None:
+    """Only the two closest peers: the tables have the others, whose ratios would swamp these."""
     cells = results.headline_cells()
-    peers = results.peers(cells)
+    peers = sorted(results.peers(cells), key=lambda peer: mean_ratio(results, cells, peer))[:2]
     if not peers or "guira" not in results.maps(cells):
         return None
-    kinds = by_kind(results, cells)
+    kinds = {kind: by_description(results, part) for kind, part in by_kind(results, cells).items()}
     names = list(by_description(results, cells))
-    title = "guira's throughput over each peer's: right of the line, guira is faster"
-    figure, panels = new_figure(title, len(kinds), 3.4 + 2.15 * len(kinds), 1.2 + 0.33 * len(names))
-    for panel, (kind, part) in zip(panels, kinds.items(), strict=True):
-        rows = by_description(results, part)
-        draw_ratios(results, panel, [rows.get(name, []) for name in names], peers)
-        panel.set_title(kind, fontsize=10)
+    title = "guira's throughput divided by that of its closest peers: in red cells, guira is slower"
+    figure, panels = new_figure(title, len(peers), 10, 1.5 + 0.28 * len(names))
+    for panel, peer in zip(panels, peers, strict=True):
+        draw_ratios(
+            panel, [[mean_ratio(results, kind.get(name, []), peer) for kind in kinds.values()] for name in names]
+        )
+        panel.set_title(peer, fontsize=11)
+        panel.set_xticks(range(len(kinds)), [kind.replace(" ", "\n") for kind in kinds])
         panel.set_yticks(range(len(names)), names if panel is panels[0] else [""] * len(names))
-    limits = [limit for panel in panels for limit in panel.get_xlim()]
-    for panel in panels:
-        panel.set_xlim(min(limits), max(limits))
-    figure.supxlabel("A dot is the mean over sizes and thread counts, and its line their range", fontsize=9)
-    add_legend(panels)
+    figure.supxlabel("Each cell is the geometric mean over sizes and thread counts", fontsize=9)
     return figure
 
 
@@ -138,7 +137,7 @@ def scaling(results: Results) -> Figure | None:
     ]
     if not cells:
         return None
-    title = f"Throughput by threads, at {short_size(cells[0].size)} entries: mean of the kinds"
+    title = f"Throughput by threads, at {short_size(cells[0].size)} entries: mean of the four kinds of entry"
     figure = rate_lines(results, title, cells, "threads", lambda cell: cell.threads)
     counts = sorted({cell.threads for cell in cells})
     for panel in figure.axes:

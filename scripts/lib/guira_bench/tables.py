@@ -104,7 +104,7 @@ def scaling_tables(results: Results) -> Iterator[str]:
         gains = [mean(results.against_one_thread(cell, label) for cell in part) for label in maps]
         rows.append([description, str(threads), *map(number, gains)])
     if rows:
-        title = f"Throughput over that of one thread, at {short_size(cells[0].size)} entries: mean of the kinds"
+        title = f"Throughput divided by that of one thread, at {short_size(cells[0].size)} entries: mean of the kinds"
         yield table(title, ["Workload", "Threads", *maps], rows)
 
 
@@ -128,7 +128,7 @@ def memory_tables(results: Results) -> Iterator[str]:
         else:
             rows.append(row(cell, "reserved", "bytes_per_entry", one_decimal))
     if rows:
-        title = "Resident bytes an entry; while growing, from a tenth of the size on"
+        title = "Resident bytes per entry; while growing, from a tenth of the size on"
         yield table(title, ["Entries", "Map is", *maps], rows, 2)
     if growing:
         rows = [row(cell, name, f"ns_{name}", duration) for cell in growing for name in QUANTILES]
@@ -142,7 +142,7 @@ def preamble(results: Results) -> str:
     lines = [
         f"Processor: {context['processor']}. Cores: {results.cores}.",
         f"Probe: {context['simd_target']}. Compiler: {context['compiler']}.",
-        "Throughput is in millions of calls a second, and × is guira's over a peer's in the same turn.",
+        "Throughput is in millions of calls per second, and × is guira's divided by a peer's in the same turn.",
         "Each figure is a median over the turns, and ± is half of their interquartile range.",
         "A large map is filled once a round, in many turns, and one such fill has no ±.",
     ]
