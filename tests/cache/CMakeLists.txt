@@ -1,10 +1,8 @@
-set(concurrent ageing_test.cpp bound_test.cpp loading_test.cpp stalls_test.cpp threads_test.cpp)
+guira_add_test(cache_test SOURCES ageing_test.cpp bound_test.cpp loading_test.cpp stalls_test.cpp threads_test.cpp)
 
 # ThreadSanitizer has nothing to find on one thread.
-if(GUIRA_SANITIZE STREQUAL "thread")
-  guira_add_test(cache_test SOURCES ${concurrent})
-else()
-  guira_add_test(cache_test SOURCES ${concurrent} callbacks_test.cpp calls_test.cpp timer_tree_test.cpp)
+if(NOT GUIRA_SANITIZE STREQUAL "thread")
+  target_sources(cache_test PRIVATE callbacks_test.cpp calls_test.cpp timer_tree_test.cpp)
 endif()
 
 # One thread and long traces: a sanitizer or an emulator would add only time. It asks glibc about the heap.
