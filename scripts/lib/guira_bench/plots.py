@@ -137,7 +137,7 @@ def scaling(results: Results) -> Figure | None:
     ]
     if not cells:
         return None
-    title = f"Throughput by threads, at {short_size(cells[0].size)} entries: mean of the four kinds of entry"
+    title = f"Throughput by threads, at {short_size(cells[0].size)} entries: mean of the kinds of entry"
     figure = rate_lines(results, title, cells, "threads", lambda cell: cell.threads)
     counts = sorted({cell.threads for cell in cells})
     for panel in figure.axes:
