@@ -1,6 +1,8 @@
 // guira::cache: a bounded cache for multithreaded servers. docs/cache.md is its manual.
 //
-//  1. A hit takes no lock, whatever Key and T are, except to extend an idle_ttl or to begin a refresh.
+//  1. A hit takes no lock, except to extend an idle_ttl, to begin a refresh, or to visit a value that may be
+//  a
+//     raw pointer or a view.
 //  2. When all writers have returned, weight() is at most max_weight and is the sum of the entries' weights.
 //  3. An entry is never returned after its deadline.
 //  4. If a put, erase or clear returns while that key is being loaded, the loaded value is not stored.
@@ -34,7 +36,7 @@
 namespace guira {
 
 // Neither copyable nor movable.
-template <class Key, class T, class Hash = guira::hash<Key>, class KeyEqual = std::equal_to<>>
+template <class Key, class T, class Hash = guira::hash<Key>, class KeyEqual = detail::default_equal<Key>>
 class cache {
   using store = detail::cache_store<Key, T, Hash, KeyEqual, detail::default_tuning>;
 
@@ -58,8 +60,8 @@ class cache {
     return store_.find(as_key(key));
   }
 
-  // Calls f(const T&) if the key is present, under no lock. The value stays valid until f returns, even if it
-  // is removed meanwhile.
+  // Calls f(const T&) if the key is present. The value stays valid until f returns, even if it is removed
+  // meanwhile. No lock is held, unless the value may point to something that its removal frees.
   template <class K = Key, class F>
   bool visit(const K& key, F&& f) const {
     static_assert(std::invocable<F&, const T&>, "guira: visit() needs a callback that takes (const T&)");
@@ -78,14 +80,16 @@ class cache {
   template <class K = Key, class V = T>
     requires std::constructible_from<Key, K> && std::constructible_from<T, V>
   bool put(K&& key, V&& value) {
-    return store_.put(std::forward<K>(key), std::forward<V>(value), store_.default_ttl());
+    return store_.put(detail::check_range<Key>(std::forward<K>(key)), std::forward<V>(value),
+                      store_.default_ttl());
   }
 
   // With a `ttl` of zero or less, the entry expires at once.
   template <class K = Key, class V = T, class Rep, class Period>
     requires std::constructible_from<Key, K> && std::constructible_from<T, V>
   bool put(K&& key, V&& value, std::chrono::duration<Rep, Period> ttl) {
-    return store_.put(std::forward<K>(key), std::forward<V>(value), detail::to_lifetime(ttl));
+    return store_.put(detail::check_range<Key>(std::forward<K>(key)), std::forward<V>(value),
+                      detail::to_lifetime(ttl));
   }
 
   // If the key is absent, calls load() or load(load_context&) under no lock, and stores the result.

@@ -26,7 +26,7 @@
 
 namespace guira {
 
-template <class Key, class T, class Hash = guira::hash<Key>, class KeyEqual = std::equal_to<>,
+template <class Key, class T, class Hash = guira::hash<Key>, class KeyEqual = detail::default_equal<Key>,
           class Allocator = std::allocator<std::pair<const Key, T>>>
 class map : public detail::basic_map<Key, T, Hash, KeyEqual, Allocator> {
   using base = detail::basic_map<Key, T, Hash, KeyEqual, Allocator>;
@@ -44,7 +44,7 @@ class map : public detail::basic_map<Key, T, Hash, KeyEqual, Allocator> {
 };
 
 namespace pmr {
-template <class Key, class T, class Hash = guira::hash<Key>, class KeyEqual = std::equal_to<>>
+template <class Key, class T, class Hash = guira::hash<Key>, class KeyEqual = detail::default_equal<Key>>
 using map = guira::map<Key, T, Hash, KeyEqual, std::pmr::polymorphic_allocator<std::pair<const Key, T>>>;
 }  // namespace pmr
 

@@ -20,7 +20,7 @@
 
 namespace guira {
 
-template <class Key, class Hash = guira::hash<Key>, class KeyEqual = std::equal_to<>,
+template <class Key, class Hash = guira::hash<Key>, class KeyEqual = detail::default_equal<Key>,
           class Allocator = std::allocator<Key>>
 class set : public detail::basic_set<Key, Hash, KeyEqual, Allocator> {
   using base = detail::basic_set<Key, Hash, KeyEqual, Allocator>;
@@ -38,7 +38,7 @@ class set : public detail::basic_set<Key, Hash, KeyEqual, Allocator> {
 };
 
 namespace pmr {
-template <class Key, class Hash = guira::hash<Key>, class KeyEqual = std::equal_to<>>
+template <class Key, class Hash = guira::hash<Key>, class KeyEqual = detail::default_equal<Key>>
 using set = guira::set<Key, Hash, KeyEqual, std::pmr::polymorphic_allocator<Key>>;
 }  // namespace pmr
 

@@ -42,7 +42,8 @@ concept takes_entry =
 // Runs body(i) in parallel for each i below `parts`. Tasks claim the values of i in increasing order.
 //
 // No exception may reach oneTBB. It would cancel any parallel algorithms that other callbacks are running,
-// and those would silently return wrong results.
+// and those would silently return wrong results. For the same reason each part has a context of its own,
+// which is all that a callback can cancel.
 struct in_current_arena {
   template <std::invocable<std::size_t> Body>
   void operator()(std::size_t parts, const Body& body) const {
@@ -58,15 +59,21 @@ struct in_current_arena {
         if (!failed.exchange(true, relaxed)) first_failure = std::current_exception();
       }
     };
-    // Cancelling the caller's task group must neither skip parts nor cancel algorithms that callbacks run.
-    tbb::task_group_context context(tbb::task_group_context::isolated);
-    tbb::this_task_arena::isolate([&] { tbb::parallel_for(std::size_t{0}, parts, run_part, context); });
+    run_apart(parts, [&](std::size_t /*task*/) { run_apart(1, run_part); });
     if (first_failure) std::rethrow_exception(first_failure);
+  }
+
+ private:
+  // Cancelling the caller's context neither skips these tasks nor cancels the algorithms that they run.
+  template <std::invocable<std::size_t> Task>
+  static void run_apart(std::size_t count, const Task& task) {
+    tbb::task_group_context context(tbb::task_group_context::isolated);
+    tbb::this_task_arena::isolate([&] { tbb::parallel_for(std::size_t{0}, count, task, context); });
   }
 };
 
 // In place of std::ranges::subrange, which Clang 14 cannot compile from libstdc++.
-template <std::forward_iterator Iterator>
+template <std::forward_iterator Iterator, bool GivesUpElements>
 struct slice {
   Iterator begin() const { return first; }
   Iterator end() const { return last; }
@@ -74,6 +81,9 @@ struct slice {
   Iterator first;
   Iterator last;
 };
+
+template <std::forward_iterator Iterator, bool GivesUpElements>
+inline constexpr bool gives_up_elements<slice<Iterator, GivesUpElements>> = GivesUpElements;
 
 }  // namespace detail
 
@@ -117,10 +127,7 @@ std::size_t parallel_erase_if(Map& map, Predicate&& predicate) {
 // Returns the number inserted.
 template <detail::map_or_set Map, std::ranges::forward_range Range>
 std::size_t parallel_insert(Map& map, Range&& elements) {
-  using slice = detail::slice<std::ranges::iterator_t<Range>>;
-  using plain = std::remove_cvref_t<Range>;
-  constexpr bool expiring = !std::is_reference_v<Range> && !std::ranges::enable_view<plain> &&
-                            !std::ranges::enable_borrowed_range<plain>;
+  using slice = detail::slice<std::ranges::iterator_t<Range>, detail::gives_up_elements<Range>>;
   constexpr int slice_length = 1024;
 
   // slot_count() throws reentry_error if this thread is in one of the map's callbacks or holds its view. That
@@ -137,9 +144,7 @@ std::size_t parallel_insert(Map& map, Range&& elements) {
 
   std::atomic<std::size_t> inserted = 0;
   detail::in_current_arena{}(slices.size(), [&](std::size_t part) {
-    // insert_batch moves from the elements if it is given an rvalue.
-    using argument = std::conditional_t<expiring, slice&&, slice&>;
-    inserted.fetch_add(map.insert_batch(static_cast<argument>(slices[part])), std::memory_order_relaxed);
+    inserted.fetch_add(map.insert_batch(slice(slices[part])), std::memory_order_relaxed);
   });
   return inserted.load(std::memory_order_relaxed);
 }

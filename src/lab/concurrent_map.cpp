@@ -158,11 +158,11 @@ report map_search(const settings& given) {
   check_sizes(given);
   report result{{"slots", "search_bound", "stash_size", "trials", "lowest_load", "median_load"}, {}};
   for (const std::size_t slots : given.sizes) {
+    add_search_bound<16>(result, given, slots);
+    add_search_bound<32>(result, given, slots);
+    add_search_bound<64>(result, given, slots);
     add_search_bound<128>(result, given, slots);
     add_search_bound<256>(result, given, slots);
-    add_search_bound<512>(result, given, slots);
-    add_search_bound<1024>(result, given, slots);
-    add_search_bound<2048>(result, given, slots);
   }
   return result;
 }

@@ -14,6 +14,24 @@
 #include "support/threads.hpp"
 
 namespace guira::test {
+
+struct seat {
+  int row;
+  int number;
+};
+
+}  // namespace guira::test
+
+template <>
+struct std::hash<guira::test::seat> {
+  std::size_t operator()(guira::test::seat key) const { return static_cast<std::size_t>(key.row); }
+};
+template <>
+struct std::equal_to<guira::test::seat> {
+  bool operator()(guira::test::seat a, guira::test::seat b) const { return a.row == b.row; }
+};
+
+namespace guira::test {
 namespace {
 
 using namespace std::chrono_literals;
@@ -127,6 +145,50 @@ TEST(CacheCallbacks, MayMoveFromTheCallersKey) {
   subject.compute(key, [&](auto& entry) { entry.emplace(std::move(key)), entry.expire_after(1h); });
   EXPECT_EQ(subject.find(long_key), long_key);
   EXPECT_EQ(subject.size(), 1U);
+}
+
+// It cannot be copied, so each new value needs a key made from the caller's argument.
+struct unique_name {
+  explicit unique_name(int given) : number(std::make_unique<int>(given)) {}
+
+  std::unique_ptr<int> number;
+};
+
+struct by_name {
+  using is_transparent = void;
+
+  static int number_of(int number) { return number; }
+  static int number_of(const unique_name& name) { return *name.number; }
+
+  std::size_t operator()(const auto& key) const { return static_cast<std::size_t>(number_of(key)); }
+  bool operator()(const auto& a, const auto& b) const { return number_of(a) == number_of(b); }
+};
+
+TEST(CacheCallbacks, StoreNothingUnderAKeyThatTheyChanged) {
+  cache<unique_name, int, by_name, by_name> subject(10);
+  int key = 1;
+  EXPECT_THROW(subject.compute(key, [&](auto& entry) { entry.emplace(++key); }), std::logic_error);
+  EXPECT_TRUE(subject.empty());
+}
+
+TEST(CacheCallbacks, AreRefusedTheValueOfAnAbsentKey) {
+  EXPECT_THROW(int_cache(10).compute(1, [](auto& entry) { ++*entry; }), std::logic_error);
+}
+
+TEST(CacheKeys, ThatDoNotFitAreAbsentAndCannotBeStored) {
+  constexpr std::int64_t beyond_seven = (std::int64_t{1} << 32) + 7;
+  int_cache subject(10);
+  subject.put(std::int64_t{7}, 100);
+  EXPECT_FALSE(subject.find(beyond_seven) || subject.contains(beyond_seven) || subject.erase(beyond_seven));
+  EXPECT_THROW(subject.put(beyond_seven, 1), std::out_of_range);
+  EXPECT_THROW(subject.find_or_load(beyond_seven, [] { return 1; }), std::out_of_range);
+  EXPECT_EQ(subject.find(std::int64_t{7}), 100);
+}
+
+TEST(CacheKeys, AreComparedByTheUsersEqualTo) {
+  cache<seat, int> subject(10);
+  subject.put(seat{1, 1}, 100);
+  EXPECT_EQ(subject.find(seat{1, 2}), 100);
 }
 
 TEST(CacheCallbacks, ACopyThatComputeMakesMayNotCallTheCache) {

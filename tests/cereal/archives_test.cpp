@@ -1,4 +1,5 @@
 // Saving and loading, against what cereal does with the standard containers.
+#include <array>
 #include <atomic>
 #include <cstdint>
 #include <memory>
@@ -6,6 +7,7 @@
 #include <vector>
 
 #include <cereal/types/atomic.hpp>
+#include <cereal/types/base_class.hpp>
 #include <cereal/types/map.hpp>
 #include <cereal/types/memory.hpp>
 
@@ -45,6 +47,34 @@ class Archives : public testing::Test {
   }
 };
 TYPED_TEST_SUITE(Archives, archive_formats, );
+
+struct numbered {
+  void serialize(auto& archive) { archive(number); }
+
+  u64 number = 0;
+};
+
+// An archive skips such a base if it has loaded one at the same address before.
+struct with_virtual_base : virtual numbered {
+  explicit with_virtual_base(u64 given = 0) { number = given; }
+
+  void serialize(auto& archive) { archive(cereal::virtual_base_class<numbered>(this)); }
+  bool operator==(const with_virtual_base& other) const { return number == other.number; }
+};
+
+struct by_its_number {
+  std::size_t operator()(const numbered& key) const { return key.number; }
+};
+
+TEST(VirtualBases, OfKeysAndValuesAreAllLoadedThoughOneArchiveHasSeveralMaps) {
+  using map_type = map<with_virtual_base, with_virtual_base, by_its_number>;
+  std::array<map_type, 3> saved;
+  std::array<map_type, 3> loaded;
+  for (u64 key = 0; key < 900; ++key) saved[key % 3].try_emplace(with_virtual_base(key), value_for(key));
+  binary::load(binary::bytes_of(saved[0], saved[1], saved[2]), loaded[0], loaded[1], loaded[2]);
+  for (u64 key = 0; key < 900; ++key)
+    ASSERT_EQ(loaded[key % 3].find(with_virtual_base(key)).value().number, value_for(key));
+}
 
 TYPED_TEST(Archives, PassBetweenOurContainersAndTheStandardOnes) {
   for (const u64 count : {0U, 1U, 2000U}) {

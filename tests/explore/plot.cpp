@@ -98,6 +98,8 @@ class performance {
         return note_read(map_->find(key));
       case verb::find_in_batch:
         return note_read(map_->find_in_batch(key));
+      case verb::visit:
+        return note_read(map_->visit(key));
       case verb::borrow: {
         const std::size_t index = loans_.size();
         loans_.push_back({key});

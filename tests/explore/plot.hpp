@@ -22,6 +22,7 @@ inline key_id double_of(key_id original) { return original + (key_id{1} << 32); 
 enum class verb {
   find,
   find_in_batch,
+  visit,
   insert,
   insert_through_view,
   update,

@@ -167,19 +167,30 @@ class map_of final : public subject {
     return found;
   }
 
+  value_id visit(key_id key) override {
+    value_id found = absent;
+    map_.visit(Key(key), [&](const Value& value) {
+      found = visited_[thread_index()] = id_of(value);
+      static_cast<void>(step_.load(relaxed));  // lets another thread run
+      require(id_of(value) == found, "an entry changed under its visit");
+      visited_[thread_index()] = absent;
+    });
+    return found;
+  }
+
   value_id update(key_id key, value_id value) override {
     exchange change{value};
     map_.update(Key(key), change);
-    return change.old;
+    return replaced(change.old);
   }
 
   value_id upsert(key_id key, value_id value) override {
     exchange change{value};
     map_.upsert(Key(key), change, value);
-    return change.old;
+    return replaced(change.old);
   }
 
-  value_id extract(key_id key) override { return id_or_absent(map_.extract(Key(key))); }
+  value_id extract(key_id key) override { return replaced(id_or_absent(map_.extract(Key(key)))); }
   bool insert(key_id key, value_id value) override { return map_.insert(Key(key), Value(value)); }
 
   bool insert_through_view(key_id key, value_id value) override {
@@ -214,6 +225,7 @@ class map_of final : public subject {
     const auto walked = static_cast<std::size_t>(std::distance(view.begin(), view.end()));
     const contents before = contents_of(view);
     require(scans_showing_ == 0, "a view began while a scan's callback was running");
+    require(std::ranges::count(visited_, absent) == std::ssize(visited_), "a view began during a visit");
     require(size == before.count && walked == size, "a view's size(), iterators and scan disagree");
     const value_id value = id_or_absent(view.extract(Key(key)));
     require(value == absent || view.insert(Key(key), value), "a key came back under a view");
@@ -292,6 +304,14 @@ class map_of final : public subject {
 
   static value_id id_or_absent(const std::optional<Value>& value) { return value ? id_of(*value) : absent; }
 
+  // A value that has been replaced or erased may have been freed, so no visit may still have it.
+  value_id replaced(value_id old) const {
+    require(old == absent || std::ranges::count(visited_, old) == 0,
+            "a write ended during a visit of its entry");
+    return old;
+  }
+
+  std::array<value_id, max_threads + 1> visited_{};  // by each thread, just now
   account account_;
   unsigned scans_showing_ = 0;
   controlled_atomic<int> step_;

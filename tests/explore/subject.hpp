@@ -55,6 +55,8 @@ class subject {
   // Each of these returns the value that the key had.
   virtual value_id find(key_id key) = 0;
   virtual value_id find_in_batch(key_id key) = 0;
+  // Fails if another callback gets to change or erase the entry meanwhile, or a view begins.
+  virtual value_id visit(key_id key) = 0;
   virtual value_id update(key_id key, value_id value) = 0;
   virtual value_id upsert(key_id key, value_id value) = 0;
   virtual value_id extract(key_id key) = 0;

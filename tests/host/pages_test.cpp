@@ -4,12 +4,17 @@
 #include <gtest/gtest.h>
 #include <malloc.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
+#include <cstdlib>
 #include <fstream>
+#include <iterator>
 #include <string>
+#include <vector>
 
 #include "support/process.hpp"
 
@@ -72,11 +77,33 @@ TEST_F(HugePages, AreAskedForAgainByGrowth) {
   EXPECT_GT(bytes_flagged("hg"), 10 * million);
 }
 
-TEST_F(HugePages, LeaveNoAdviceOnTheHeap) {
-  // Keeps even large blocks on the heap, where their addresses go to the next caller of malloc.
+// Once a process has locked all its memory, the pages of a new mapping are resident at once.
+TEST_F(HugePages, AreAskedForAndCountedUnderMlockall) {
+  if (mlockall(MCL_FUTURE) != 0) GTEST_SKIP() << "this process may not lock its memory";
+  try {
+    const std::size_t before = resident_bytes();
+    wide_numbers table(million / 8);
+    EXPECT_GT(bytes_flagged("hg"), 2 * million);
+    table.reserve(million / 7);
+    EXPECT_NEAR(static_cast<double>(table.memory_usage()), static_cast<double>(resident_bytes() - before),
+                400'000);
+  } catch (const std::bad_alloc&) {
+    munlockall();
+    GTEST_SKIP() << "this process may not lock so much memory";
+  }
+  munlockall();
+}
+
+// The heap is marked, and told to keep even large blocks.
+TEST(Pages, OfTheHeapKeepTheirSettingsAndGetNoAdvice) {
+  constexpr std::size_t bytes = 64 << 20;
   mallopt(M_MMAP_MAX, 0);
   mallopt(M_TRIM_THRESHOLD, 1 << 30);
-  const std::size_t refused_before = bytes_flagged("nh");
+  char* const heap = static_cast<char*>(std::aligned_alloc(detail::page_size(), bytes));
+  ASSERT_EQ(madvise(heap, bytes, MADV_DONTDUMP), 0);
+  std::free(heap);
+  const auto flags = [] { return std::array{bytes_flagged("dd"), bytes_flagged("hg"), bytes_flagged("nh")}; };
+  const auto before = flags();
   for (const bool shrinks : {false, true}) {
     {
       wide_numbers reserved(million);
@@ -85,19 +112,46 @@ TEST_F(HugePages, LeaveNoAdviceOnTheHeap) {
       grown.reserve(million / 2);
       if (shrinks) reserved.shrink_to_fit(), grown.shrink_to_fit();
     }
-    EXPECT_EQ(bytes_flagged("hg"), 0U);
-    EXPECT_EQ(bytes_flagged("nh"), refused_before);
+    EXPECT_EQ(flags(), before);
   }
 }
 
-// As a replaced operator new may give it.
-TEST(Pages, ThatAreSharedTakeNoAdvice) {
-  constexpr std::size_t bytes = 1 << 20;
-  for (const int kind : {MAP_PRIVATE, MAP_SHARED}) {
-    auto* const pages =
-        static_cast<char*>(mmap(nullptr, bytes, PROT_READ | PROT_WRITE, kind | MAP_ANONYMOUS, -1, 0));
-    EXPECT_EQ(detail::page_range(pages, pages + bytes).is_ordinary_memory(), kind == MAP_PRIVATE);
-    munmap(pages, bytes);
+std::size_t mapping_count() {
+  std::ifstream mappings("/proc/self/maps");
+  return static_cast<std::size_t>(std::count(std::istreambuf_iterator<char>(mappings), {}, '\n'));
+}
+
+// Linux allows a process some 65,000.
+TEST(Pages, OfAShrunkTableAreFewMappings) {
+  const std::size_t before = mapping_count();
+  std::vector<wide_numbers> tables(20);
+  for (wide_numbers& table : tables) {
+    table.reserve(million / 4);
+    fill(table, 100);
+    table.shrink_to_fit();
+    EXPECT_LT(table.memory_usage(), 20'000U);
+  }
+  EXPECT_LE(mapping_count(), before + 2 * tables.size());
+}
+
+TEST(Pages, OfAFailedReserveAllGoBack) {
+  const auto address_space = [] { return read_labelled_number("/proc/self/status", "VmSize:") * 1024; };
+  for (const std::size_t entries : {0U, 1U}) {
+    wide_numbers table;
+    fill(table, entries);
+    const auto sizes = [&] { return std::array{table.memory_usage(), table.capacity(), address_space()}; };
+    const auto before = sizes();
+
+    // Enough for the largest segment, and not for all.
+    rlimit limit{};
+    ASSERT_EQ(getrlimit(RLIMIT_AS, &limit), 0);
+    const rlimit lowered{address_space() + 150 * million, limit.rlim_max};
+    ASSERT_EQ(setrlimit(RLIMIT_AS, &lowered), 0);
+    EXPECT_THROW(table.reserve(8 * million), std::bad_alloc);
+    ASSERT_EQ(setrlimit(RLIMIT_AS, &limit), 0);
+    EXPECT_EQ(sizes(), before);
+    fill(table, 100'000);
+    EXPECT_EQ(table.size(), 100'000U);
   }
 }
 

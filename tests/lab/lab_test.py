@@ -154,7 +154,7 @@ class Results(unittest.TestCase):
     def test_a_wider_search_and_a_larger_stash_reach_higher_loads(self):
         table = rows("map-search --slots 32768 --trials 3")
         load = {(row["search_bound"], row["stash_size"]): row["median_load"] for row in table}
-        self.assertTrue(0.97 < load[128, 0] < load[128, 8] < load[2048, 8] < 1)
+        self.assertTrue(0.97 < load[16, 0] < load[16, 8] < load[256, 8] < 1)
 
     def test_a_long_run_shows_progress(self):
         command = [LAB, "stash", "--trials", "100000000", "--threads", "1"]

@@ -327,6 +327,36 @@ TEST(Batches, TakeAnySuitableRange) {
   EXPECT_EQ(batch_answers(table, std::deque<u64>{3, 4, 2}), expected);
 }
 
+// Like boost::iterator_range, it does not say that it is a view.
+template <class Iterator>
+struct bounds {
+  Iterator begin() const { return first; }
+  Iterator end() const { return last; }
+
+  Iterator first;
+  Iterator last;
+};
+
+TEST(Batches, MoveOnlyFromARangeThatOwnsItsElements) {
+  const auto text = from_number<std::string>(1);
+  std::vector<std::pair<std::string, std::string>> pairs{{text, text}};
+  EXPECT_EQ(string_map().insert_batch(bounds<decltype(pairs.begin())>{pairs.begin(), pairs.end()}), 1U);
+  EXPECT_EQ(pairs[0].first + pairs[0].second, text + text);
+
+  const void* const buffer = pairs[0].second.data();
+  string_map table;
+  table.insert_batch(std::move(pairs));
+  EXPECT_EQ(table.extract(text)->data(), buffer);
+}
+
+TEST(Compute, RefusesTheValueOfAnAbsentKey) {
+  number_map numbers;
+  string_map strings;
+  EXPECT_THROW(numbers.compute(1, [](auto& entry) { ++*entry; }), std::logic_error);
+  EXPECT_THROW(strings.compute("key", [](auto& entry) { entry->clear(); }), std::logic_error);
+  EXPECT_TRUE(numbers.empty() && strings.empty());
+}
+
 TEST(Batches, LeaveTheOwnerOfASpanItsStrings) {
   std::vector<std::pair<std::string, std::string>> pairs{{"key", "value"}};
   string_map table;

@@ -170,7 +170,7 @@ TEST(Lookups, WriteNoSharedMemory) {
 
   ASSERT_EQ(mprotect(pages, bytes, PROT_READ), 0);
   EXPECT_EQ(count_range(*table, 0, 2 * count), count);
-  EXPECT_TRUE(table->contains(1) && table->visit(1, [](u64) {}));
+  EXPECT_TRUE(table->contains(1));
   EXPECT_EQ(table->find_batch(std::vector<u64>{1, count}, [](std::size_t, u64) {}), 1U);
   ASSERT_EQ(mprotect(pages, bytes, PROT_READ | PROT_WRITE), 0);
   std::destroy_at(table);
@@ -224,6 +224,7 @@ TEST(Waiters, SleepBehindASlowCallbackOrAView) {
     expect_waiters_to_sleep<number_map>(in_update);
     expect_waiters_to_sleep<string_map>(in_update);
     expect_waiters_to_sleep<string_map>(in_visit);
+    expect_waiters_to_sleep<number_map>(in_visit);
     expect_waiters_to_sleep<number_map>(in_view);
   });
 }

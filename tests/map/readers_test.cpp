@@ -1,4 +1,4 @@
-// Hits on types that are read under a lock: once a bucket is mostly read they leave the table alone, and
+// Hits that take a lock: once a bucket is mostly read they leave the table alone, and
 // writers wait for them all the same.
 #include <algorithm>
 #include <array>
@@ -47,10 +47,11 @@ class watched_memory {
                                                 std::pmr::null_memory_resource()};
 };
 
-TEST(Bias, HitsLeaveTheTableAloneFromManyReadsToTheNextWrite) {
+template <class T>
+void expect_hits_to_leave_the_table_alone() {
   watched_memory memory;
-  pmr::map<u64, std::shared_ptr<int>> table(growing(), {}, {}, memory.resource());
-  table.insert(1, nullptr);
+  pmr::map<u64, T> table(growing(), {}, {}, memory.resource());
+  table.insert(1, T());
   const auto hit = [&](const std::function<void()>& inside) {
     table.visit(1, [&](const auto&) { inside(); });
   };
@@ -58,8 +59,13 @@ TEST(Bias, HitsLeaveTheTableAloneFromManyReadsToTheNextWrite) {
     EXPECT_TRUE(memory.is_written_by(hit));
     read_often([&] { hit([] {}); });
     EXPECT_FALSE(memory.is_written_by(hit));
-    table.insert_or_assign(1, nullptr);
+    table.insert_or_assign(1, T());
   }
+}
+
+TEST(Bias, HitsLeaveTheTableAloneFromManyReadsToTheNextWrite) {
+  expect_hits_to_leave_the_table_alone<std::shared_ptr<int>>();
+  expect_hits_to_leave_the_table_alone<u64>();
 }
 
 TEST(Bias, SoDoThoseOfNewThreadsAndNestedCalls) {

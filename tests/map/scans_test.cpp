@@ -167,7 +167,7 @@ TEST(LiveScans, DoNotStopOtherThreads) {
   const u64 wrong = keys_not_shown_once(count, [&](const key_sink& show) {
     u64 visits = 0;
     paused_call scan([&](const auto& pause) {
-      table.update_each([&](u64 key, u64) {
+      table.update_each([&](u64 key, u64&) {
         show(key);
         if (++visits == count / 2) pause();
       });

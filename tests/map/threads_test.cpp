@@ -336,31 +336,23 @@ TEST(Freeing, AMapMayBeUsedWhileItsThreadExits) {
 }
 
 // With a constant hash, these keys are in the first bucket, the second, the stash and the overflow area.
-TEST(Stalls, NothingWaitsForALockFreeLookupWhichShowsACopy) {
-  for (const bool in_batch : {false, true}) {
-    for (const u64 key : {0U, 12U, 24U, 32U}) {
-      rig parts;
-      auto table = parts.make<u64>(growing(1000), 0);
-      add_range(table, 0, 33);
-      u64 seen = 0;
-      {
-        const paused_call lookup([&](const auto& pause) {
-          const auto read = [&](const u64& value) { pause(), seen = value; };
-          if (in_batch) {
-            table.find_batch({key}, [&](std::size_t, const u64& value) { read(value); });
-          } else {
-            table.visit(key, read);
-          }
-        });
-        EXPECT_FALSE(table.insert_or_assign(key, u64{0}));
-        EXPECT_TRUE(table.lock_all().erase(key));
-      }
-      EXPECT_EQ(seen, value_for(key));
+TEST(Stalls, NothingWaitsForABatchOfNumbersWhichShowsCopies) {
+  for (const u64 key : {0U, 12U, 24U, 32U}) {
+    rig parts;
+    auto table = parts.make<u64>(growing(1000), 0);
+    add_range(table, 0, 33);
+    u64 seen = 0;
+    {
+      const paused_call lookup([&](const auto& pause) {
+        table.find_batch({key}, [&](std::size_t, const u64& value) { pause(), seen = value; });
+      });
+      EXPECT_FALSE(table.insert_or_assign(key, u64{0}));
+      EXPECT_TRUE(table.lock_all().erase(key));
     }
+    EXPECT_EQ(seen, value_for(key));
   }
 }
 
-// The map doubles over the rounds, so a split is sure to meet the bucket that is held.
 TEST(Stalls, APausedCallbackHoldsUpOnlyItsOwnBucket) {
   constexpr u64 count = 20'000;
   number_map table(growing());

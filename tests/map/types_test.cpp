@@ -2,9 +2,14 @@
 #include <array>
 #include <atomic>
 #include <cmath>
+#include <deque>
 #include <functional>
 #include <memory>
+#include <memory_resource>
 #include <mutex>
+#include <scoped_allocator>
+#include <set>
+#include <span>
 #include <string_view>
 #include <tuple>
 
@@ -33,7 +38,7 @@ static_assert(!storage_of<chars<32>, int>::keeps_hashes && storage_of<chars<33>,
 static_assert(!storage_of<std::tuple<int, double>, int>::keeps_hashes &&
               storage_of<std::tuple<int, std::string>, int>::keeps_hashes);
 
-static_assert(storage_of<std::byte, double>::scans_copies && !storage_of<int, chars<1>>::scans_copies);
+static_assert(storage_of<std::byte, double>::passes_copies && !storage_of<int, chars<1>>::passes_copies);
 
 // A transparent hasher is not enough to spare an argument its conversion.
 static_assert(detail::stands_for_key<const char*, storage_of<std::string, int>> &&
@@ -67,6 +72,64 @@ TEST(Types, MoveOnlyKeysAndValues) {
 
   auto moved = std::move(table);
   for (int key = 0; key <= 500; ++key) ASSERT_EQ(*moved.extract(key).value(), key == 1 ? 100 : -key);
+}
+
+// Its move may throw, and it claims that it can be copied.
+TEST(Types, ADequeOfMoveOnlyElements) {
+  using jobs = std::deque<std::unique_ptr<int>>;
+  std::pmr::unsynchronized_pool_resource pool;
+  pmr::map<int, jobs> source;
+  source.compute(1, [](auto& entry) { entry.emplace().push_back(std::make_unique<int>(7)); });
+  pmr::map<int, jobs> target(&pool);
+  target = std::move(source);
+  EXPECT_EQ(*target.extract(1).value().at(0), 7);
+  EXPECT_TRUE(target.empty());
+}
+
+// Fails the test if an object is destroyed where none was constructed.
+template <class U>
+struct watching_allocator {
+  using value_type = U;
+
+  explicit watching_allocator(std::set<const void*>& objects) : live(&objects) {}
+  template <class Other>
+  watching_allocator(const watching_allocator<Other>& other) : live(other.live) {}
+
+  U* allocate(std::size_t count) { return std::allocator<U>().allocate(count); }
+  void deallocate(U* block, std::size_t count) { std::allocator<U>().deallocate(block, count); }
+
+  template <class Object, class... Args>
+  void construct(Object* place, Args&&... args) {
+    EXPECT_TRUE(live->insert(std::construct_at(place, std::forward<Args>(args)...)).second);
+  }
+  template <class Object>
+  void destroy(Object* place) {
+    EXPECT_EQ(live->erase(place), 1U);
+    std::destroy_at(place);
+  }
+
+  bool operator==(const watching_allocator&) const = default;
+
+  std::set<const void*>* live;
+};
+
+static_assert(detail::destroys_elements<std::scoped_allocator_adaptor<watching_allocator<int>>> &&
+              !detail::destroys_elements<std::scoped_allocator_adaptor<std::allocator<int>>> &&
+              !detail::destroys_elements<std::pmr::polymorphic_allocator<int>>);
+
+TEST(Types, AnAllocatorDestroysWhatItConstructedAndWhereItDid) {
+  using allocator = watching_allocator<std::pair<const u64, u64>>;
+  std::set<const void*> live;
+  {
+    map<u64, u64, hash<u64>, std::equal_to<>, allocator> table{allocator(live)};
+    add_range(table, 0, 1000);
+    table.insert_or_assign(0, value_for(0));
+    drop_range(table, 500, 1000);
+    table.shrink_to_fit();
+    EXPECT_TRUE(holds_exactly(table, 0, 500));
+    EXPECT_EQ(live.size(), 500U);
+  }
+  EXPECT_TRUE(live.empty());
 }
 
 TEST(Types, ValuesThatCannotMoveStayWhereTheyAre) {
@@ -253,6 +316,33 @@ TEST(Callbacks, MayBeFunctionsOrMutableOrMoveOnly) {
   table.update(1, [step = std::make_unique<u64>(1)](u64& value) mutable { return value += ++*step; });
   EXPECT_EQ(table.find(1), 6U);
   EXPECT_EQ(*table.compute(1, [](auto& entry) { return std::make_unique<u64>(*entry); }), 6U);
+}
+
+struct shape {
+  int sides = 0;
+};
+struct square : shape {};
+
+// tests/misuse has the callbacks that are refused.
+TEST(Callbacks, ThatLoseNoWriteAreAccepted) {
+  int object = 0;
+  map<int, int*> pointers{{1, &object}};
+  pointers.update(1, [](int* pointer) { ++*pointer; });
+  pointers.update_each([](auto, auto pointer) { ++*pointer; });
+  EXPECT_EQ(object, 2);
+
+  map<int, square> squares{{1, {}}};
+  squares.update(1, [](shape& any) { ++any.sides; });
+  squares.update(1, [](auto&& value) { return ++value.sides; });
+  squares.update_each([](const auto&, shape& any) { ++any.sides; });
+  squares.update_each([](long, auto& value) mutable { ++value.sides; });
+  squares.update(1, [&](const auto& value) { object = value.sides; });
+  squares.update(1, [&](const shape& any) { object += any.sides; });
+  EXPECT_EQ(object, 8);
+
+  static_assert(
+      !detail::loses_writes<void (*)(std::shared_ptr<int>), std::shared_ptr<int>, std::shared_ptr<int>&>);
+  static_assert(!detail::loses_writes<void (*)(std::span<int>), std::vector<int>, std::vector<int>&>);
 }
 
 TEST(Callbacks, AreNotCopied) {

@@ -1,8 +1,10 @@
 // Each line marked "refused" must give exactly one error: a "guira: " message that matches the pattern.
 // check.py compiles the file once, with GUIRA_MISUSE defined.
+#include <guira/compat/libcuckoo.hpp>
 #include <guira/map.hpp>
 #include <guira/set.hpp>
 
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <string>
@@ -52,6 +54,29 @@ void wrong_callbacks(guira::map<int, int>& table, guira::set<int>& keys, const s
   keys.visit(1, [](int&) {});                               // refused: visit
   keys.find_batch(batch, [](int) {});                       // refused: find_batch
   keys.erase_if([](int) {});                                // refused: erase_if
+}
+
+int successor(int number) { return number + 1; }
+
+void lost_writes(guira::map<int, int>& table, guira::map<int, std::vector<int>>& rows) {
+  auto add_one = [](int number) mutable { ++number; };
+  table.update(1, add_one);                                   // refused: update.*copy
+  table.update(1, std::ref(add_one));                         // refused: update.*copy
+  table.update(1, successor);                                 // refused: update.*copy
+  table.update(1, std::function<void(long)>());               // refused: update.*copy
+  table.update(1, [](const int& n) { return n + 1; });        // refused: update.*copy
+  table.lock_all().update(1, [](auto... n) { (++n, ...); });  // refused: update.*copy
+  table.upsert(1, [](int n) { return n + 1; }, 1);            // refused: upsert.*copy
+  rows.upsert(1, [](auto row) { row.clear(); });              // refused: upsert.*copy
+  table.update_each([](int, int n) { ++n; });                 // refused: update_each.*copy
+  table.update_each([](long, auto n) mutable { ++n; });       // refused: update_each.*copy
+  table.update_each([](auto&, long n) { ++n; });              // refused: update_each.*copy
+}
+
+void lost_writes(guira::compat::cuckoohash_map<int, int>& table) {
+  table.update_fn(1, [](int n) { ++n; });                 // refused: update_fn.*copy
+  table.upsert(1, [](auto n, auto) { ++n; }, 1);          // refused: upsert.*copy
+  table.uprase_fn(1, [](int n) { return --n == 0; }, 1);  // refused: uprase_fn.*copy
 }
 
 void wrong_values(guira::map<int, std::unique_ptr<int>>& table) {

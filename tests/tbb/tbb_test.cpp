@@ -4,6 +4,7 @@
 #include <tbb/global_control.h>
 #include <tbb/parallel_for.h>
 #include <tbb/parallel_reduce.h>
+#include <tbb/task.h>
 #include <tbb/task_arena.h>
 #include <tbb/task_group.h>
 
@@ -172,6 +173,14 @@ TEST_F(parallel, a_callback_has_its_entry_locked) {
     });
   }
   EXPECT_EQ(stale, 0);
+}
+
+TEST_F(parallel, nor_does_a_callback_that_cancels_its_own_context) {
+  const auto cancel = [] { return tbb::task::current_context()->cancel_group_execution(), true; };
+  std::atomic<int> visits = 0;
+  guira::parallel_for_each(map, [&](int, int) { return ++visits, cancel(); });
+  EXPECT_EQ(visits, entries);
+  EXPECT_EQ(guira::parallel_erase_if(map, [&](int, int) { return cancel(); }), std::size_t{entries});
 }
 
 // A oneTBB algorithm that has been cancelled returns early, with a wrong result.

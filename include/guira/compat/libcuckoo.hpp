@@ -15,6 +15,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include <guira/detail/api/callbacks.hpp>
 #include <guira/detail/compat/callbacks.hpp>
 #include <guira/detail/compat/calls.hpp>
 #include <guira/detail/compat/locked_table.hpp>
@@ -99,10 +100,10 @@ class cuckoohash_map
     requires std::invocable<F&, T&> || std::invocable<F&, const T&>
   GUIRA_INLINE bool find_fn(const K& key, F f) const {
     if constexpr (detail::only_reads<F, T> || !std::invocable<F&, T&>) {
-      return state_.table.lookup(key,
+      return state_.table.lookup(detail::check_range<Key>(key),
                                  [&](const Key& /*key*/, const T& value) GUIRA_INLINE_LAMBDA { f(value); });
     } else {
-      return state_.table.template modify<detail::intent::change>(key,
+      return state_.table.template modify<detail::intent::change>(detail::check_range<Key>(key),
                                                                   [&](cursor& entry) GUIRA_INLINE_LAMBDA {
                                                                     if (entry.found()) f(entry.value());
                                                                     return entry.found();
@@ -123,6 +124,8 @@ class cuckoohash_map
   // Calls f(T&).
   template <class K, std::invocable<T&> F>
   bool update_fn(const K& key, F f) {
+    static_assert(!detail::loses_writes<F, T, T&>,
+                  "guira: update_fn's callback would change only a copy. Take (T&) and assign to it");
     return erase_fn(key, [&](T& value) { return f(value), false; });
   }
 
@@ -194,6 +197,15 @@ class cuckoohash_map
   static constexpr bool takes_context = std::invocable<F&, T&, UpsertContext>;
 
   template <class F>
+  static constexpr bool loses_writes() noexcept {
+    if constexpr (takes_context<F>) {
+      return detail::loses_writes<F, T, T&, UpsertContext>;
+    } else {
+      return detail::loses_writes<F, T, T&>;
+    }
+  }
+
+  template <class F>
   static bool runs_on(bool inserted) noexcept {
     return takes_context<F> || !inserted;
   }
@@ -202,6 +214,9 @@ class cuckoohash_map
   static decltype(auto) call(F& f, T& value, [[maybe_unused]] bool inserted) {
     static_assert(takes_context<F> || std::invocable<F&, T&>,
                   "guira: upsert and uprase_fn need a callback that takes (T&) or (T&, UpsertContext)");
+    static_assert(
+        !loses_writes<F>(),
+        "guira: this upsert or uprase_fn callback would change only a copy. Take (T&) and assign to it");
     if constexpr (takes_context<F>) {
       return f(value, inserted ? UpsertContext::NEWLY_INSERTED : UpsertContext::ALREADY_EXISTED);
     } else if constexpr (std::invocable<F&, T&>) {
@@ -224,7 +239,7 @@ class cuckoohash_map
   template <std::invocable F>
   auto with_own_view(F f) const {
     if (!state_.table.get_gate().is_viewed_by_this_thread()) return f();
-    const detail::call_frame pass = state_.table.get_gate().pass(false);
+    const detail::call_frame pass = state_.table.admit_owner();
     return f();
   }
 

@@ -17,7 +17,8 @@
 // Lookup (access/lookup.hpp). Read the shape word and the home's header, compare all the fingerprints at
 //   once, and copy the slot that matches. As with a seqlock, check that the version and the shape word are
 //   unchanged, and only then compare the key. Look beyond the home only if the key's away bit is set. An
-//   entry that is not lock-free is read in place under a shared lock (storage/read_lock.hpp).
+//   entry that is not lock-free is read in place under a shared lock (storage/read_lock.hpp), and visit()
+//   takes that lock for every entry.
 // Write (access/quick_write.hpp, plain_insert.hpp). Read the home's header as a lookup does, then lock the
 //   home. To "hold" a bucket is to have its exclusive lock, and to hold a key is to hold its home and any
 //   other bucket that the write may change. Writes that these quick paths cannot finish go to
@@ -167,11 +168,12 @@ class table {
 
   void swap(table& other) noexcept { swap_with<allocator_traits::propagate_on_container_swap::value>(other); }
 
-  // If the key is present, calls f(key, value), or f(key) in a set, and returns true. f gets a copy of a
-  // lock-free entry, and any other entry under a shared lock.
+  // If the key is present, calls f(key, value), or f(key) in a set, and returns true. f runs under a shared
+  // lock, unless it is an internal_callback and the entry is lock-free.
   template <class K, class F>
   GUIRA_INLINE bool lookup(const K& key, F&& f) const {
-    return read(make_reader{*this}, key, f);
+    constexpr bool takes_copy = config::lock_free && is_internal_callback<std::remove_cvref_t<F>>;
+    return read<!takes_copy>(make_reader{*this}, key, f);
   }
 
   // See read_at_home().
@@ -184,7 +186,7 @@ class table {
   template <std::invocable<std::size_t> KeyAt, class F>
   std::size_t lookup_batch(std::size_t count, KeyAt&& key_at, F&& f) const {
     gate_.refuse_reentry();
-    return read_batch(make_reader{*this}, count, key_at, f);
+    return read_batch<!config::passes_copies>(make_reader{*this}, count, key_at, f);
   }
 
   // Calls f(cursor&) once, with the key held, and returns what f returns.
@@ -209,7 +211,9 @@ class table {
   // Constructs an entry from these arguments if the key is absent. Returns whether it inserted one.
   template <class K, class... Args>
   GUIRA_INLINE bool insert(K&& key, Args&&... args) {
-    if constexpr (config::template is_plain<K, Args...>) {
+    if constexpr (is_narrowed<std::remove_cvref_t<K>>) {
+      return insert(static_cast<Key>(key), std::forward<Args>(args)...);
+    } else if constexpr (config::template is_plain<K, Args...>) {
       typename config::slot unused;
       return insert_plain(
           construct_entry<config>(unused, allocator_, std::forward<K>(key), std::forward<Args>(args)...));
@@ -309,6 +313,7 @@ class table {
     return result;
   }
 
+  const key_functions<config>& keys() const noexcept { return keys_; }
   const Hash& hash_function() const noexcept { return keys_.hasher(); }
   const KeyEqual& key_eq() const noexcept { return keys_.equal(); }
   Allocator get_allocator() const noexcept { return Allocator(allocator_); }
@@ -318,11 +323,17 @@ class table {
   visible_readers<sync>& reader_lines() const noexcept { return buckets_.readers(); }
 
   // While the result lives, a thread may call the table only if it has a "pass" from view_lock::admit().
-  view_lock lock_all() const { return view_lock(gate_, buckets_, locks_, resizer_, upkeep_); }
+  view_lock lock_all() const { return view_lock(gate_, buckets_, locks_, resizer_, upkeep_, repair()); }
+
+  // As view_lock::admit() const, for the view's owner where it does not have the view at hand.
+  call_frame admit_owner() const {
+    repair().run_if_forked();
+    return gate_.pass(false);
+  }
 
   // These three are only for the holder of lock_all(). position_of() also needs a pass.
   iterator begin() const noexcept { return end().at_first(); }
-  iterator end() const noexcept { return iterator(buckets_, spill_); }
+  iterator end() const noexcept { return iterator(buckets_, spill_, upkeep_.start_of_scans()); }
   template <class K>
   iterator position_of(const K& key) const {
     const call_frame inside = gate_.enter();
@@ -362,6 +373,8 @@ class table {
     return {buckets_, gate_, locks_, counts_, spill_, mover_, upkeep_, resizer_};
   }
   GUIRA_INLINE bookkeeper<config> books() const noexcept { return {allocator_, counts_, notes_, spill_}; }
+
+  fork_repair<config> repair() const noexcept { return {&gate_, &buckets_, &resizer_, &spill_, &notes_}; }
 
   scanner<config> scans() const noexcept {
     return scanner<config>({keys_, buckets_, allocator_, gate_, locks_, counts_, spill_, notes_, upkeep_});
@@ -488,7 +501,7 @@ class table {
       insert_like(from.entry(), [&]<class... Parts>(cursor& to, const Parts&... parts) {
         // Mark the entry for erasure first: if the move throws, the moved-from key must not stay in `other`.
         from.erase();
-        to.emplace_absent(std::move_if_noexcept(const_cast<Parts&>(parts))...);
+        to.emplace_absent(std::move(const_cast<Parts&>(parts))...);
       });
       return true;
     });
@@ -522,7 +535,7 @@ class table {
   mutable scan_notes<config> notes_;
   mutable locker<config> locks_{buckets_, gate_};
   mutable mover<config> mover_{keys_, buckets_, locks_, spill_, notes_, counts_};
-  mutable upkeep<config> upkeep_{buckets_, gate_, locks_, spill_, mover_};
+  mutable upkeep<config> upkeep_{buckets_, gate_, locks_, spill_, mover_, counts_};
   mutable counter<sync> counts_;
   mutable resizer<config> resizer_;
 };

@@ -132,6 +132,16 @@ std::vector<upheaval> changes_in_the_spill_area() {
       {"merge-of-a-stashed-key",
        pin(7, 2),
        {.setup = fill(7) + put({pin(7, 2)}), .threads = {{{shrink}}}, .counts = merges}},
+      // Bucket 7 of eight is to merge into bucket 6, and no entry of either can leave.
+      {"spilled-by-a-merge",
+       pin(7),
+       {.buckets = 8, .setup = fill(6) + put({pin(7)}), .threads = {{{shrink}}}, .counts = stash_inserts}},
+      {"guest-spilled-by-a-merge",
+       key(0, 7),
+       {.buckets = 8,
+        .setup = fill(6) + send_away(key(0, 7), 0),
+        .threads = {{{shrink}}},
+        .counts = stash_inserts}},
       {"erase-in-overflow",
        pin(0, 4),
        {.setup = full_stash + put({pin(0, 4), pin(0, 5)}),
@@ -147,7 +157,8 @@ std::vector<upheaval> changes_in_the_spill_area() {
 
 // Each kind of call, on the very key that each upheaval carries.
 void add_calls_against_upheavals() {
-  const std::array<std::pair<std::string, call>, 7> rivals{{{"lookup", {find}},
+  const std::array<std::pair<std::string, call>, 8> rivals{{{"lookup", {find}},
+                                                            {"visit", {verb::visit}},
                                                             {"insert", {insert}},
                                                             {"update", {update}},
                                                             {"erase", {erase}},
@@ -199,6 +210,27 @@ void add_lookups() {
   const calls miss{{find, pin(0, 5)}};
   add_plot("lookup/two-misses-in-overflow",
            {.setup = fill(0) + put({pin(0, 2), pin(0, 3), pin(0, 4)}), .threads = {miss, miss}});
+}
+
+// A lock-free entry's first visit biases its bucket. The next few are counted in the header, one at a time.
+void add_visits() {
+  const key_id k = key(0, 2);
+  const calls look{{verb::visit, k}};
+  const calls change{{update, k}};
+  const calls in_stash = fill(0) + fill(2) + put({k});
+  const calls in_overflow = fill(0) + fill(2) + put({pin(0, 2), pin(0, 3), k});
+  for (const auto& [place, setup] : {std::pair("at-home", put({k})),
+                                     {"away", send_away(k, 0)},
+                                     {"in-the-stash", in_stash},
+                                     {"in-overflow", in_overflow}}) {
+    add_plot(std::string("visit/erase-") + place, {.setup = setup, .threads = {look + look, {{erase, k}}}});
+  }
+  add_plot("visit/counted-and-announced", {.setup = put({k}), .threads = {look + change + look, look}});
+  add_plot("visit/more-readers-than-lines", {.setup = put({k}), .threads = {look, look, look, change}});
+  // The insert takes its shortest path only if the bucket is not biased.
+  add_plot("visit/insert-then-update",
+           {.setup = put({k}), .threads = {look + look, put({pin(0, 6)}) + change}});
+  add_plot("visit/view", {.buckets = 2, .setup = put({k}), .threads = {look + look, {{borrow, k}}}});
 }
 
 // Every plot runs on biased buckets too. These are about the bias itself.
@@ -355,6 +387,16 @@ void add_scans() {
   add_plot(
       "scan/move-out-of-memory",
       {.fixed = true, .setup = lodge(k, 0), .threads = {{{scan}}, {{starve, 1}, crowd(0)}}, .counts = moves});
+  // In a fixed map, an erase and then a search for room make the scan start further on, and wrap round.
+  const calls start_elsewhere =
+      send_away(key(4, 6), 4) + calls{{erase, key(4, 6)}, {erase, pin(4, 1)}} + put({key(4, 6), pin(4, 1)});
+  for (const unsigned home : {0U, 2U}) {
+    add_plot("scan/wrapping-round-a-move-from-" + std::to_string(home),
+             {.fixed = true,
+              .setup = start_elsewhere + lodge(key(home, 2 - home), home),
+              .threads = {{{scan}}, {crowd(home)}},
+              .counts = moves});
+  }
   add_plot("scan/move-and-split",
            {.setup = lodge(key(2, 1), 2), .threads = {{{scan}}, {crowd(2), {reserve, 6}}}, .counts = moves});
   add_plot("scan/move-and-merge",
@@ -408,10 +450,10 @@ plot draw_plot() {
     keys.push_back(!keys.empty() && choose(8) == 0 ? double_of(keys.back()) : key(first, second, choose(8)));
     if (choose(3) != 0) drawn.setup.push_back({insert, keys.back()});
   }
-  constexpr std::array verbs{find,   find,   find_in_batch, insert,     insert,
-                             insert, update, upsert,        erase,      erase,
-                             borrow, scan,   erase_by_scan, reserve,    shrink,
-                             swap,   swap,   write_both,    erase_both, write_both_through_view};
+  constexpr std::array verbs{
+      find,    find,   verb::visit, find_in_batch, insert,     insert,     insert,
+      update,  upsert, erase,       erase,         borrow,     scan,       erase_by_scan,
+      reserve, shrink, swap,        swap,          write_both, erase_both, write_both_through_view};
   drawn.threads.resize(2 + choose(max_threads - 1));
   for (calls& thread : drawn.threads) {
     for (unsigned left = 1 + choose(4); left > 0; --left) {
@@ -427,6 +469,7 @@ plot draw_plot() {
 const bool added = [] {
   add_calls_against_upheavals();
   add_lookups();
+  add_visits();
   add_biases();
   add_inserts();
   add_paths();

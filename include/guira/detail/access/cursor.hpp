@@ -60,6 +60,10 @@ class cursor {
   }
 
   GUIRA_INLINE bool found() const noexcept { return live_; }
+  GUIRA_INLINE mixed_hash hash() const noexcept { return hash_; }  // only if the key was absent
+  GUIRA_INLINE const typename Config::allocator_type& allocator() const noexcept {
+    return books_.allocator();
+  }
   GUIRA_INLINE Holder* holder() const noexcept { return held_key_; }  // null on a quick path
 
   GUIRA_INLINE const typename Config::entry& entry() const noexcept { return *item_; }
@@ -72,32 +76,25 @@ class cursor {
     return (*item_).second;
   }
 
-  // The erase takes effect when the cursor is destroyed, so a later emplace() can still use the stored key.
+  // The erase takes effect when the cursor is destroyed, so a later revive() can still use the stored key.
   GUIRA_INLINE void erase() noexcept { live_ = false; }
 
-  // Inserts the entry, or replaces its value. If that throws, nothing has changed.
-  template <class K, class... Args>
-  GUIRA_INLINE void emplace(K&& key, Args&&... args) {
-    if (!stored_) {
-      emplace_absent(std::forward<K>(key), std::forward<Args>(args)...);
-    } else if constexpr (Config::is_set) {
-      replace_key(std::forward<K>(key));
+  // Whether the slot has an entry, even one that is marked for erasure.
+  GUIRA_INLINE bool has_stored_entry() const noexcept { return stored_; }
+
+  // Replaces the stored entry's value, or in a set its key with an equal one, and undoes any erase(). If that
+  // throws, nothing has changed.
+  template <class... Args>
+  GUIRA_INLINE void revive(Args&&... args) {
+    if constexpr (Config::is_set) {
+      replace_entry(std::forward<Args>(args)...);
     } else {
       replace_value(std::forward<Args>(args)...);
     }
     live_ = true;
   }
 
-  // As emplace(), for a caller with no key. Returns false if there is no stored entry, since inserting one
-  // would need the key.
-  template <class... Args>
-  bool try_replace_value(Args&&... args) {
-    if (stored_) replace_value(std::forward<Args>(args)...);
-    return live_ = stored_;
-  }
-
-  // As emplace(), for a key that was not found. Unlike emplace(), it does not need a movable or assignable
-  // value.
+  // Inserts the entry; there must be no stored one. If that throws, nothing has changed.
   template <class K, class... Args>
   GUIRA_INLINE void emplace_absent(K&& key, Args&&... args) {
     if (held_key_ != nullptr) {
@@ -116,13 +113,6 @@ class cursor {
       changed_ = true;
     }
     inserted_ = stored_ = live_ = true;
-  }
-
-  // In a set: puts an equal key in place of the stored one.
-  template <class K>
-    requires Config::is_set
-  void replace_key(K&& key) {
-    replace_entry(std::forward<K>(key));
   }
 
   // The arguments may refer to the old value: the new one is built first.

@@ -41,6 +41,8 @@ class held_key {
     if (!has_chores && take_free_slot()) return;
     if (room_for_key().is_under_view()) {
       state_ = state::room_deferred;
+      key_ =
+          key_search<Config>(hash());  // it stays absent, and the callback may change the caller's argument
     } else {
       find_room(has_chores);
     }
@@ -186,7 +188,6 @@ class held_key {
   }
 
   GUIRA_COLD void place_staged_entry(typename Config::allocator_type& allocator) {
-    key_ = key_search<Config>(hash());  // the caller's key may have been moved from
     state_ = state::absent;
     GUIRA_TRY {
       find_room(true);

@@ -204,9 +204,7 @@ class held_key_pair {
   };
 
   GUIRA_COLD site<Config> claim_spilled(const member& key) {
-    auto* const stashed = with_.spill.claim_in_stash(first_of(key), key.hash());
-    return site<Config>::in(stashed != nullptr ? *stashed
-                                               : with_.spill.claim_in_overflow(first_of(key), key.hash()));
+    return site<Config>::in(with_.spill.claim(first_of(key), key.hash()));
   }
 
   chores deferred_chores(const member& key) const noexcept {

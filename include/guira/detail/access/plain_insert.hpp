@@ -61,7 +61,7 @@ class plain_insert {
   GUIRA_INLINE bool into_home(const bucket_snapshot<Config>& home) noexcept {
     const unsigned free = home.state.free_slots();
     if (free == 0 || !home.state.is_settled() || counts_.is_alarm_raised() ||
-        !home.place.header->try_lock_at(home.state.control, buckets_.readers())) [[unlikely]] {
+        !home.place.header->close(home.state.control)) [[unlikely]] {
       return false;
     }
     if (buckets_.stamp() != home.stamp) [[unlikely]] {

@@ -74,7 +74,8 @@ class quick_write {
     GUIRA_INLINE ~held_home() {
       const bool has_away = held.state().away() != 0;
       held.unlock();
-      if (erased && (has_away || owner.books_.has_spilled())) owner.upkeep_.after_erase(owner.hash_, true);
+      if (erased && (has_away || owner.books_.has_spilled()))
+        owner.upkeep_.after_erase_at_home(owner.hash_, has_away);
     }
 
     GUIRA_INLINE bool try_lock_at(const bucket_snapshot<Config>& seen) noexcept {

@@ -1,9 +1,11 @@
-// The steps of a lookup, which lookup.hpp puts in order. A lock-free entry is normally read without writing
-// to the table. Any other is read under a shared lock, which is taken only once the fingerprint, and the
-// stored hash if there is one, have matched.
+// The steps of a lookup, which lookup.hpp puts in order. A lock-free entry is found and copied without
+// writing to the table; a lookup that must keep it still then takes a shared lock. Any other entry is read
+// under that lock, which is taken only once the fingerprint, and the stored hash if there is one, have
+// matched.
 #pragma once
 
 #include <optional>
+#include <type_traits>
 #include <utility>
 
 #include <guira/detail/coordination/gate.hpp>
@@ -37,8 +39,10 @@ GUIRA_INLINE bool has_key_in_frame(const key_functions<Config>& keys, const gate
   return keys.has_key(entry, key);
 }
 
-// The entry that a lookup found, safe from writers: a copy, or the entry itself under a shared lock.
-template <table_config Config>
+// The entry that a lookup found. If `Locks`, a shared lock keeps writers from it. Otherwise it is a copy of a
+// lock-free entry, which a writer may already have changed or erased.
+template <table_config Config, bool Locks>
+  requires(Locks || Config::lock_free)
 class reading {
  public:
   GUIRA_INLINE explicit reading(frame_slot* slot) noexcept : frames_(slot) {}
@@ -48,7 +52,11 @@ class reading {
   // The slot for the frame in which keys are compared, if the comparison needs a frame.
   GUIRA_INLINE frame_slot* frames() const noexcept { return frames_; }
 
-  GUIRA_INLINE read_lock_of<Config>& lock() noexcept { return lock_; }
+  GUIRA_INLINE read_lock_of<Config>& lock() noexcept
+    requires Locks
+  {
+    return lock_;
+  }
   GUIRA_INLINE typename Config::slot::handle& item() noexcept { return item_; }
 
   // Takes over the result in `other`. Functions that are not inlined fill in a separate reading, so that the
@@ -58,13 +66,15 @@ class reading {
       item_.assign(other.item_);
     } else {
       item_ = other.item_;
-      lock_.take(other.lock_);
     }
+    if constexpr (Locks) lock_.take(other.lock_);
   }
 
  private:
+  struct no_lock {};
+
   typename Config::slot::handle item_;
-  read_lock_of<Config> lock_;
+  GUIRA_NO_UNIQUE_ADDRESS std::conditional_t<Locks, read_lock_of<Config>, no_lock> lock_;
   frame_slot* frames_;
 };
 
@@ -111,9 +121,9 @@ class reader {
   }
 
   // `Prefetch` is false if the caller has already prefetched the slot.
-  template <bool Prefetch, class K>
+  template <bool Prefetch, class K, bool Locks>
   GUIRA_INLINE answer look_at_home(const bucket_snapshot<Config>& home, const K& key, mixed_hash hash,
-                                   reading<Config>& found) const {
+                                   reading<Config, Locks>& found) const {
     if (const unsigned matches = home.state.matching_bytes(hash); matches != 0) {
       // For an entry that is not lock-free, share() makes this check.
       if (Config::lock_free && !home.state.is_open()) [[unlikely]] {
@@ -135,9 +145,9 @@ class reader {
 
   // Looks in the second bucket, after look_at_home() returned `maybe_away`. `control` is the control word
   // that it saw in the header `home`.
-  template <class K>
+  template <class K, bool Locks>
   GUIRA_INLINE answer look_away(shape_stamp stamp, header* home, control_word control, const K& key,
-                                mixed_hash hash, reading<Config>& found) const {
+                                mixed_hash hash, reading<Config, Locks>& found) const {
     const bucket_snapshot<Config> before{stamp, {0, home, nullptr}, {control}};
     if (!before.state.is_open()) return answer::unsure;
     const bucket<Config> place = buckets_.named(stamp, buckets_.space().second(hash));
@@ -151,10 +161,10 @@ class reader {
 
   // The slow path, which handles every case. It waits for writers and for a view, and searches the spill
   // area.
-  template <class K>
+  template <class K, bool Locks>
   bool look_anywhere(const K& key, mixed_hash hash, const thread_record& thread,
-                     reading<Config>& found) const {
-    for (;; sync::pause()) {
+                     reading<Config, Locks>& found) const {
+    for (unsigned tries = 0;; back_off<Locks>(tries++)) {
       const shape_stamp now = stamp();
       if (!gate_.admits(thread)) {
         gate_.wait_until_admitted(thread);
@@ -171,15 +181,23 @@ class reader {
   }
 
  private:
+  // A lookup sleeps on a bucket that a writer has. But the header of a lock-free entry counts only one
+  // reader, and nothing signals that a reader line has become free for another, so that wait polls.
+  template <bool Locks>
+  static void back_off(unsigned tries) noexcept {
+    if (Locks && Config::lock_free && tries > sync::spin_limit) return sync::nap(tries - sync::spin_limit);
+    sync::pause();
+  }
+
   GUIRA_INLINE bool is_unchanged(const bucket_snapshot<Config>& seen) const noexcept {
     return buckets_.is_unchanged(seen.place, seen.state, seen.stamp);
   }
 
   // Looks for the key in the slots given by `matches`, a mask from matching_bytes(). The caller must validate
   // the snapshot before it trusts a miss.
-  template <class K>
+  template <class K, bool Locks>
   GUIRA_INLINE answer examine(unsigned matches, const bucket_snapshot<Config>& seen, const K& key,
-                              mixed_hash hash, reading<Config>& found) const {
+                              mixed_hash hash, reading<Config, Locks>& found) const {
     for (; matches != 0; matches &= matches - 1) {
       const answer result = examine(seen.place.at_byte(lowest_index(matches)), seen, key, hash, found);
       if (result != answer::miss) [[likely]] {
@@ -190,9 +208,9 @@ class reader {
   }
 
   // `seen` is the bucket that the slot belongs to.
-  template <class K>
+  template <class K, bool Locks>
   GUIRA_INLINE answer examine(slot& candidate, const bucket_snapshot<Config>& seen, const K& key,
-                              mixed_hash hash, reading<Config>& found) const {
+                              mixed_hash hash, reading<Config, Locks>& found) const {
     if (!keys_.may_have_hash(candidate, hash)) return answer::miss;
 
     if constexpr (Config::lock_free) {
@@ -201,9 +219,12 @@ class reader {
       if (!is_unchanged(seen)) [[unlikely]] {
         return answer::unsure;
       }
-      return keys_.has_key(*found.item(), key) ? answer::hit : answer::miss;
+      if (!keys_.has_key(*found.item(), key)) return answer::miss;
+      // The lock is granted only if the bucket is unchanged, so the copy is still the entry.
+      if constexpr (Locks) return share(seen, found.lock()) ? answer::hit : answer::unsure;
+      return answer::hit;
     } else {
-      if (!share(seen, found)) return answer::unsure;
+      if (!share(seen, found.lock())) return answer::unsure;
       found.item() = candidate.load();
       if (has_key_in_frame(keys_, gate_, found.frames(), *found.item(), key)) [[likely]] {
         return answer::hit;
@@ -216,30 +237,31 @@ class reader {
   // Looks in the key's second bucket, the host. A miss needs two checks. The caller validates the home, which
   // catches a key that moved back there (invariant 1). This function validates the host, which catches a key
   // that a split or a merge of the host moved elsewhere.
-  template <class K>
+  template <class K, bool Locks>
   GUIRA_INLINE answer examine_host(const bucket_snapshot<Config>& host, const K& key, mixed_hash hash,
-                                   reading<Config>& found) const {
+                                   reading<Config, Locks>& found) const {
     const answer result = examine(host.state.matching_bytes(hash), host, key, hash, found);
     if (result != answer::miss) return result;
     return host.place.header->is_unwritten_since(host.state.control) ? answer::miss : answer::unsure;
   }
 
-  GUIRA_INLINE bool share(const bucket_snapshot<Config>& seen, reading<Config>& found) const noexcept {
-    if (found.lock().try_lock_at(*seen.place.header, seen.state.control, buckets_.readers()) &&
-        stamp() == seen.stamp) [[likely]] {
+  GUIRA_INLINE bool share(const bucket_snapshot<Config>& seen, read_lock_of<Config>& lock) const noexcept {
+    if (lock.try_lock_at(*seen.place.header, seen.state.control, buckets_.readers()) && stamp() == seen.stamp)
+        [[likely]] {
       return true;
     }
-    found.lock().unlock();
+    lock.unlock();
     return false;
   }
 
   // Waits until no writer holds the bucket that covers a position, and reads its header. Returns nothing if
   // the bucket has been locked again or no longer covers the position.
-  GUIRA_COLD std::optional<bucket_snapshot<Config>> snapshot_of(shape_stamp now,
-                                                                position where) const noexcept {
+  GUIRA_COLD std::optional<bucket_snapshot<Config>> snapshot_of(shape_stamp now, position where,
+                                                                bool will_lock) const noexcept {
     const bucket<Config> place = buckets_.covering(now, where);
     if constexpr (Config::lock_free) {
       place.header->wait_until_open();
+      if (will_lock) place.header->bias_if_crowded();
     } else {
       place.header->wait_until_shareable();
     }
@@ -249,14 +271,15 @@ class reader {
     return bucket_snapshot<Config>{now, place, state};
   }
 
-  template <class K>
+  template <class K, bool Locks>
   GUIRA_COLD answer try_everywhere(shape_stamp now, const K& key, mixed_hash hash,
-                                   reading<Config>& found) const {
-    const std::optional<bucket_snapshot<Config>> home = snapshot_of(now, buckets_.space().first(hash));
+                                   reading<Config, Locks>& found) const {
+    const std::optional<bucket_snapshot<Config>> home = snapshot_of(now, buckets_.space().first(hash), Locks);
     if (!home) return answer::unsure;
     answer result = examine(home->state.matching_bytes(hash), *home, key, hash, found);
     if (result == answer::miss && home->state.may_be_away(hash)) {
-      const std::optional<bucket_snapshot<Config>> host = snapshot_of(now, buckets_.space().second(hash));
+      const std::optional<bucket_snapshot<Config>> host =
+          snapshot_of(now, buckets_.space().second(hash), Locks);
       result = host ? examine_host(*host, key, hash, found) : answer::unsure;
       if (result == answer::miss && home->state.has_spilled()) result = try_stash(*home, key, hash, found);
       if (result == answer::miss && home->state.has_spilled()) result = try_overflow(*home, key, hash, found);
@@ -264,9 +287,9 @@ class reader {
     return result != answer::miss || is_unchanged(*home) ? result : answer::unsure;
   }
 
-  template <class K>
+  template <class K, bool Locks>
   GUIRA_COLD answer try_stash(const bucket_snapshot<Config>& home, const K& key, mixed_hash hash,
-                              reading<Config>& found) const {
+                              reading<Config, Locks>& found) const {
     for (spilled_entry<Config>& each : spill_.stashed()) {
       if (each.home() != buckets_.space().first(hash) || each.hash() != hash) continue;
       const answer result = examine(each.slot, home, key, hash, found);
@@ -276,20 +299,22 @@ class reader {
   }
 
   // The overflow area frees its nodes, so even a lock-free entry is read there under the home's shared lock.
-  template <class K>
+  template <class K, bool Locks>
   GUIRA_COLD answer try_overflow(const bucket_snapshot<Config>& home, const K& key, mixed_hash hash,
-                                 reading<Config>& found) const {
+                                 reading<Config, Locks>& found) const {
     if (!spill_.has_overflowed()) return answer::miss;
-    if (!share(home, found)) {
+    read_lock_of<Config> lock;
+    if (!share(home, lock)) {
       home.place.header->wait_until_shareable();
       return answer::unsure;
     }
     auto* const entry = spill_.find(buckets_.space().first(hash), hash, [&](spilled_entry<Config>& each) {
       return keys_.has_key(*each.slot.load(), key);
     });
-    if (entry != nullptr) found.item() = entry->slot.load();
-    if (Config::lock_free || entry == nullptr) found.lock().unlock();
-    return entry != nullptr ? answer::hit : answer::miss;
+    if (entry == nullptr) return answer::miss;
+    found.item() = entry->slot.load();
+    if constexpr (Locks) found.lock().take(lock);
+    return answer::hit;
   }
 
   const key_functions<Config>& keys_;

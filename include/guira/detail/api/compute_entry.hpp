@@ -8,13 +8,14 @@
 #include <utility>
 
 #include <guira/detail/access/cursor.hpp>
+#include <guira/detail/api/kept_key.hpp>
 #include <guira/detail/platform/exceptions.hpp>
 
 namespace guira::detail {
 
-// A cursor together with the caller's key, which is used only if an entry is inserted. KeyArgument is the
+// A cursor together with the caller's key, which is used only if an entry is inserted. Argument is the
 // reference type with which to forward the key.
-template <table_config Config, class KeyArgument>
+template <table_config Config, class Argument>
 struct single_place {
   using config = Config;
 
@@ -22,11 +23,12 @@ struct single_place {
 
   template <class... Args>
   GUIRA_INLINE void emplace(Args&&... args) const {
-    at.emplace(std::forward<KeyArgument>(key), std::forward<Args>(args)...);
+    if (at.has_stored_entry()) return at.revive(std::forward<Args>(args)...);
+    at.emplace_absent(key.release(), std::forward<Args>(args)...);
   }
 
   cursor<Config>& at;
-  std::remove_reference_t<KeyArgument>& key;
+  kept_key<Config, Argument>& key;
 };
 
 // The same for one key of a two-key compute(). It refers to both keys, so that the callback's two arguments
@@ -48,12 +50,14 @@ struct paired_place {
   template <class... Args>
   GUIRA_INLINE void emplace(Args&&... args) const {
     GUIRA_TRY {
-      if constexpr (std::same_as<ArgumentA, ArgumentB>) {
-        emplace_with<ArgumentA>(is_a ? a : b, std::forward<Args>(args)...);
+      if (held().has_stored_entry()) {
+        held().revive(std::forward<Args>(args)...);
+      } else if constexpr (std::same_as<ArgumentA, ArgumentB>) {
+        insert(is_a ? a : b, std::forward<Args>(args)...);
       } else if (is_a) {
-        emplace_with<ArgumentA>(a, std::forward<Args>(args)...);
+        insert(a, std::forward<Args>(args)...);
       } else {
-        emplace_with<ArgumentB>(b, std::forward<Args>(args)...);
+        insert(b, std::forward<Args>(args)...);
       }
     } GUIRA_CATCH(...) {
       if (own.holder() != nullptr) held().holder()->give_back_slot();
@@ -64,12 +68,13 @@ struct paired_place {
   // An argument may be usable for lookups and yet not convertible to a Key. That cannot be a compile-time
   // error, because the callback may never insert that key.
   template <class Argument, class... Args>
-  GUIRA_INLINE void emplace_with(std::remove_reference_t<Argument>& key, Args&&... args) const {
+  GUIRA_INLINE void insert([[maybe_unused]] kept_key<Config, Argument>& key,
+                           [[maybe_unused]] Args&&... args) const {
     using key_type = typename Config::key_type;
     if constexpr (std::constructible_from<key_type, Argument> ||
                   std::uses_allocator_v<key_type, typename Config::allocator_type>) {
-      held().emplace(std::forward<Argument>(key), std::forward<Args>(args)...);
-    } else if (!held().try_replace_value(std::forward<Args>(args)...)) {
+      held().emplace_absent(key.release(), std::forward<Args>(args)...);
+    } else {
       fail<std::invalid_argument>(
           "guira: compute cannot insert this key, since no Key can be made of its argument");
     }
@@ -77,10 +82,14 @@ struct paired_place {
 
   pair_cursor<Config>& own;
   pair_cursor<Config>& other;
-  std::remove_reference_t<ArgumentA>& a;
-  std::remove_reference_t<ArgumentB>& b;
+  kept_key<Config, ArgumentA>& a;
+  kept_key<Config, ArgumentB>& b;
   bool is_a;
 };
+
+[[noreturn]] inline void refuse_missing_value() {
+  fail<std::logic_error>("guira: this entry has no value. Test it with has_value(), or emplace() one");
+}
 
 // The key's value, as an optional that lives in the map. Place is one of the types above.
 template <class Place>
@@ -96,9 +105,12 @@ class compute_entry {
   [[nodiscard]] bool has_value() const noexcept { return place_.held().found(); }
   explicit operator bool() const noexcept { return has_value(); }
 
-  // Only if has_value().
-  T& operator*() const noexcept { return place_.held().value(); }
-  T* operator->() const noexcept { return std::addressof(**this); }
+  // These throw std::logic_error if the key is absent.
+  GUIRA_INLINE T& operator*() const {
+    if (!place_.held().has_stored_entry()) refuse_missing_value();
+    return place_.held().value();
+  }
+  GUIRA_INLINE T* operator->() const { return std::addressof(**this); }
 
   // Inserts T(args...), or puts it in place of the value. If that throws, nothing has changed.
   template <class... Args>

@@ -50,8 +50,8 @@ class map_calls : public table_calls<Access> {
     }
   }
 
-  // Calls f(const T&) if the key is present, and returns whether it was. The value cannot change while f
-  // runs.
+  // Calls f(const T&) if the key is present, and returns whether it was. No other thread can change or
+  // erase the entry while f runs.
   template <class K = Key, class F>
   GUIRA_INLINE bool visit(const K& key, F&& f) const {
     static_assert(std::invocable<F&, const T&>, "guira: visit needs a callback that takes (const T&)");
@@ -92,6 +92,9 @@ class map_calls : public table_calls<Access> {
   template <class K = Key, class F>
   GUIRA_INLINE bool update(const K& key, F&& f) {
     static_assert(std::invocable<F&, T&>, "guira: update needs a callback that takes (T&)");
+    static_assert(!loses_writes<F, T, T&>,
+                  "guira: update's callback would change only a copy. Take (T&) and assign to it, or use "
+                  "visit to read");
     return table_->template modify<intent::change>(as_key<config>(key),
                                                    [&](cursor& entry) GUIRA_INLINE_LAMBDA {
                                                      if constexpr (std::invocable<F&, T&>) {
@@ -105,6 +108,8 @@ class map_calls : public table_calls<Access> {
   template <class K = Key, class F, class... Args>
   GUIRA_INLINE bool upsert(K&& key, F&& f, Args&&... args) {
     static_assert(std::invocable<F&, T&>, "guira: upsert needs a callback that takes (T&)");
+    static_assert(!loses_writes<F, T, T&>,
+                  "guira: upsert's callback would change only a copy. Take (T&) and assign to it");
     const auto change = [&](cursor& present) GUIRA_INLINE_LAMBDA {
       if constexpr (std::invocable<F&, T&>) static_cast<void>(f(present.value()));
     };
@@ -123,8 +128,13 @@ class map_calls : public table_calls<Access> {
     if constexpr (std::is_copy_constructible_v<T> && makes_value) {
       auto&& wanted = as_key<config>(std::forward<K>(key));
       if (std::optional<T> present = find(wanted)) return *std::move(present);
+      const key_functions<config>& keys = table_->keys();
       return table_->modify(wanted, [&](cursor& entry) GUIRA_INLINE_LAMBDA -> T {
-        if (!entry.found()) entry.emplace_absent(std::forward<decltype(wanted)>(wanted), make());
+        if (!entry.found()) {
+          kept_key<config, decltype(wanted)> kept(wanted, entry, keys);
+          auto&& made = make();
+          entry.emplace_absent(kept.release(), std::forward<decltype(made)>(made));
+        }
         return entry.entry().second;
       });
     } else {
@@ -139,8 +149,10 @@ class map_calls : public table_calls<Access> {
     using entry = compute_entry<single_place<config, decltype(wanted)>>;
     static_assert(std::invocable<F&, entry&>, "guira: compute needs a callback that takes (auto& entry)");
     if constexpr (std::invocable<F&, entry&>) {
+      const key_functions<config>& keys = table_->keys();
       return table_->modify(wanted, [&](cursor& held) GUIRA_INLINE_LAMBDA {
-        entry place({held, wanted});
+        kept_key<config, decltype(wanted)> kept(wanted, held, keys);
+        entry place({held, kept});
         return f(place);
       });
     }
@@ -157,9 +169,12 @@ class map_calls : public table_calls<Access> {
     static_assert(std::invocable<F&, entry&, entry&>,
                   "guira: compute on two keys needs a callback that takes (auto& entry_a, auto& entry_b)");
     if constexpr (std::invocable<F&, entry&, entry&>) {
+      const key_functions<config>& keys = table_->keys();
       return table_->modify_pair(key_a, key_b, [&](held& held_a, held& held_b) GUIRA_INLINE_LAMBDA {
-        entry entry_a({held_a, held_b, key_a, key_b, true});
-        entry entry_b({held_b, held_a, key_a, key_b, false});
+        kept_key<config, decltype(key_a)> kept_a(key_a, held_a, keys);
+        kept_key<config, decltype(key_b)> kept_b(key_b, held_b, keys);
+        entry entry_a({held_a, held_b, kept_a, kept_b, true});
+        entry entry_b({held_b, held_a, kept_a, kept_b, false});
         return f(entry_a, &held_b == &held_a ? entry_a : entry_b);
       });
     }
@@ -187,7 +202,7 @@ class map_calls : public table_calls<Access> {
     std::optional<T> result;
     if constexpr (std::is_move_constructible_v<T>) {
       table_->template modify<intent::change>(as_key<config>(key), [&](cursor& entry) GUIRA_INLINE_LAMBDA {
-        if (entry.found()) result.emplace(std::move_if_noexcept(entry.value()));
+        if (entry.found()) move_out(entry.value(), result);
         entry.erase();
       });
       return result;
@@ -231,6 +246,9 @@ class map_calls : public table_calls<Access> {
   void update_each(F&& f) {
     static_assert(std::invocable<F&, const Key&, T&>,
                   "guira: update_each needs a callback that takes (const Key&, T&)");
+    static_assert(!loses_writes<F, T, const Key&, T&>,
+                  "guira: update_each's callback would change only a copy. Take (const Key&, T&) and assign "
+                  "to it, or use for_each to read");
     if constexpr (std::invocable<F&, const Key&, T&>) {
       table_->modify_each([&](cursor& entry)
                               GUIRA_INLINE_LAMBDA { return goes_on(f, entry.key(), entry.value()); });
@@ -257,6 +275,18 @@ class map_calls : public table_calls<Access> {
   }
 
  private:
+  // It never copies, since a type such as deque<unique_ptr> only claims that it can be copied. A move
+  // constructor that throws may have taken part of the value, so assignment is preferred if that cannot
+  // throw.
+  GUIRA_INLINE static void move_out(T& value, std::optional<T>& empty) {
+    if constexpr (!std::is_nothrow_move_constructible_v<T> && std::is_default_constructible_v<T> &&
+                  std::is_nothrow_move_assignable_v<T>) {
+      empty.emplace() = std::move(value);
+    } else {
+      empty.emplace(std::move(value));
+    }
+  }
+
   template <intent Intent, class K, std::invocable<cursor&> IfPresent, class... Args>
   GUIRA_INLINE bool emplace_or(K&& key, IfPresent if_present, Args&&... args) {
     static_assert(builds_value<Args...>, "guira: the value cannot be constructed from these arguments");

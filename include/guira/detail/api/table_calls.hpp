@@ -9,6 +9,7 @@
 #include <type_traits>
 #include <utility>
 
+#include <guira/detail/api/callbacks.hpp>
 #include <guira/detail/api/key_argument.hpp>
 #include <guira/detail/platform/ranges.hpp>
 #include <guira/detail/table.hpp>
@@ -18,19 +19,19 @@ namespace guira::detail {
 template <class Access>
 concept table_access = table_config<typename Access::table_type::config>;
 
-// Calls a scan's callback, and returns whether the scan should go on. Only a result of type bool can stop it.
-template <class F, class... Args>
-GUIRA_INLINE bool goes_on(F& f, Args&... args) {
-  if constexpr (std::is_void_v<std::invoke_result_t<F&, Args&...>>) {
-    f(args...);
-    return true;
-  } else if constexpr (std::same_as<std::remove_cvref_t<std::invoke_result_t<F&, Args&...>>, bool>) {
-    return f(args...);
-  } else {
-    static_cast<void>(f(args...));  // such as the sum in `return total += value;`, which may well be zero
-    return true;
-  }
-}
+// A range that owns its elements passes its own constness on to them. One that only refers to them does not,
+// whether or not it declares itself a view.
+template <class Range>
+concept passes_const_on =
+    std::ranges::range<const Range> &&
+    !std::same_as<std::ranges::range_reference_t<const Range>, std::ranges::range_reference_t<Range>>;
+
+// Whether a batch may move from the elements of an argument of type Range&&.
+template <class Range>
+inline constexpr bool gives_up_elements =
+    !std::is_reference_v<Range> && !std::ranges::enable_view<std::remove_cv_t<Range>> &&
+    !std::ranges::enable_borrowed_range<std::remove_cv_t<Range>> &&
+    (passes_const_on<Range> || !std::is_copy_constructible_v<std::ranges::range_value_t<Range>>);
 
 template <table_access Access>
 class table_calls;
@@ -135,6 +136,8 @@ class table_calls {
       decltype(auto) key = first[static_cast<std::ranges::range_difference_t<Keys>>(index)];
       if constexpr (std::is_reference_v<decltype(key)>) {
         return as_key<config>(std::as_const(key));
+      } else if constexpr (narrows_to<decltype(key), key_type>) {
+        return check_range<key_type>(key);
       } else if constexpr (stands_for_key<decltype(key), config>) {
         return key;  // made on the fly, so it must outlive the lookup
       } else {
@@ -148,9 +151,6 @@ class table_calls {
   // if the range is an rvalue that owns them.
   template <std::ranges::input_range Range, class KeyOf, class Insert>
   size_type insert_each(Range&& elements, KeyOf key_of, Insert insert) {
-    using plain = std::remove_cvref_t<Range>;
-    constexpr bool expiring = !std::is_reference_v<Range> && !std::ranges::enable_view<plain> &&
-                              !std::ranges::enable_borrowed_range<plain>;
     constexpr bool can_look_ahead =
         std::ranges::forward_range<Range> && std::is_reference_v<std::ranges::range_reference_t<Range>>;
     constexpr std::size_t look_ahead = 8;
@@ -160,7 +160,7 @@ class table_calls {
     auto each = range_begin(elements);
     const auto last = range_end(elements);
     const auto insert_next = [&] {
-      if constexpr (expiring) {
+      if constexpr (gives_up_elements<Range>) {
         inserted += insert(move_element(each)) ? 1U : 0U;
       } else {
         inserted += insert(*each) ? 1U : 0U;

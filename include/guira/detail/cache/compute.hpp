@@ -7,6 +7,7 @@
 #include <type_traits>
 #include <utility>
 
+#include <guira/detail/api/kept_key.hpp>
 #include <guira/detail/cache/entry.hpp>
 #include <guira/detail/cache/loader.hpp>
 
@@ -137,7 +138,12 @@ class cache_compute {
   // Calls f with the key's bucket locked, after cancelling any load of the key.
   template <std::invocable<key_cursor> F>
   void write_key(F f) {
-    if (draft_) draft_->set_hash(lock_.query().hash);
+    if (draft_) {
+      if constexpr (!std::is_copy_constructible_v<key_type>) {
+        if (!write_.has_key(*draft_, lock_.query())) refuse_changed_key();
+      }
+      draft_->set_hash(lock_.query().hash);
+    }
     write_.with_locked_key(lock_.query(), [&](key_cursor at) {
       loader_.cancel(lock_.query());
       f(at);

@@ -9,6 +9,7 @@
 #include <type_traits>
 #include <utility>
 
+#include <guira/detail/api/compute_entry.hpp>
 #include <guira/detail/cache/expiry.hpp>
 #include <guira/detail/cache/factory.hpp>
 
@@ -29,8 +30,11 @@ class cache_entry {
   bool has_value() const { return draft_ || stored_ != nullptr; }
   explicit operator bool() const { return has_value(); }
 
-  // These require has_value(). The const overloads do not copy the value.
-  const T& value() const { return draft_ ? draft_->value : stored_->value; }
+  // These throw std::logic_error unless has_value(). The const overloads do not copy the value.
+  const T& value() const {
+    if (!has_value()) refuse_missing_value();
+    return draft_ ? draft_->value : stored_->value;
+  }
   const T& operator*() const { return value(); }
   const T* operator->() const { return std::addressof(value()); }
 
@@ -39,7 +43,7 @@ class cache_entry {
     requires std::is_copy_constructible_v<T>
   {
     if (!draft_) {
-      emplace(std::as_const(stored_->value));
+      emplace(value());
       draft_is_copy_ = true;
     }
     return draft_->value;

@@ -8,6 +8,19 @@
 
 namespace guira::detail {
 
+// A node that a scan has put off, because a compute() has locked its key. A hazard pointer keeps the node
+// alive, so that its key can be looked up after the scan.
+template <class Index>
+struct locked_node {
+  locked_node(hazard_domain<typename Index::sync>& hazards, const typename Index::node_type& stored)
+      : node(stored), guard(hazards) {
+    guard.protect(&stored);
+  }
+
+  const typename Index::node_type& node;
+  typename Index::hazard guard;
+};
+
 // Each call of erase(), erase_if() or clear() makes its own cache_eraser.
 template <class Writer>
 class cache_eraser {
@@ -58,16 +71,8 @@ class cache_eraser {
   }
 
  private:
-  // A node that is to be erased, but whose key a compute() has locked. A hazard pointer keeps the node alive,
-  // so that its key can be looked up after the scan.
-  struct locked_node {
-    locked_node(hazard_domain<sync>& hazards, const value_node& stored) : node(stored), guard(hazards) {
-      guard.protect(&stored);
-    }
-
-    const value_node& node;
-    typename index_type::hazard guard;
-  };
+  // A compute() may be freeing what such a value points to, so it is tested only after the compute().
+  static constexpr bool tests_late = borrowing<typename Writer::mapped_type>;
 
   static key_query<typename Writer::key_type> query_for(const value_node& stored) noexcept {
     return {stored.hash(), stored.key};
@@ -76,10 +81,10 @@ class cache_eraser {
   void scan(test is_doomed, typename Writer::write& own_write) {
     own_write.read_clock();
     index_.modify_each([&](key_cursor at) {
-      if (!is_doomed(*at.node())) return;
+      if (!tests_late && !is_doomed(*at.node())) return;
       if (writer_.is_locked(*at.node())) {
         locked_.emplace_front(hazards_, *at.node());
-      } else {
+      } else if (!tests_late || is_doomed(*at.node())) {
         erase_at(at, own_write);
       }
     });
@@ -91,7 +96,8 @@ class cache_eraser {
     for (; !locked_.empty(); locked_.pop_front()) {
       const value_node& seen = locked_.front().node;
       writer_.with_key(query_for(seen), [&](key_cursor at) {
-        if (at.node() == &seen || (at.node() != nullptr && is_doomed(*at.node()))) erase_at(at, own_write);
+        const bool was_tested = !tests_late && at.node() == &seen;
+        if (was_tested || (at.node() != nullptr && is_doomed(*at.node()))) erase_at(at, own_write);
       });
     }
   }
@@ -106,7 +112,7 @@ class cache_eraser {
   hazard_domain<sync>& hazards_;
   Writer& writer_;
   cache_loader<Writer>& loader_;
-  std::forward_list<locked_node> locked_;
+  std::forward_list<locked_node<index_type>> locked_;
   std::size_t erased_ = 0;
 };
 

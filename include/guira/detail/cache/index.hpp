@@ -85,7 +85,7 @@ struct query_equal {
 
   template <class K>
   GUIRA_INLINE bool operator()(node_pointer<Node> stored, const key_query<K>& query) const {
-    return stored.node->hash() == query.hash && static_cast<bool>(equal(stored.node->key, query.key));
+    return stored.node->hash() == query.hash && keys_equal(equal, stored.node->key, query.key);
   }
 
   template <class K, class Hazard>
@@ -129,7 +129,10 @@ class cache_index {
     GUIRA_INLINE explicit key_cursor(typename table_type::cursor& at) noexcept : at_(at) {}
 
     GUIRA_INLINE Node* node() const noexcept { return at_.found() ? at_.key().node : nullptr; }
-    GUIRA_INLINE void put(Node& fresh) { at_.emplace(pointer{&fresh}); }
+    GUIRA_INLINE void put(Node& fresh) {
+      if (at_.has_stored_entry()) return at_.revive(pointer{&fresh});
+      at_.emplace_absent(pointer{&fresh});
+    }
     GUIRA_INLINE void erase() noexcept { at_.erase(); }
 
    private:
@@ -154,7 +157,7 @@ class cache_index {
 
   template <class Key, class K>
   GUIRA_INLINE bool matches(const Key& key, const key_query<K>& query) const {
-    return static_cast<bool>(table_.key_eq().equal(key, query.key));
+    return keys_equal(table_.key_eq().equal, key, query.key);
   }
 
   // The fast path of find(): tries only the first fingerprint match in the key's home bucket. Returns false
@@ -197,6 +200,12 @@ class cache_index {
       f(key_cursor(at));
       return true;
     });
+  }
+
+  // The same under a shared lock. The caller protects the node.
+  template <std::invocable F>
+  GUIRA_INLINE bool read_if_present(const cache_node<sync>& wanted, F f) const {
+    return table_.lookup(query_for_node(wanted), [&](pointer /*stored*/) { f(); });
   }
 
   // In read_each() and modify_each(), f runs with the node's bucket locked. In read_each(), f returns whether

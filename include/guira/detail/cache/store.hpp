@@ -21,6 +21,7 @@
 #include <concepts>
 #include <cstddef>
 #include <exception>
+#include <forward_list>
 #include <optional>
 #include <type_traits>
 #include <utility>
@@ -80,11 +81,17 @@ class cache_store {
   template <class K, std::invocable<const T&> F>
   GUIRA_INLINE bool visit(const K& key, F&& f) const {
     auto reader = make_reader();
-    const value_node* const found = reader.use(index_.query_for(key));
-    if (found == nullptr) return false;
-    const call_frame inside = index_.get_gate().enter();
-    static_cast<void>(f(found->value));
-    return true;
+    const key_query<K> query = index_.query_for(key);
+    const value_node* const found = reader.use(query);
+    if constexpr (borrowing<T>) {
+      return show_held(reader, query, found,
+                       [&](const value_node& held) { static_cast<void>(f(held.value)); });
+    } else {
+      if (found == nullptr) return false;
+      const call_frame inside = index_.get_gate().enter();
+      static_cast<void>(f(found->value));
+      return true;
+    }
   }
 
   template <class K>
@@ -127,8 +134,26 @@ class cache_store {
   // f(key, value) returns whether to go on.
   template <std::predicate<const Key&, const T&> F>
   void for_each(F f) const {
-    index_.read_each(
-        [&](const value_node& each) { return expiry_.is_expired(each) || f(each.key, each.value); });
+    bool goes_on = true;
+    const auto show = [&](const value_node& each) {
+      goes_on = expiry_.is_expired(each) || f(each.key, each.value);
+    };
+    std::forward_list<locked_node<index>> locked;
+    index_.read_each([&](const value_node& each) {
+      if (borrowing<T> && writer_.is_locked(each)) {
+        locked.emplace_front(hazards_, each);
+      } else {
+        show(each);
+      }
+      return goes_on;
+    });
+    if constexpr (borrowing<T>) {
+      for (; goes_on && !locked.empty(); locked.pop_front()) {
+        const value_node& seen = locked.front().node;
+        auto reader = make_reader();
+        show_held(reader, key_query<Key>{seen.hash(), seen.key}, &seen, show);
+      }
+    }
   }
 
   template <std::predicate<const Key&, const T&> Predicate>
@@ -168,6 +193,15 @@ class cache_store {
 
   GUIRA_INLINE cache_reader<index> make_reader() const noexcept {
     return {index_, hazards_, expiry_, ledger_, counters_};
+  }
+
+  // Calls f on the key's node while it is held still, and returns whether there is one. `found` is the node
+  // that the key had a moment ago, or null.
+  template <class K, std::invocable<const value_node&> F>
+  bool show_held(cache_reader<index>& reader, key_query<K> query, const value_node* found, F f) const {
+    while (found != nullptr && !writer_.try_hold_still(*found, [&] { f(*found); }))
+      found = reader.peek(query);
+    return found != nullptr;
   }
 
   // A non-trivial copy constructor is the user's code, so it runs in a call_frame, which refuses re-entry.
@@ -214,12 +248,12 @@ class cache_store {
   index index_;
   expiry_rules<sync> expiry_;
   const node_factory<Key, T, sync> nodes_;
-  // These are mutable, as is ledger_, because const lookups set hazard pointers, count hits and extend
-  // deadlines.
+  // Some members are mutable because const lookups set hazard pointers, count hits, wait for a compute() and
+  // extend deadlines.
   mutable hazard_domain<sync> hazards_{index_.reader_lines()};
   mutable cache_counters<sync> counters_;
   disposal<Key, T, sync> disposal_;
-  writer writer_;
+  mutable writer writer_;
   cache_loader<writer> loader_;
   mutable cache_ledger<sync> ledger_;
 };

@@ -1,12 +1,20 @@
 // A node with its key and value, neither of which changes once the node is in the index.
 #pragma once
 
+#include <type_traits>
 #include <utility>
 
 #include <guira/detail/cache/node.hpp>
 #include <guira/detail/cache/node_memory.hpp>
+#include <guira/detail/storage/config.hpp>
 
 namespace guira::detail {
+
+// Whether a value may point to something that it does not own, as a raw pointer or a view does. A reader
+// keeps a node alive, and with it what the value's destructor would free, but nothing else. So callbacks get
+// such a value only while its entry is held still.
+template <class T>
+concept borrowing = std::is_trivially_destructible_v<T> && !is_numeric<T> && alignof(T) >= alignof(void*);
 
 template <class Key, class T, sync_policy Sync>
 class cache_value_node : public cache_node<Sync> {

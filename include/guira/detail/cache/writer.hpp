@@ -49,9 +49,7 @@ class cache_writer {
     for (;;) {
       std::optional<typename locks::obstacle> met;
       with_bucket(query, [&](key_cursor at) {
-        if (locks_.may_be_locked(query.hash)) {
-          met = locks_.obstacle_for(query.hash, [&](const Key& key) { return index_.matches(key, query); });
-        }
+        met = obstacle_for(query);
         if (!met) f(at);
       });
       if (!met) return;
@@ -73,6 +71,20 @@ class cache_writer {
     if (!is_done) with_key(query, f);
   }
 
+  // Calls f while no write can remove the node or begin a compute() on its key, and returns true. Returns
+  // false instead if the node has left the index, or after waiting for a compute(). The caller protects the
+  // node.
+  template <std::invocable F>
+  bool try_hold_still(const value_node& stored, F f) {
+    std::optional<typename locks::obstacle> met;
+    const bool is_present = index_.read_if_present(stored, [&] {
+      met = obstacle_for(key_query<Key>{stored.hash(), stored.key});
+      if (!met) f();
+    });
+    if (met) locks_.wait_for(*met);
+    return is_present && !met;
+  }
+
   // Returns whether a compute() has locked the node's key. The caller holds the node's bucket lock.
   bool is_locked(const value_node& stored) noexcept { return locks_.is_locked(stored); }
 
@@ -81,6 +93,13 @@ class cache_writer {
 
  private:
   enum class eviction { done, handed_over, too_late };
+
+  // The caller has locked the key's bucket.
+  template <class K>
+  GUIRA_INLINE std::optional<typename locks::obstacle> obstacle_for(const key_query<K>& query) {
+    if (!locks_.may_be_locked(query.hash)) return std::nullopt;
+    return locks_.obstacle_for(query.hash, [&](const Key& key) { return index_.matches(key, query); });
+  }
 
   GUIRA_NOINLINE eviction take_out_of_index(const cache_node<sync>& victim, cache_time claimed_at) noexcept {
     eviction outcome = eviction::too_late;
@@ -127,6 +146,10 @@ class cache_writer<Key, T, Index>::write {
   GUIRA_INLINE cache_time read_clock(bool brings_deadline = false) {
     if (brings_deadline) writer_.expiry_.expect_deadlines();
     return receipt_.now = writer_.expiry_.now_if_needed();
+  }
+
+  bool has_key(const value_node& any, key_query<Key> query) const {
+    return writer_.index_.matches(any.key, query);
   }
 
   bool is_live(const value_node* found) const noexcept { return found != nullptr && !is_expired(*found); }

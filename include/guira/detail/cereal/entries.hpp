@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <concepts>
 #include <cstddef>
+#include <memory>
 #include <string>
 #include <type_traits>
 #include <utility>
@@ -12,6 +13,7 @@
 
 #include <cereal/cereal.hpp>
 
+#include <guira/detail/cereal/staging.hpp>
 #include <guira/detail/table.hpp>
 
 // These archives are only declared. Including their headers would register them with cereal, and every
@@ -79,41 +81,85 @@ void load_part(Archive& archive, U& part, const char* name = nullptr) {
   }
 }
 
-// Replaces cereal's MapItem. The value is loaded directly into the table, so it need not be movable.
+// Whether a key or a value is known to have no base class that cereal could track. What a smart pointer
+// points to does not move.
+template <class U>
+inline constexpr bool loads_anywhere = is_numeric<U> || is_plain_sequence<U> || is_smart_pointer<U>;
+template <class First, class Second>
+inline constexpr bool loads_anywhere<std::pair<First, Second>> =
+    loads_anywhere<First> && loads_anywhere<Second>;
+
+// Loads the entries of one table, in place of cereal's MapItem.
 template <class Table>
   requires table_config<typename Table::config>
-struct map_item {
+class entry_loader {
+  using config = typename Table::config;
+  using Key = typename config::key_type;
+  using T = std::conditional_t<config::is_set, Key, typename config::mapped_type>;
+
+ public:
+  explicit entry_loader(const typename config::allocator_type& allocator) : keys_({}), values_(allocator) {}
+
   template <input_archive Archive>
-  void CEREAL_LOAD_FUNCTION_NAME(Archive& archive) {
-    using config = typename Table::config;
-    auto key = typename config::key_type();
-    load_part(archive, key, "key");
-    filled.modify(key, [&](typename Table::cursor& entry) {
-      if (entry.found()) {
-        auto dropped = typename config::mapped_type();  // of equal keys, the first is kept
-        load_part(archive, dropped, "value");
-      } else {
-        entry.emplace_absent(std::move(key));
-        load_part(archive, entry.value(), "value");
-      }
-    });
+  void load_into(Table& filled, Archive& archive) {
+    if constexpr (config::is_set) {
+      with_key(archive, nullptr, [&](Key& key) { filled.insert(std::move(key)); });
+    } else {
+      archive(map_item{*this, filled});
+    }
   }
 
-  Table& filled;
+ private:
+  struct map_item {
+    template <input_archive Archive>
+    void CEREAL_LOAD_FUNCTION_NAME(Archive& archive) {
+      loader.with_key(archive, "key", [&](Key& key) {
+        filled.modify(key, [&](typename Table::cursor& entry) { loader.load_value(archive, entry, key); });
+      });
+    }
+
+    entry_loader& loader;
+    Table& filled;
+  };
+
+  template <input_archive Archive, std::invocable<Key&> F>
+  void with_key(Archive& archive, const char* name, F f) {
+    const auto load = [&](Key&& key) {
+      load_part(archive, key, name);
+      f(key);
+    };
+    if constexpr (loads_anywhere<Key>) {
+      load(Key());
+    } else {
+      load(std::move(keys_.add(archive)));
+    }
+  }
+
+  template <input_archive Archive>
+  void load_value(Archive& archive, typename Table::cursor& entry, Key& key) {
+    if (entry.found()) {
+      load_part(archive, values_.add(archive), "value");  // of equal keys, the first is kept
+    } else if constexpr (config::boxed || loads_anywhere<T>) {
+      // A boxed value never moves, and may not be able to.
+      entry.emplace_absent(std::move(key));
+      load_part(archive, entry.value(), "value");
+    } else {
+      T& value = values_.add(archive);
+      load_part(archive, value, "value");
+      entry.emplace_absent(std::move(key), std::move(value));
+    }
+  }
+
+  staging<Key, std::allocator<Key>> keys_;
+  staging<T, typename config::allocator_type> values_;
 };
 
 template <input_archive Archive, class Table>
   requires table_config<typename Table::config>
 void load_entries(Archive& archive, Table& loaded) {
-  loaded.replace_entries(load_count(archive), [&](Table& filled) {
-    if constexpr (Table::config::is_set) {
-      auto key = typename Table::config::key_type();
-      load_part(archive, key);
-      filled.insert(std::move(key));
-    } else {
-      archive(map_item<Table>{filled});
-    }
-  });
+  const typename Table::config::allocator_type allocator(loaded.get_allocator());
+  entry_loader<Table> loader(allocator);
+  loaded.replace_entries(load_count(archive), [&](Table& filled) { loader.load_into(filled, archive); });
 }
 
 }  // namespace guira::detail

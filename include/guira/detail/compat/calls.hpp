@@ -148,13 +148,14 @@ class compat_calls {
   template <intent Intent = intent::any, class K, std::invocable<cursor&, bool> F, class... Args>
   GUIRA_INLINE auto emplace_then(K&& key, F f, Args&&... args) {
     [[maybe_unused]] const auto pass = self().admit();
-    return table().template modify<Intent>(key, [&](cursor& entry) GUIRA_INLINE_LAMBDA {
+    auto&& wanted = check_range<key_type>(std::forward<K>(key));
+    return table().template modify<Intent>(wanted, [&](cursor& entry) GUIRA_INLINE_LAMBDA {
       const bool absent = !entry.found();
       if (absent) {
         // size() reads counters that other threads write, so it is skipped if there is no limit.
         if (maximum_hashpower() != compat::NO_MAXIMUM_HASHPOWER)
           refuse_beyond_maximum(hashpower_for(size() + 1));
-        entry.emplace_absent(std::forward<K>(key), std::forward<Args>(args)...);
+        entry.emplace_absent(std::forward<decltype(wanted)>(wanted), std::forward<Args>(args)...);
       }
       return f(entry, absent);
     });
@@ -164,11 +165,12 @@ class compat_calls {
   template <class K, class F>
   bool change_or_erase(const K& key, F&& f) {
     [[maybe_unused]] const auto pass = self().admit();
-    return table().template modify<intent::change>(key, [&](cursor& entry) GUIRA_INLINE_LAMBDA {
-      if (!entry.found()) return false;
-      if (f(entry.value())) entry.erase();
-      return true;
-    });
+    return table().template modify<intent::change>(check_range<key_type>(key),
+                                                   [&](cursor& entry) GUIRA_INLINE_LAMBDA {
+                                                     if (!entry.found()) return false;
+                                                     if (f(entry.value())) entry.erase();
+                                                     return true;
+                                                   });
   }
 
   static size_type hashpower_for(size_type entries) noexcept {

@@ -198,7 +198,7 @@ class locked_table : public compat_calls<locked_table<State>, State> {
   template <class K>
   detail::iterator<config> position_of(const K& key) const {
     const auto pass = admit();
-    return table().position_of(key);
+    return table().position_of(check_range<Key>(key));
   }
 
   template <std::forward_iterator Iterator>

@@ -7,6 +7,7 @@
 // carry a pass, and makes other threads wait (invariant 7).
 #pragma once
 
+#include <atomic>
 #include <concepts>
 #include <cstdint>
 #include <new>
@@ -113,6 +114,7 @@ class gate {
     refuse_reentry();
     while (!view_lock_.try_lock()) wait_for_view();
     hand_to_this_thread();
+    process_.store(this_process(), relaxed);
   }
 
   void close() noexcept { closed_.store(true, seq_cst); }
@@ -133,6 +135,20 @@ class gate {
     thread_record& thread = refuse_reentry();
     if (takes_over || just_moved_.load(relaxed)) hand_to_this_thread();
     return open_frame(thread, pass_subject());
+  }
+
+  // During a view: if the process has forked since the view began, calls repair(), on one thread only.
+  template <std::invocable Repair>
+  GUIRA_INLINE void once_after_fork(Repair repair) noexcept {
+    constexpr std::int64_t under_repair = -1;
+    const std::int64_t own = this_process();
+    // Pairs with the store below, for other threads that the child has started.
+    for (std::int64_t seen = 0; (seen = process_.load(acquire)) != own; Sync::pause()) {
+      if (seen == under_repair || !process_.compare_exchange_strong(seen, under_repair, relaxed)) continue;
+      copying_scans_.store(0, relaxed);
+      repair();
+      process_.store(own, release);
+    }
   }
 
   GUIRA_NOINLINE bool is_viewed_by_this_thread() const noexcept {
@@ -158,6 +174,10 @@ class gate {
   // cannot get a stale thread-local address after a fiber has changed thread: see xor_thread_pointer().
   GUIRA_NOINLINE thread_record* find_calling_thread() const noexcept {
     return threads_.find_or_add(Sync::this_thread());
+  }
+
+  GUIRA_NOINLINE static std::int64_t this_process() noexcept {
+    return process_id(Sync::this_thread().process);
   }
 
   std::uint64_t id_of_calling_thread() const noexcept {
@@ -203,6 +223,7 @@ class gate {
   // The id of the thread that owns the view. If it calls the table directly, it gets a reentry_error, since
   // waiting for the view would deadlock.
   atomic<std::uint64_t> owner_{nobody};
+  std::atomic<std::int64_t> process_{0};  // in which the view began
   atomic<bool> just_moved_{false};
   atomic<bool> closed_{false};
   directory_mark mark_;

@@ -21,6 +21,7 @@
 #include <utility>
 
 #include <guira/detail/coordination/scan_order.hpp>
+#include <guira/detail/coordination/scan_start.hpp>
 #include <guira/detail/platform/exceptions.hpp>
 #include <guira/detail/platform/mutex.hpp>
 #include <guira/detail/storage/config.hpp>
@@ -59,15 +60,15 @@ class scan_notes {
     ~listener() = default;
   };
 
-  // One scan, for as long as it runs. Its parts are equal runs of units, which different threads may sweep.
+  // One scan, for as long as it runs.
   class scan final : listener {
    public:
-    scan(scan_notes& all, scan_order order, std::span<progress> parts,
+    scan(scan_notes& all, scan_order order, const scan_start<sync>& start, std::span<progress> swept,
          const typename Config::allocator_type& allocator)
         : all_(all),
           order_(order),
-          parts_(parts),
-          units_in_part_((order.unit_count() - 1) / parts.size() + 1),
+          parts_(order.unit_count(), start.among(order.unit_count()), swept.size()),
+          progress_(swept),
           notes_(typename tree::allocator_type(allocator)) {
       const guard held(all_.lock_);
       this->next = std::exchange(all_.first_, static_cast<listener*>(this));
@@ -85,12 +86,12 @@ class scan_notes {
     }
 
     const scan_order& order() const noexcept { return order_; }
-    std::uint64_t units_in_part() const noexcept { return units_in_part_; }
+    const scan_parts& parts() const noexcept { return parts_; }
 
     // Records the sweep's progress. The caller has locked the bucket that it has just swept, or has paused
     // moves. So has_swept() cannot change for the two positions of a move, whose buckets the moving thread
     // holds.
-    void advance(std::size_t part, scan_order::rank to) noexcept { parts_[part].swept.store(to, relaxed); }
+    void advance(std::size_t part, scan_order::rank to) noexcept { progress_[part].swept.store(to, relaxed); }
 
     // While the result lives, every move blocks in note_move(), by which point it has locked its buckets.
     guard pause_moves() noexcept { return guard(lock_); }
@@ -155,7 +156,7 @@ class scan_notes {
 
     bool has_swept(position where) const noexcept {
       const position unit = order_.unit_of(where);
-      const progress& part = parts_[order_.number_of(unit) / units_in_part_];
+      const progress& part = progress_[parts_.part_of(order_.number_of(unit))];
       return scan_order::rank_of(unit, where) < part.swept.load(relaxed);
     }
 
@@ -178,8 +179,8 @@ class scan_notes {
 
     scan_notes& all_;
     scan_order order_;
-    std::span<progress> parts_;
-    std::uint64_t units_in_part_;
+    scan_parts parts_;
+    std::span<progress> progress_;
     mutex<sync> lock_;  // guards the next two
     tree notes_;
     std::exception_ptr failure_;
@@ -211,6 +212,14 @@ class scan_notes {
     if (any_note()) [[unlikely]] {
       move_notes(erased, nullptr);
     }
+  }
+
+  // See fork_repair. The scans' records are on the stacks of their threads, which new threads may reuse.
+  void drop_scans_of_lost_threads() noexcept {
+    first_ = nullptr;
+    scan_count_.store(0, relaxed);
+    note_count_.store(0, relaxed);
+    lock_.unlock();
   }
 
   std::size_t bytes_held() const noexcept { return note_count_.load(relaxed) * tree_node_bytes<node>; }

@@ -3,7 +3,8 @@
 // goes from left to right within each.
 //
 // That reads memory in sequence. It also spreads the first keys of a scan over all positions, so that they
-// do not crowd a few buckets if they are inserted into a map with the same seed.
+// do not crowd a few buckets if they are inserted into a map with the same seed. (In a crowded table a scan
+// starts elsewhere, and wraps round: see scan_start.hpp.)
 #pragma once
 
 #include <algorithm>
@@ -13,6 +14,41 @@
 #include <guira/detail/storage/addressing.hpp>
 
 namespace guira::detail {
+
+// A scan's units, by number, divided into parts that different threads may sweep. One part begins with the
+// unit at which the scan starts. That is part 0, and the others follow round the table.
+class scan_parts {
+ public:
+  struct unit_range {
+    std::uint64_t first;
+    std::uint64_t end;
+  };
+
+  // `most` must be at least 2.
+  scan_parts(std::uint64_t units, std::uint64_t start, std::size_t most) noexcept
+      : units_(units),
+        length_((units - 1) / (most - 1) + 1),
+        start_(start),
+        before_wrap_((units - start + length_ - 1) / length_) {}
+
+  std::size_t count() const noexcept { return before_wrap_ + (start_ + length_ - 1) / length_; }
+
+  unit_range operator[](std::size_t part) const noexcept {
+    const bool has_wrapped = part >= before_wrap_;
+    const std::uint64_t first = has_wrapped ? (part - before_wrap_) * length_ : start_ + part * length_;
+    return {first, std::min(first + length_, has_wrapped ? start_ : units_)};
+  }
+
+  std::size_t part_of(std::uint64_t unit) const noexcept {
+    return unit >= start_ ? (unit - start_) / length_ : before_wrap_ + unit / length_;
+  }
+
+ private:
+  std::uint64_t units_;
+  std::uint64_t length_;
+  std::uint64_t start_;
+  std::size_t before_wrap_;  // the number of parts from the start to the last unit
+};
 
 // Units that lie side by side in memory, and are equally wide.
 struct unit_run {
@@ -25,7 +61,7 @@ struct unit_run {
 
 class scan_order {
  public:
-  // A scan passes positions in rising order of rank.
+  // Each part of a scan passes its positions in rising order of rank.
   using rank = std::uint64_t;
 
   scan_order(shape start, address_space space) noexcept : start_(start), space_(space) {}

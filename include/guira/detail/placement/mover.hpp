@@ -1,4 +1,4 @@
-// Moves entries between their two buckets and out of the spill area: away from home to make room, and back
+// Moves entries between their two buckets and the spill area: away from home to make room, and back
 // home as soon as the home has room. Nothing here sleeps for a bucket: a move that meets a busy one is
 // skipped.
 #pragma once
@@ -27,6 +27,7 @@ struct room {
     blocked,    // a path may lead through the bucket `obstacle`, which is locked
     not_found,  // there is no path within the search bound
   } result;
+  unsigned searched = 0;  // see path_search::searched()
   position obstacle = 0;
 };
 
@@ -50,7 +51,7 @@ class mover {
     } else if (!search.is_outdated()) {
       return failure_of(search);
     }
-    return {room::retry};
+    return {room::retry, search.searched()};
   }
 
   // The same, but moves nothing.
@@ -172,6 +173,29 @@ class mover {
     return {room::retry};
   }
 
+  // Frees a slot in the bucket that covers a position, by spilling one of its entries. If that throws,
+  // nothing has moved.
+  GUIRA_COLD room spill_one(position where, const thread_record& thread) {
+    held_pair<Config> pair{locks_.try_lock(where, thread), {}};
+    held& host = pair.first;
+    if (!host) return blocked_at(where);
+    if (host.state().occupied_slots() == 0) return {room::retry};
+    const unsigned index = lowest_index(host.state().occupied_slots());
+    const mixed_hash hash = keys_.hash_in(host[index]);
+    const position first = buckets_.space().first(hash);
+    if (!locks_.try_lock_second(pair, first, thread)) return blocked_at(first);
+
+    spilled_entry<Config>& spilled = spill_.claim(first, hash);
+    if (pair.second) notes_.note_move(host[index], hash, buckets_.space().second(hash), first);
+    spilled.slot.take(host[index]);
+    notes_.follow(host[index], spilled.slot);
+    host.state().vacate(index);
+    state_of<Config>& home = (pair.second ? pair.second : host).state();
+    home.add_away(1U << hash.neighbour());
+    home.set_spilled(true);
+    return {room::retry};
+  }
+
  private:
   // The homes below `middle` are in `lower`, and the others in `upper`.
   struct recall_plan {
@@ -212,11 +236,12 @@ class mover {
   }
 
   static room failure_of(const path_search<Config>& search) noexcept {
-    return search.obstacle() ? room{room::blocked, *search.obstacle()} : room{room::not_found};
+    return {search.obstacle() ? room::blocked : room::not_found, search.searched(),
+            search.obstacle().value_or(0)};
   }
 
   GUIRA_COLD room blocked_at(position where) const noexcept {
-    return {room::blocked, buckets_.covering(buckets_.stamp(), where).name};
+    return {room::blocked, 0, buckets_.covering(buckets_.stamp(), where).name};
   }
 
   // `to` must have room.

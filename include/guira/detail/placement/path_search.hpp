@@ -1,6 +1,9 @@
 // Searches breadth first for a chain of moves, each of one entry to its other bucket, that ends in a free
 // slot. It visits no bucket twice, keeps no lock and never waits: it skips any bucket that is locked. So the
 // path is only a plan, and each move has to be checked again under its locks.
+//
+// Only the buckets whose entries the search may try are queued; it looks for room in several times as many.
+// That keeps it small enough for the stack of a fiber.
 #pragma once
 
 #include <array>
@@ -24,7 +27,7 @@ struct planned_move {
 template <table_config Config>
 class path_search {
   static constexpr unsigned bound = Config::tuning::search_bound;
-  static constexpr unsigned chain_bits = 8;
+  static constexpr unsigned chain_bits = 7;
 
  public:
   // No path leads into the bucket named `spared`.
@@ -44,8 +47,8 @@ class path_search {
       if (const position name = buckets_.covering(shape_, root).name; !is_queued(name)) queue(name, {}, 0, 0);
     }
     roots_ = count_;
-    for (unsigned next = 0; next < count_ && count_ < bound; ++next) {
-      if (expand(next)) return true;
+    while (searched_ < count_) {
+      if (expand(searched_++)) return true;
     }
     return false;
   }
@@ -60,6 +63,9 @@ class path_search {
     }
     return true;
   }
+
+  // The number of buckets whose entries were tried.
+  unsigned searched() const noexcept { return searched_; }
 
   // For use after find() has failed: whether the shape has changed since the search began, and the last
   // bucket that was skipped because it was locked.
@@ -93,7 +99,7 @@ class path_search {
   }
 
   bool queue_children(unsigned parent, bucket<Config> place, state_of<Config> seen, shape_stamp stamp) {
-    for (unsigned left = seen.occupied_slots(); left != 0 && count_ < bound; left &= left - 1) {
+    for (unsigned left = seen.occupied_slots(); left != 0; left &= left - 1) {
       const unsigned index = lowest_index(left);
       const std::optional<mixed_hash> hash = peek_hash(place, index, seen, stamp);
       if (!hash) return skip_busy(place);
@@ -105,7 +111,7 @@ class path_search {
         skip_busy(other);
         continue;
       }
-      queue(other.name, *hash, parent, index);
+      if (has_room || count_ < bound) queue(other.name, *hash, parent, index);
       if (has_room) return true;
     }
     return false;
@@ -160,10 +166,11 @@ class path_search {
   std::optional<position> obstacle_;
   unsigned roots_ = 0;
   unsigned count_ = 0;
-  std::array<step, bound> steps_;
+  unsigned searched_ = 0;
+  std::array<step, bound + 1> steps_;  // one more, for the bucket with room
   // A chained hash table of the steps, by their buckets. A link is a step's number plus one, or zero.
   std::array<std::uint16_t, 1U << chain_bits> chains_{};
-  std::array<std::uint16_t, bound> links_;
+  std::array<std::uint16_t, bound + 1> links_;
 };
 
 }  // namespace guira::detail

@@ -7,20 +7,27 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <concepts>
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 
+#include <guira/detail/coordination/scan_start.hpp>
 #include <guira/detail/placement/mover.hpp>
 
 namespace guira::detail {
 
 template <table_config Config>
 class upkeep {
+  using sync = typename Config::sync;
+
  public:
-  upkeep(const bucket_array<Config>& buckets, const gate<typename Config::sync>& gate, locker<Config>& locks,
-         spill_area<Config>& spill, mover<Config>& moves) noexcept
-      : buckets_(buckets), gate_(gate), locks_(locks), spill_(spill), mover_(moves) {}
+  upkeep(const bucket_array<Config>& buckets, const gate<sync>& gate, locker<Config>& locks,
+         spill_area<Config>& spill, mover<Config>& moves, const counter<sync>& counts) noexcept
+      : buckets_(buckets), gate_(gate), locks_(locks), spill_(spill), mover_(moves), start_(counts) {}
+
+  scan_start<sync>& start_of_scans() noexcept { return start_; }
 
   // Brings the away keys of the bucket that covers `where` back home. That frees a slot in a neighbour, which
   // is refilled in the same way, and so on for up to longest_chain buckets.
@@ -92,8 +99,16 @@ class upkeep {
       refill(buckets_.space().first(hash), was_at_home ? 0 : 1U << hash.neighbour(), hashing::only_safely,
              thread);
       if (!was_at_home) refill(buckets_.space().second(hash), 0, hashing::only_safely, thread);
-      if (!spill_.is_empty()) drain(1, hashing::only_safely, thread);
+      if (!spill_.is_empty() && is_drain_due(hash)) drain_after_erase(thread);
     });
+  }
+
+  // As after_erase(), for a key that was at home. The spill area must not be empty, unless the home has keys
+  // away.
+  GUIRA_NOINLINE void after_erase_at_home(mixed_hash hash, bool has_away) noexcept {
+    if (has_away) return after_erase(hash, true);
+    if (is_drain_due(hash))
+      unless_under_view([&](const thread_record& thread) { drain_after_erase(thread); });
   }
 
   GUIRA_COLD void after_many_erases() noexcept {
@@ -106,10 +121,31 @@ class upkeep {
 
  private:
   static constexpr unsigned longest_chain = 8;
+  static constexpr std::uint32_t most_erases_between_drains = 1023;
+
+  // Keys that collide stay spilled whatever else is erased, and should not make other keys' erases slow. So
+  // each drain that places nothing halves the share of erases that try the next. They are chosen by their
+  // keys and their homes' versions, since a count of them would be a word that every erase writes.
+  GUIRA_NOINLINE bool is_drain_due(mixed_hash erased) const noexcept {
+    const bucket<Config> home = buckets_.covering(buckets_.stamp(), buckets_.space().first(erased));
+    const state_of<Config> seen{home.header->control()};
+    const std::uint64_t draw = mix(erased.bits, {seen.control & Config::format::versions}) >> 32;
+    return seen.has_spilled() || (draw & erases_between_drains_.load(relaxed)) == 0;
+  }
+
+  GUIRA_COLD void drain_after_erase(const thread_record& thread) {
+    const std::size_t spilled = spill_.size();
+    drain(1, hashing::only_safely, thread);
+    const std::uint32_t last = erases_between_drains_.load(relaxed);
+    const std::uint32_t next =
+        spill_.size() < spilled ? 0 : std::min(2 * last + 1, most_erases_between_drains);
+    if (next != last) erases_between_drains_.store(next, relaxed);
+  }
 
   // An erase through a view moves no other entry, so that iterators stay valid. after_view() makes up for it.
   template <std::invocable<const thread_record&> F>
   GUIRA_INLINE void unless_under_view(F f) noexcept {
+    start_.note_erase();
     if (gate_.is_closed()) return refill_deferred_.store(true, relaxed);
     gate_.try_in_frame(f);
   }
@@ -126,11 +162,13 @@ class upkeep {
   }
 
   const bucket_array<Config>& buckets_;
-  const gate<typename Config::sync>& gate_;
+  const gate<sync>& gate_;
   locker<Config>& locks_;
   spill_area<Config>& spill_;
   mover<Config>& mover_;
-  typename Config::sync::template atomic<bool> refill_deferred_{false};
+  scan_start<sync> start_;
+  std::atomic<std::uint32_t> erases_between_drains_{0};  // one less than a power of two; only a hint
+  typename sync::template atomic<bool> refill_deferred_{false};
 };
 
 }  // namespace guira::detail

@@ -8,6 +8,7 @@
 #include <cstdint>
 
 #include <guira/detail/platform/thread_record.hpp>
+#include <guira/detail/platform/threads.hpp>
 
 namespace guira::detail {
 
@@ -17,7 +18,8 @@ struct reader_lines {
 
   std::uintptr_t mark = 1;  // the thread's mark; no line ever holds this initial value
   std::array<std::uint32_t, most> numbers{};
-  std::uint32_t reads_to_skip = 0;
+  // One for each format of header, so that the reads of one cannot take all the samples of the other.
+  std::array<std::uint32_t, 2> reads_to_skip{};
 };
 
 struct thread_hints {
@@ -27,6 +29,7 @@ struct thread_hints {
 
   std::uint32_t ordinal = 0;  // picks a shard of whatever is sharded; zero until ordinal_of() is called
   reader_lines reading{};
+  process_hint process{};
 };
 
 GUIRA_PER_MODULE inline thread_hints& this_thread() noexcept {

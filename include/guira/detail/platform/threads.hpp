@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <cerrno>
 #include <cstdint>
 
@@ -10,24 +11,48 @@
 
 #ifdef __linux__
 #include <sys/syscall.h>
-#include <unistd.h>
 #else
 #include <functional>
 #include <thread>
 #endif
-#ifdef __APPLE__
+#if defined(__linux__) || defined(__APPLE__)
 #include <pthread.h>
+#include <unistd.h>
 #endif
 
 namespace guira::detail {
 
 GUIRA_PER_MODULE inline unsigned online_processors() noexcept {
+  // Not initialised under the compiler's lock, which the child of a fork() could find held.
+  static constinit std::atomic<unsigned> known{0};
+  unsigned count = known.load(std::memory_order_relaxed);
+  if (count != 0) return count;
 #ifdef __linux__
-  static const auto count = static_cast<unsigned>(std::max(1L, sysconf(_SC_NPROCESSORS_ONLN)));
+  const auto found = static_cast<unsigned>(std::max(1L, sysconf(_SC_NPROCESSORS_ONLN)));
 #else
-  static const unsigned count = std::max(1U, std::thread::hardware_concurrency());
+  const unsigned found = std::max(1U, std::thread::hardware_concurrency());
 #endif
-  return count;
+  return known.compare_exchange_strong(count, found, std::memory_order_relaxed) ? found : count;
+}
+
+// What a thread remembers of its last call of process_id().
+struct process_hint {
+  std::int64_t clock = 0;
+  std::int64_t id = 0;
+};
+
+// Changes in the child of a fork(). Zero on other systems than Linux and macOS.
+inline std::int64_t process_id([[maybe_unused]] process_hint& last) noexcept {
+#ifdef __linux__
+  // getpid() is a system call. The id of the thread's clock needs none, and changes in a fork() too.
+  clockid_t clock = 0;
+  if (pthread_getcpuclockid(pthread_self(), &clock) != 0 || clock != last.clock) last = {clock, getpid()};
+  return last.id;
+#elif defined(__APPLE__)
+  return getpid();
+#else
+  return 0;
+#endif
 }
 
 // A key for the calling thread that no other live thread has. A new thread is likely to get the same key soon

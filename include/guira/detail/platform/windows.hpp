@@ -24,7 +24,9 @@ using module_handle = HINSTANCE__*;
 #endif
 
 inline constexpr dword forever_ms = 0xffff'ffff;
-inline constexpr dword commit_and_reserve = 0x3000;
+inline constexpr dword commit_pages = 0x1000;
+inline constexpr dword reserve_pages = 0x2000;
+inline constexpr dword release_pages = 0x8000;
 inline constexpr dword reset_pages = 0x8'0000;
 inline constexpr dword read_and_write = 4;
 
@@ -38,6 +40,7 @@ __declspec(dllimport) int GetThreadTimes(void* thread, _FILETIME* start, _FILETI
 __declspec(dllimport) void Sleep(dword milliseconds);
 __declspec(dllimport) int SwitchToThread();
 __declspec(dllimport) void* VirtualAlloc(void* address, size bytes, dword how, dword protection);
+__declspec(dllimport) int VirtualFree(void* address, size bytes, dword how);
 __declspec(dllimport) int VirtualUnlock(void* address, size bytes);
 unsigned char SystemFunction036(void* buffer, dword bytes);  // documented as RtlGenRandom
 }

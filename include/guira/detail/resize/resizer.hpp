@@ -76,9 +76,10 @@ class resizer {
   GUIRA_COLD void allocate_first(std::uint64_t count, const thread_record& thread) {
     const guard held(lock_);
     if (buckets_.current().allocated() || !gate_.admits(thread)) return;
-    counts_.allocate_for(allocator_, sizes_.limit(count));
-    set_alarm(count);
-    buckets_.allocate_first(allocator_, count, !gate_.is_closed());
+    buckets_.allocate_first(allocator_, count, !gate_.is_closed(), [&] {
+      counts_.allocate_for(allocator_, sizes_.limit(count));
+      set_alarm(count);
+    });
   }
 
   // Grows the table for a call that has found the counter's alarm raised, and may add `coming` entries. It
@@ -119,10 +120,16 @@ class resizer {
     gate_.wait_until_admitted(thread);
     if (!buckets_.current().allocated() || sizes_.fixed) return;
     if (merge_while_entries_fit(thread)) upkeep_.refill_all(hashing::freely, thread);
-    const guard held(lock_);
-    if (gate_.admits(thread)) stop_growing(held);
-    buckets_.hand_back_idle_pages();
+    for (;; gate_.wait_until_admitted(thread)) {
+      const guard held(lock_);
+      if (!gate_.admits(thread)) continue;
+      stop_growing(held);
+      return buckets_.hand_back_idle_pages();
+    }
   }
+
+  // See fork_repair.
+  void drop_lock_of_lost_thread() noexcept { lock_.unlock(); }
 
   void report(statistics& result) const noexcept {
     result.splits = splits_.load(relaxed);
@@ -195,8 +202,9 @@ class resizer {
     const shape now = buckets_.current();
     const std::uint64_t count = buckets_.count();
     if (count >= wanted) return {};
-    buckets_.allocate_for(allocator_, wanted);
-    counts_.allocate_for(allocator_, sizes_.limit(wanted));
+    buckets_.allocate_for(allocator_, wanted,
+                          [&] { counts_.allocate_for(allocator_, sizes_.limit(wanted)); });
+    upkeep_.start_of_scans().reset();
     const std::uint64_t added = std::min<std::uint64_t>(
         {wanted - count, now.left_in_round(buckets_.space().span()), Config::tuning::splits_per_step});
     buckets_.add_twins(added);
@@ -204,7 +212,8 @@ class resizer {
     return {now.next_twin(), added};
   }
 
-  // Stops early where two buckets cannot be made to fit in one. Returns whether it merged any.
+  // Stops early if the table is too full for two buckets to be made to fit in one. Returns whether it merged
+  // any.
   bool merge_while_entries_fit(const thread_record& thread) {
     constexpr unsigned most_waits = 16;  // for one merge
     const std::uint64_t at_start = buckets_.count();
@@ -221,7 +230,12 @@ class resizer {
         ++merged;
         waits = 0;
       } else if (result == merge_result::too_full) {
-        const room made = mover_.displace(twin, parent_of(twin), thread);
+        room made = mover_.displace(twin, parent_of(twin), thread);
+        // A search that ran out of buckets so soon met only keys that collide, and a smaller table would have
+        // had to spill them too.
+        const bool keys_collide =
+            made.searched < std::min<std::uint64_t>(Config::tuning::search_bound, count / 2);
+        if (made.result == room::not_found && keys_collide) made = mover_.spill_one(twin, thread);
         if (made.result == room::not_found || (made.result == room::blocked && ++waits > most_waits)) break;
         if (made.result == room::blocked) locks_.wait_for(made.obstacle);
       }

@@ -4,6 +4,7 @@
 // shared lock. A callback runs under that lock only if the bucket's spilled entries fill the buffer.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <concepts>
 #include <cstddef>
@@ -20,18 +21,18 @@ class copying_sweep {
   using sync = typename Config::sync;
 
  public:
-  // `ordinary` must have one part.
   copying_sweep(sweep<Config>& ordinary, const bucket_array<Config>& buckets, gate<sync>& gate,
                 const thread_record& thread, Show& show) noexcept
       : sweep_(ordinary), buckets_(buckets), gate_(gate), thread_(thread), show_(show) {}
 
   void run() {
-    const position end = sweep_.order().unit(sweep_.order().unit_count());
-    for (position unit = 0; unit != end && !sweep_.is_stopped();) {
-      if (!guard_) guard_.emplace(gate_);
-      const position next = copy_run(unit, end);
-      show_copies();
-      unit = next != unit ? next : sweep_under_locks(unit);
+    for (std::size_t part = 0; part < sweep_.part_count(); ++part) {
+      for (auto [unit, end] = sweep_.units_of(part); unit != end && !sweep_.is_stopped();) {
+        if (!guard_) guard_.emplace(gate_);
+        const position next = copy_run(part, unit, end);
+        show_copies();
+        unit = next != unit ? next : sweep_under_locks(part, unit);
+      }
     }
     const auto keep = [this](site<Config> place) { return keep_copy(place); };
     for (guard_.reset(); sweep_.show_next_owed(thread_, keep); guard_.reset()) show_copies();
@@ -40,12 +41,13 @@ class copying_sweep {
  private:
   using handle = typename Config::slot::handle;
 
-  static constexpr std::size_t longest_run = 32;
+  // In buckets. The copies take at most 6 KiB, which leaves room for the callback on the stack of a fiber.
+  static constexpr std::size_t longest_run = std::min<std::size_t>(32, 512 / sizeof(handle));
 
   // Copies units from `first` on, and returns the unit at which it stopped. Moves are paused meanwhile. So a
   // thread that moves an entry has either locked its buckets before this reads them, or will find that the
   // scan has passed them.
-  GUIRA_NOINLINE position copy_run(position first, position end) {
+  GUIRA_NOINLINE position copy_run(std::size_t part, position first, position end) {
     const auto paused = sweep_.notes().pause_moves();
     const shape_stamp stamp = buckets_.stamp();
     if (!gate_.admits(thread_)) return first;
@@ -69,7 +71,7 @@ class copying_sweep {
     if (done == 0 || buckets_.stamp() != stamp) return first;
     count_ = static_cast<std::size_t>(next_copy - copies_.data());
     const position last = run[done - 1];
-    sweep_.notes().advance(0, scan_order::rank_of(last, last + run.width));
+    sweep_.notes().advance(part, scan_order::rank_of(last, last + run.width));
     return sweep_.order().unit_after(last);
   }
 
@@ -85,10 +87,10 @@ class copying_sweep {
   }
 
   // Returns the next unit.
-  GUIRA_NOINLINE position sweep_under_locks(position unit) {
+  GUIRA_NOINLINE position sweep_under_locks(std::size_t part, position unit) {
     const auto keep = [this](site<Config> place) { return keep_copy(place); };
     guard_.reset();  // each lock may have to wait for a view
-    return sweep_.template sweep_unit<shared_bucket<Config>>(0, unit, thread_, keep, [this] {
+    return sweep_.template sweep_unit<shared_bucket<Config>>(part, unit, thread_, keep, [this] {
       show_copies();
       guard_.reset();
     });

@@ -24,12 +24,13 @@ class iterator {
   iterator() noexcept = default;
 
   // Constructs the end iterator.
-  iterator(const bucket_array<Config>& buckets, const spill_area<Config>& spill) noexcept
-      : buckets_(&buckets), spill_(&spill) {}
+  iterator(const bucket_array<Config>& buckets, const spill_area<Config>& spill,
+           const scan_start<typename Config::sync>& start) noexcept
+      : buckets_(&buckets), spill_(&spill), start_(&start) {}
 
   iterator at_first() const noexcept {
     iterator first = *this;
-    first.seek_forward(0, 0);
+    if (buckets_->current().allocated()) first.seek_forward(first.find_first_bucket(), 0);
     return first;
   }
 
@@ -38,6 +39,7 @@ class iterator {
     if (place.spilled != nullptr) {
       result.settle(place.spilled);
     } else {
+      result.find_first_bucket();
       result.settle(place.bucket->name(), place.index);
     }
     return result;
@@ -63,7 +65,7 @@ class iterator {
     } else if (spilled_entry<Config>* const before = spill_->previous(spilled_)) {
       settle(before);
     } else {
-      seek_back(buckets_->space().name_before(buckets_->current().next_twin()), Config::bucket_slots);
+      seek_back(bucket_before(find_first_bucket()), Config::bucket_slots);
     }
     return *this;
   }
@@ -86,6 +88,21 @@ class iterator {
     slot_ = entry != nullptr ? &entry->slot : nullptr;
   }
 
+  // Not done for the end iterator, which a loop may make again at every step.
+  position find_first_bucket() noexcept {
+    const scan_order order(buckets_->current(), buckets_->space());
+    return first_bucket_ = order.unit(start_->among(order.unit_count()));
+  }
+
+  // These two wrap round.
+  position bucket_after(position name) const noexcept {
+    const position next = buckets_->space().name_after(name);
+    return next != buckets_->current().next_twin() ? next : 0;
+  }
+  position bucket_before(position name) const noexcept {
+    return buckets_->space().name_before(name != 0 ? name : buckets_->current().next_twin());
+  }
+
   // An absent bucket has no occupied slots.
   unsigned occupied_in(position name) const noexcept {
     return (*buckets_)[name].header->load().occupied_slots();
@@ -93,11 +110,12 @@ class iterator {
 
   // Moves to the first entry at or after this slot.
   void seek_forward(position name, unsigned index) noexcept {
-    for (const position end = buckets_->current().next_twin(); name != end; index = 0) {
+    do {
       if (const unsigned later = occupied_in(name) >> index; later != 0)
         return settle(name, index + lowest_index(later));
-      name = buckets_->space().name_after(name);
-    }
+      name = bucket_after(name);
+      index = 0;
+    } while (name != first_bucket_);
     settle(spill_->next_in(spill_area<Config>::all_homes));
   }
 
@@ -106,12 +124,14 @@ class iterator {
     for (;; index = Config::bucket_slots) {
       const unsigned earlier = occupied_in(name) & ((1U << index) - 1);
       if (earlier != 0) return settle(name, lowest_index(std::bit_floor(earlier)));
-      name = buckets_->space().name_before(name);
+      name = bucket_before(name);
     }
   }
 
   const bucket_array<Config>* buckets_ = nullptr;
   const spill_area<Config>* spill_ = nullptr;
+  const scan_start<typename Config::sync>* start_ = nullptr;
+  position first_bucket_ = 0;              // set while the entry is in a bucket
   typename Config::slot* slot_ = nullptr;  // null at the end
   spilled_entry<Config>* spilled_ = nullptr;
   position name_ = 0;

@@ -45,11 +45,11 @@ class scanner {
 
   template <std::predicate<const entry&> F>
   void read_each(F& f) const {
-    if constexpr (Config::scans_copies) {
+    if constexpr (Config::passes_copies) {
       const call_frame inside = with_.gate.enter();
       if (!is_allocated(inside.thread())) return;
-      std::array<progress, 1> one_part;
-      sweep<Config> whole = sweep_of(one_part);
+      std::array<progress, 2> parts;
+      sweep<Config> whole = sweep_of(parts);
       copying_sweep<Config, F>(whole, with_.buckets, with_.gate, inside.thread(), f).run();
     } else {
       read_each_in_place(f);
@@ -100,13 +100,14 @@ class scanner {
   template <std::size_t Count>
   sweep<Config> sweep_of(std::array<progress, Count>& parts) const {
     const std::span all(parts.data(), Count);
-    return {with_.keys, with_.buckets, with_.locks, with_.spill, with_.notes, all, with_.allocator};
+    return {with_.keys, with_.buckets,  with_.locks, with_.spill, with_.notes, with_.upkeep.start_of_scans(),
+            all,        with_.allocator};
   }
 
   template <bucket_guard<Config> Guard, std::size_t MostParts, class Run, std::predicate<site<Config>> Show>
   void scan(Run run, Show show) const {
     if (!is_allocated(with_.gate.refuse_reentry())) return;
-    std::array<progress, MostParts> parts;
+    std::array<progress, MostParts + 1> parts;  // one may be cut in two where the scan wraps round
     sweep<Config> whole = sweep_of(parts);
     run(whole.part_count(), [&](std::size_t part) {
       const call_frame inside = with_.gate.enter();

@@ -16,6 +16,7 @@
 #include <cstdint>
 #include <optional>
 #include <span>
+#include <utility>
 
 #include <guira/detail/access/site.hpp>
 #include <guira/detail/coordination/locker.hpp>
@@ -32,28 +33,33 @@ class sweep {
  public:
   using progress = typename scan_notes<Config>::progress;
 
-  // The table must be allocated. The scan has as many parts as `parts`, some of which may be empty.
+  // The table must be allocated. The scan has at most one part for each element of `swept`, of which there
+  // must be two or more.
   sweep(const key_functions<Config>& keys, const bucket_array<Config>& buckets, locker<Config>& locks,
-        const spill_area<Config>& spill, scan_notes<Config>& notes, std::span<progress> parts,
+        const spill_area<Config>& spill, scan_notes<Config>& notes,
+        const scan_start<typename Config::sync>& start, std::span<progress> swept,
         const typename Config::allocator_type& allocator)
       : keys_(keys),
         buckets_(buckets),
         locks_(locks),
         spill_(spill),
-        scan_(notes, scan_order(buckets.current(), buckets.space()), parts, allocator) {}
+        scan_(notes, scan_order(buckets.current(), buckets.space()), start, swept, allocator) {}
 
   registration& notes() noexcept { return scan_; }
   const scan_order& order() const noexcept { return scan_.order(); }
-  std::size_t part_count() const noexcept { return (order().unit_count() - 1) / scan_.units_in_part() + 1; }
+  std::size_t part_count() const noexcept { return scan_.parts().count(); }
+
+  // The names of a part's first unit, and of the unit after its last.
+  std::pair<position, position> units_of(std::size_t part) const noexcept {
+    return {order().unit(scan_.parts()[part].first), order().unit(scan_.parts()[part].end)};
+  }
 
   bool is_stopped() const noexcept { return stopped_.load(relaxed); }
   void stop() noexcept { stopped_.store(true, relaxed); }
 
   template <bucket_guard<Config> Guard, std::predicate<site<Config>> Show>
   void sweep_part(std::size_t part, const thread_record& thread, Show& show) {
-    const std::uint64_t first = part * scan_.units_in_part();
-    const position end = order().unit(std::min(first + scan_.units_in_part(), order().unit_count()));
-    for (position unit = order().unit(first); unit != end && !is_stopped();) {
+    for (auto [unit, end] = units_of(part); unit != end && !is_stopped();) {
       const position next = sweep_run<Guard>(part, unit, end, show);
       unit = next != unit ? next : sweep_unit<Guard>(part, unit, thread, show, [] {});
     }

@@ -84,6 +84,8 @@ class overflow {
 
   std::size_t bytes_held() const noexcept { return size() * tree_node_bytes<node>; }
 
+  void drop_lock_of_lost_thread() noexcept { lock_.unlock(); }
+
  private:
   struct key {
     position home;

@@ -64,7 +64,7 @@ class spill_area {
       fail<table_full>("guira: the fixed map has no slot and no stash entry left for this key");
   }
 
-  // The two claim_ calls return an entry whose slot is still empty. claim_in_stash() returns null if the
+  // The three claim calls return an entry whose slot is still empty. claim_in_stash() returns null if the
   // stash is full.
   GUIRA_COLD entry* claim_in_stash(position home, mixed_hash hash) {
     entry* const claimed = existing_or_new().stashed.claim(home, hash);
@@ -77,6 +77,11 @@ class spill_area {
     entry& claimed = existing_or_new().overflowed.add(home, hash);
     size_.fetch_add(1, relaxed);
     return claimed;
+  }
+
+  GUIRA_COLD entry& claim(position home, mixed_hash hash) {
+    entry* const stashed = claim_in_stash(home, hash);
+    return stashed != nullptr ? *stashed : claim_in_overflow(home, hash);
   }
 
   // The slot must be empty.
@@ -145,6 +150,11 @@ class spill_area {
       result.stash_inserts = all->stashed.inserts();
       result.overflow_size = all->overflowed.size();
     }
+  }
+
+  // See fork_repair.
+  void drop_lock_of_lost_thread() noexcept {
+    if (existing() != nullptr) existing()->overflowed.drop_lock_of_lost_thread();
   }
 
   void swap(spill_area& other) noexcept {

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <memory>
+#include <memory_resource>
 #include <utility>
 
 #include <guira/detail/platform/exceptions.hpp>
@@ -14,6 +15,18 @@ concept allocator = requires(Allocator& source) { source.deallocate(source.alloc
 
 template <class Allocator, class U>
 using rebound = typename std::allocator_traits<Allocator>::template rebind_alloc<U>;
+
+// Whether an allocator has a destroy() that may do more than call the destructor.
+template <class Allocator>
+inline constexpr bool destroys_elements =
+    requires(Allocator& source, typename Allocator::value_type* element) { source.destroy(element); };
+template <class U>
+inline constexpr bool destroys_elements<std::allocator<U>> = false;
+template <class U>
+inline constexpr bool destroys_elements<std::pmr::polymorphic_allocator<U>> = false;
+template <class Scoped>
+  requires requires { typename Scoped::outer_allocator_type; }
+inline constexpr bool destroys_elements<Scoped> = destroys_elements<typename Scoped::outer_allocator_type>;
 
 // What a std::map allocates for each element: the element, three pointers and the node's colour.
 template <class Element>

@@ -4,6 +4,7 @@
 // may split it off later, in any order. Until then its nearest ancestor that is present covers its range.
 #pragma once
 
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <utility>
@@ -118,20 +119,29 @@ class bucket_array {
   // has to check again what it has read.
   void set_open(bool open) noexcept { shape_.publish(current(), open && current().allocated()); }
 
-  void allocate_first(const allocator_type& allocator, std::uint64_t count, bool open) {
+  // These two take the memory for a number of buckets, and then call prepare(). If anything throws, they keep
+  // none of that memory. allocate_for() does not touch it.
+  template <std::invocable Prepare>
+  void allocate_first(const allocator_type& allocator, std::uint64_t count, bool open, Prepare prepare) {
     const address_space space(count);
-    memory_.allocate_first(allocator, space);
+    memory_.all_or_nothing(allocator, space.span(), [&] {
+      memory_.allocate_first(allocator, space);
+      prepare();
+    });
     memory_.build(count, space, state_of<Config>::empty());
     space_ = space;
     shape_.publish(space.first_shape(), open);
   }
 
-  // Takes the memory for `wanted` buckets in all, without touching it.
-  GUIRA_COLD void allocate_for(const allocator_type& allocator, std::uint64_t wanted) {
+  template <std::invocable Prepare>
+  GUIRA_COLD void allocate_for(const allocator_type& allocator, std::uint64_t wanted, Prepare prepare) {
     const position finest = shape::with_count(wanted - 1, space_.span()).fine_width();
-    for (position twin = finest; twin <= current().fine_width(); twin *= 2) {
-      memory_.allocate_for(allocator, twin, space_.span());
-    }
+    memory_.all_or_nothing(allocator, space_.span(), [&] {
+      for (position twin = finest; twin <= current().fine_width(); twin *= 2) {
+        memory_.allocate_for(allocator, twin, space_.span());
+      }
+      prepare();
+    });
   }
 
   // The twins must have memory, and be in one round.
@@ -148,6 +158,14 @@ class bucket_array {
 
   void hand_back_idle_pages() noexcept { memory_.hand_back_idle_pages(current(), space_.span()); }
   std::size_t bytes_held() const noexcept { return memory_.bytes_held(space_.span()); }
+
+  // See fork_repair.
+  void drop_locks_of_lost_threads() noexcept {
+    readers_.drop_if(
+        [this](std::uintptr_t address) { return memory_.has_header_at(address, space_.span()); });
+    for (position name = 0, end = current().next_twin(); name != end; name = space_.name_after(name))
+      memory_[name].header->drop_locks();
+  }
 
   // The entries must have been destroyed.
   void free(const allocator_type& allocator) noexcept { memory_.free(allocator, space_); }

@@ -74,14 +74,17 @@ struct config {
   using entry = std::conditional_t<is_set, Key, std::pair<const Key, T>>;
   using allocator_type = rebound<Allocator, entry>;
 
+  // An entry that lives in the table moves without the allocator's knowledge. So one that the allocator wants
+  // to destroy itself is boxed, and stays where the allocator constructed it.
+  static constexpr bool may_move = !destroys_elements<allocator_type>;
+
   static constexpr bool lock_free = Tuning::lock_free_reads && is_self_contained_key<Key, KeyEqual>::value &&
                                     plain_bytes<Key> && plain_bytes<T> &&
-                                    sizeof(entry) <= max_lock_free_entry;
+                                    sizeof(entry) <= max_lock_free_entry && may_move;
   static constexpr bool boxed =
-      !lock_free && !(moves_safely<Key> && moves_safely<T> && sizeof(entry) <= max_inline_entry);
+      !lock_free && !(moves_safely<Key> && moves_safely<T> && sizeof(entry) <= max_inline_entry && may_move);
 
-  static constexpr bool has_standard_equal =
-      std::same_as<KeyEqual, std::equal_to<>> || std::same_as<KeyEqual, std::equal_to<Key>>;
+  static constexpr bool has_standard_equal = standard_equal<KeyEqual, Key>;
 
   // A user's own hasher for a pointer most likely dereferences it, and so is not cheap. Nor is the hasher of
   // a number with a user-defined comparison: such a number probably refers to data elsewhere.
@@ -113,9 +116,9 @@ struct config {
   static constexpr unsigned bucket_slots = std::min(Tuning::bucket_slots, lock_free ? 12U : 10U);
   struct format : header_format<bucket_slots, !lock_free, Tuning::version_bits, Tuning::read_bits> {};
 
-  // Whether a scan may pass copies of the entries to its callback. An entry made of numbers points to
-  // nothing, so a copy of it cannot dangle.
-  static constexpr bool scans_copies = lock_free && number<Key> && (is_set || number<T>);
+  // Whether a scan or a batch may pass copies of the entries to its callback, with no lock. An entry made of
+  // numbers points to nothing, so a copy of it cannot dangle.
+  static constexpr bool passes_copies = lock_free && number<Key> && (is_set || number<T>);
 
   // Whether comparing a stored key with a K is known to run none of the user's code.
   template <class K>

@@ -2,9 +2,9 @@
 // In the code, fingerprints are also called tags. The second word holds eight of them. The first, the control
 // word, has one of two formats:
 //
-//              63 .. 48 | 47 .. 45 | 44 .. 32 | 31 .. 16 | 15 | 14 .. 4 | 3      | 2       | 1        | 0
-//   12 slots:  4 fingerprints                 | away     | version      | reader | spilled | sleepers | open
-//   10 slots:  2 of them | reads   | version  | away     | -  | readers          | spilled | sleepers | open
+//              63..48    | 47..45 | 44..32  | 31..16 | 15..5   | 4     | 3      | 2       | 1        | 0
+//   12 slots:  4 fingerprints               | away   | version | reads | reader | spilled | sleepers | open
+//   10 slots:  2 of them | reads  | version | away   | readers (14..3)          | spilled | sleepers | open
 //
 // `open` means that no writer has the lock, `sleepers` that a waiting thread needs waking, and `spilled` that
 // a key whose home is this bucket is in the spill area. Each neighbour has an away bit (invariant 5).
@@ -13,8 +13,9 @@
 // storing the next version. No version is zero, so a control word of zero means that the bucket is absent:
 // not yet split off, or merged away. A page that has been returned to the system also reads as zeros.
 //
-// `reads` counts a sample of the reads since the last write. Once its top bit is set the bucket is biased,
-// and its readers no longer write here: see visible_readers.hpp.
+// `reads` counts a sample of the locked reads since the last write. Once its top bit is set the bucket is
+// biased, and its readers no longer write here: see visible_readers.hpp. The first format is for entries that
+// most lookups read with no lock. It counts only one reader, so a second one biases the bucket at once.
 //
 // The away bits are stored inverted, and a writer clears them together with `open`. So in a locked or an
 // absent bucket every key seems to be away, and a lookup that finds no match needs to test only one bit to
@@ -54,12 +55,16 @@ struct header_format {
 
   static constexpr unsigned first_away_bit = 16;
   static constexpr control_word none_away = control_word{0xffff} << first_away_bit;
-  static constexpr control_word one_version = control_word{1} << (ManyReaders ? 32 : 4);
+  static constexpr control_word one_version = control_word{1} << (ManyReaders ? 32 : 5);
   static constexpr control_word versions =
-      ((control_word{1} << std::min(MostVersionBits, ManyReaders ? 13U : 12U)) - 1) * one_version;
-  static constexpr control_word biased = ManyReaders ? control_word{1} << 47 : 0;
-  static constexpr control_word one_read = biased >> (ReadBits - 1);
+      ((control_word{1} << std::min(MostVersionBits, ManyReaders ? 13U : 11U)) - 1) * one_version;
+  static constexpr control_word biased = control_word{1} << (ManyReaders ? 47 : 4);
+  static constexpr control_word one_read = ManyReaders ? biased >> (ReadBits - 1) : biased;
   static constexpr control_word reads = 2 * biased - one_read;
+
+  // Where a single sampled read sets the bias, reads are sampled this many times more seldom. A bucket that
+  // is written as often as it is read is then about as unlikely to be biased in either format.
+  static constexpr unsigned reads_per_sample = ManyReaders ? 1 : 1U << (ReadBits + 1);
 
   static constexpr control_word visitors = readers | sleepers;
   // The bits that can change without a write to the bucket.
@@ -95,10 +100,11 @@ struct bucket_state {
     return (control & (Format::open | Format::visitors)) == Format::open;
   }
 
-  // Idle, with no key away, and with a version that the next write does not wrap.
+  // Idle and not biased, with no key away, and with a version that the next write does not wrap.
   GUIRA_INLINE bool is_settled() const noexcept {
     constexpr control_word wanted = Format::open | Format::none_away;
-    return ((static_cast<std::uint32_t>(control) ^ wanted) & (wanted | Format::visitors)) == 0 &&
+    static_assert(Format::transient >> 32 == 0);
+    return ((static_cast<std::uint32_t>(control) ^ wanted) & (wanted | Format::transient)) == 0 &&
            ((control + Format::one_version) & Format::versions) != 0;
   }
 
@@ -222,6 +228,14 @@ class bucket_header {
     return true;
   }
 
+  // Locks the bucket if its control word is still `seen`. The caller must then wait for any readers.
+  //
+  // Pairs with unlock() and unshare(). Sequentially consistent, so that a view or a scan that begins now
+  // either sees this lock or is seen by the lock's holder.
+  GUIRA_INLINE bool close(control_word seen) noexcept {
+    return control_.compare_exchange_strong(seen, closed(seen), seq_cst, relaxed);
+  }
+
   // try_lock() and lock() return the control word as it was before locking, or `absent` on failure.
   // try_lock() spins briefly but never sleeps; lock() fails only if the bucket is absent.
   control_word try_lock(const readers& visible) noexcept {
@@ -263,6 +277,14 @@ class bucket_header {
 
   GUIRA_COLD void unlock_unwritten(control_word locked) noexcept { unlock(locked); }
 
+  // For locks whose threads are gone, and wrote nothing. Closing the bucket lost its away bits, so they all
+  // stay set, which invariant 5 allows.
+  void drop_locks() noexcept {
+    const control_word seen = control_.load(relaxed);
+    if (seen != Format::absent && !state{seen}.is_idle())
+      control_.store((seen & ~Format::transient) | Format::open, release);
+  }
+
   // Makes an absent twin present and locked. The caller holds the twin's parent. No thread waits for an
   // absent bucket, so there is none to wake.
   void create_locked(state first) noexcept {
@@ -284,6 +306,13 @@ class bucket_header {
       if (control_.compare_exchange_weak(now, now + Format::one_reader + read, seq_cst, relaxed)) return true;
     }
     return false;
+  }
+
+  // Biases the bucket if it is open and can count no more readers, so that the next reader need not wait.
+  GUIRA_COLD void bias_if_crowded() noexcept {
+    control_word seen = control_.load(relaxed);
+    if (state{seen}.is_open() && (seen & Format::readers) == Format::readers && !state{seen}.is_biased())
+      control_.compare_exchange_strong(seen, seen | Format::biased, relaxed, relaxed);
   }
 
   // For a reader that has announced a biased bucket. If the control word is unchanged, the next writer is
@@ -316,12 +345,6 @@ class bucket_header {
 
   GUIRA_INLINE static control_word closed(control_word word) noexcept {
     return word & ~(Format::open | Format::none_away | Format::reads);
-  }
-
-  // Pairs with unlock() and unshare(). Sequentially consistent, so that a view or a scan that begins now
-  // either sees this lock or is seen by the lock's holder.
-  GUIRA_INLINE bool close(control_word seen) noexcept {
-    return control_.compare_exchange_strong(seen, closed(seen), seq_cst, relaxed);
   }
 
   // Spins briefly until the announced readers have left. If one stays, unlocks with the bias restored, so

@@ -54,7 +54,7 @@ class key_functions {
   GUIRA_INLINE bool is_key(const key_type& stored, const K& key) const {
     if constexpr (Config::can_compare) {
       using called = typename Config::template called_as<typename Config::key_equal, key_type, K>;
-      return static_cast<bool>(static_cast<called>(equal_)(stored, key));
+      return keys_equal(static_cast<called>(equal_), stored, key);
     }
     return false;
   }
@@ -68,7 +68,7 @@ class key_functions {
   // comparison is only known to accept a key_type as its first argument.
   template <class A, class B>
   static constexpr bool can_compare_arguments =
-      std::same_as<A, key_type> || std::same_as<B, key_type> ||
+      std::same_as<A, key_type> || std::same_as<B, key_type> || is_narrowed<A> || is_narrowed<B> ||
       (std::same_as<A, B> && is_string_view<A> && is_text<key_type> && Config::has_standard_equal);
 
   // Compares two key arguments of one call. If neither is a key_type, it detects only equal scalars or string
@@ -79,6 +79,10 @@ class key_functions {
       return is_key(a, b);
     } else if constexpr (std::same_as<B, key_type>) {
       return is_key(b, a);
+    } else if constexpr (is_narrowed<A>) {
+      return a.fits && is_key(a.value, b);
+    } else if constexpr (is_narrowed<B>) {
+      return are_known_equal(b, a);
     } else if constexpr (std::same_as<A, B> && (scalar<A> || is_string_view<A>)) {
       return std::equal_to<A>()(a, b);
     } else {

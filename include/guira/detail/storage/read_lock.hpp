@@ -37,7 +37,7 @@ class read_lock {
       }
     }
 
-    if (!wanted.try_share_at(seen, Format::biased != 0 && visible.is_sampled(mine()))) [[unlikely]] {
+    if (!wanted.try_share_at(seen, visible.is_sampled(mine(), Format::reads_per_sample))) [[unlikely]] {
       return false;
     }
     counted_ = &wanted;
@@ -45,7 +45,7 @@ class read_lock {
   }
 
   GUIRA_INLINE void unlock() noexcept {
-    if (Format::biased != 0 && announced_ != nullptr) {
+    if (announced_ != nullptr) {
       readers::withdraw(*std::exchange(announced_, nullptr), mine());
     } else if (counted_ != nullptr) {
       std::exchange(counted_, nullptr)->unshare();

@@ -6,10 +6,13 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <concepts>
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <new>
 #include <type_traits>
+#include <utility>
 
 #include <guira/detail/platform/pages.hpp>
 #include <guira/detail/storage/allocation.hpp>
@@ -38,9 +41,12 @@ class segments {
     static constexpr std::size_t stride = slots_stride;
   };
 
-  // Only memory from std::allocator gets advice about pages (madvise). A user's allocator may return any kind
-  // of memory.
-  static constexpr bool owns_pages = std::same_as<allocator_type, std::allocator<typename Config::entry>>;
+  // In place of std::allocator, a block of this size or more gets pages of its own from the system. Only
+  // those can be huge, or be handed back while the table lives, so a shrunk table keeps less than twice this
+  // size.
+  static constexpr std::size_t maps_pages_from = 64 << 10;
+  static constexpr bool may_map_pages =
+      can_map_pages && std::same_as<allocator_type, std::allocator<typename Config::entry>>;
 
   // The size, in huge pages, from which a segment added by growth asks for huge pages for its slots or its
   // headers. A huge page is wholly resident from its first use and such a segment fills gradually, so one
@@ -73,9 +79,20 @@ class segments {
     const unsigned segment = segment_of(twin);
     if (!is_allocated(segment)) {
       allocate(allocator, segment, segment + 1, span, false);
-    } else if (owns_pages && (refusing_huge_pages_ >> segment & 1) != 0) {
-      refusing_huge_pages_ ^= std::uint64_t{1} << segment;
-      advise_for_growth(segment, span);
+    } else if (may_map_pages && refusing_huge_pages_ != 0) [[unlikely]] {
+      prefer_huge_pages_again(segment, span);
+    }
+  }
+
+  // Calls f(). If that throws, frees every block that it allocated, none of which may have been built.
+  template <std::invocable F>
+  void all_or_nothing(const allocator_type& allocator, position span, F f) {
+    [[maybe_unused]] const block* const newest = blocks_;
+    GUIRA_TRY {
+      f();
+    } GUIRA_CATCH(...) {
+      while (blocks_ != newest) free_newest(allocator, span);
+      GUIRA_RETHROW;
     }
   }
 
@@ -99,29 +116,35 @@ class segments {
 
   void hand_back_idle_pages(shape now, position span) noexcept {
     bool all_went = true;
-    for (block* each = blocks_; owns_pages && each != nullptr; each = each->next) {
-      for (unsigned segment = each->first_segment; segment < each->end_segment; ++segment) {
-        for (const page_range idle : idle_pages(segment, now, span)) {
-          // Without this advice, the kernel would soon fill the pages in again to merge them into huge pages.
-          if (each->takes_advice && idle.refuse_huge_pages()) {
-            each->advised = true;
-            refusing_huge_pages_ |= std::uint64_t{1} << segment;
-          }
-          all_went = idle.hand_back() && all_went;
-        }
+    for (const block* each = blocks_; may_map_pages && each != nullptr; each = each->next) {
+      for (const page_range idle : idle_pages(*each, now, span)) {
+        // Without this advice, the kernel would soon fill the pages in again to merge them into huge pages.
+        const page_range whole = pages_of(*each, span);
+        if (idle.bytes() != 0 && fills_huge_pages(whole.bytes(), 1) && whole.refuse_huge_pages())
+          refusing_huge_pages_ |= each->segments();
+        all_went = idle.hand_back() && all_went;
       }
     }
     if (all_went) resident_ = now.bucket_count(span);
   }
 
   std::size_t bytes_held(position span) const noexcept {
-    std::size_t bytes = bytes_;
-    for (unsigned segment = 0; owns_pages && segment < segment_count; ++segment) {
-      if (!is_allocated(segment)) continue;
-      for (const page_range idle : idle_pages(segment, shape::with_count(resident_, span), span))
-        bytes -= idle.bytes();
+    std::size_t bytes = 0;
+    for (const block* each = blocks_; each != nullptr; each = each->next) {
+      bytes += each->units * sizeof(block) + pages_of(*each, span).bytes();
+      for (const page_range idle : idle_pages(*each, shape::with_count(resident_, span), span)) {
+        if (!idle.is_locked()) bytes -= idle.bytes();
+      }
     }
     return bytes;
+  }
+
+  bool has_header_at(std::uintptr_t address, position span) const noexcept {
+    for (const block* each = blocks_; each != nullptr; each = each->next) {
+      const auto start = reinterpret_cast<std::uintptr_t>(headers_.start_of(each->end_segment - 1U));
+      if (address - start < each->layout_in(span).count * sizeof(header)) return true;
+    }
+    return false;
   }
 
   // The entries must have been destroyed.
@@ -133,24 +156,42 @@ class segments {
         std::destroy_n((*this)[name].first_slot, slot_count);
       }
     }
-    while (block* doomed = blocks_) {
-      blocks_ = doomed->next;
-      // The heap would pass our advice on to whoever gets these addresses next.
-      if (doomed->advised) page_range(doomed + 1, doomed + doomed->units).forget_advice();
-      deallocate(allocator, doomed, doomed->units);
-    }
+    while (blocks_ != nullptr) free_newest(allocator, space.span());
   }
 
  private:
-  // The header of each allocation, and also the unit in which its size is counted. The arrays after it are
-  // aligned by hand, so that the allocator need not support over-aligned types.
+  // The memory of `count` buckets: all their headers, and then all their slots.
+  struct layout {
+    // For a single bucket, a cache line of its own is not worth the padding.
+    std::size_t alignment() const noexcept {
+      return std::max(count > 1 ? cache_line : std::bit_ceil(sizeof(header)), alignof(slot));
+    }
+    std::size_t headers_bytes() const noexcept { return round_up(count * sizeof(header), alignment()); }
+    std::size_t slots_bytes() const noexcept { return count * slots_stride; }
+    std::size_t bytes() const noexcept { return headers_bytes() + slots_bytes(); }
+    bool is_mapped() const noexcept { return may_map_pages && bytes() >= maps_pages_from; }
+
+    std::size_t count;
+  };
+
+  // The record of one allocation, whose segments lie in the order in which growth fills them: the last first.
+  // It is also the unit in which the allocator is asked for memory. Unless the buckets have mapped pages,
+  // they follow the record, aligned by hand so that the allocator need not support over-aligned types.
   struct block {
+    layout layout_in(position span) const noexcept {
+      std::size_t count = 0;
+      for (unsigned each = first_segment; each < end_segment; ++each) count += buckets_below(each, span);
+      return {count};
+    }
+
+    std::uint64_t segments() const noexcept {
+      return (std::uint64_t{1} << end_segment) - (std::uint64_t{1} << first_segment);
+    }
+
     block* next;
     std::size_t units;
-    unsigned char first_segment;
-    unsigned char end_segment;
-    bool takes_advice = false;  // about huge pages
-    bool advised = false;
+    unsigned first_segment;
+    unsigned end_segment;
   };
 
   bool is_allocated(unsigned segment) const noexcept { return (allocated_ >> segment & 1) != 0; }
@@ -161,66 +202,89 @@ class segments {
     return bytes >= count * smallest_huge_page && huge_page_size() != 0 && bytes >= count * huge_page_size();
   }
 
-  GUIRA_COLD void allocate(const allocator_type& allocator, unsigned first, unsigned last, position span,
+  GUIRA_COLD void allocate(const allocator_type& allocator, unsigned first, unsigned end, position span,
                            bool used_at_once) {
-    std::size_t count = 0;
-    for (unsigned segment = first; segment < last; ++segment) count += buckets_below(segment, span);
-    // For a single bucket, a cache line of its own is not worth the padding.
-    const std::size_t alignment =
-        std::max(count > 1 ? cache_line : std::bit_ceil(sizeof(header)), alignof(slot));
-    const std::size_t headers_bytes = round_up(count * sizeof(header), alignment);
-    const std::size_t bytes = headers_bytes + count * slots_stride;
-    const bool huge = owns_pages && (used_at_once ? fills_huge_pages(bytes, 1)
-                                                  : fills_huge_pages(count * slots_stride, huge_slots_from));
-    // The padding up to the first huge page boundary is never touched, so it takes no physical memory.
-    const std::size_t boundary = huge ? std::max(alignment, huge_page_size()) : alignment;
-    const std::size_t units = round_up(bytes + boundary, sizeof(block)) / sizeof(block) + 1;
-    blocks_ = ::new (detail::allocate<block>(allocator, units))
-        block{blocks_, units, static_cast<unsigned char>(first), static_cast<unsigned char>(last)};
-    blocks_->takes_advice = owns_pages && fills_huge_pages(bytes, 1) &&
-                            page_range(blocks_ + 1, blocks_ + units).is_ordinary_memory();
-    bytes_ += huge ? bytes : units * sizeof(block);
+    block record{blocks_, 1, first, end};
+    const layout size = record.layout_in(span);
+    std::size_t space = size.bytes() + size.alignment();
+    if (!size.is_mapped()) record.units += round_up(space, sizeof(block)) / sizeof(block);
+    block* const fresh = ::new (detail::allocate<block>(allocator, record.units)) block(record);
 
-    void* start = blocks_ + 1;
-    std::size_t space = bytes + boundary;
-    char* headers = static_cast<char*>(std::align(boundary, bytes, start, space));
-    char* entries = headers + headers_bytes;
-    const page_range whole(headers, headers + bytes);
-    for (unsigned segment = last; segment-- > first;) {
-      allocated_ |= std::uint64_t{1} << segment;
+    void* start = fresh + 1;
+    start = size.is_mapped() ? map_pages(size, used_at_once)
+                             : std::align(size.alignment(), size.bytes(), start, space);
+    if (start == nullptr) {
+      deallocate(allocator, fresh, record.units);
+      fail<std::bad_alloc>();
+    }
+
+    blocks_ = fresh;
+    allocated_ |= record.segments();
+    char* headers = static_cast<char*>(start);
+    char* entries = headers + size.headers_bytes();
+    for (unsigned segment = end; segment-- > first;) {
       headers_.place(segment, headers);
       headers += buckets_below(segment, span) * sizeof(header);
       slots_.place(segment, entries);
       entries += buckets_below(segment, span) * slots_stride;
     }
-    if (huge && blocks_->takes_advice)
-      blocks_->advised = used_at_once ? whole.prefer_huge_pages() : advise_for_growth(first, span);
   }
 
-  // For a segment that is about to fill bit by bit. Returns whether any advice was taken.
-  bool advise_for_growth(unsigned segment, position span) const noexcept {
-    const std::uint64_t count = buckets_below(segment, span);
-    if (!fills_huge_pages(count * slots_stride, huge_slots_from)) return false;
-    const auto [headers, entries] = pages_from(0, segment, span);
-    const bool for_headers =
-        fills_huge_pages(count * sizeof(header), huge_headers_from) && headers.prefer_huge_pages();
-    return entries.prefer_huge_pages() || for_headers;
+  // Returns null if the system refuses.
+  static void* map_pages(layout size, bool used_at_once) noexcept {
+    const bool huge = used_at_once ? fills_huge_pages(size.bytes(), 1)
+                                   : fills_huge_pages(size.slots_bytes(), huge_slots_from);
+    const page_range pages =
+        page_range::reserve(round_up(size.bytes(), page_size()), huge ? huge_page_size() : page_size());
+    if (huge && pages.bytes() != 0) {
+      const bool headers_too = used_at_once || fills_huge_pages(size.headers_bytes(), huge_headers_from);
+      page_range(pages.begin() + (headers_too ? 0 : size.headers_bytes()), pages.begin() + pages.bytes())
+          .prefer_huge_pages();
+    }
+    if (pages.commit()) return pages.begin();
+    pages.unmap();
+    return nullptr;
   }
 
-  std::array<page_range, 2> idle_pages(unsigned segment, shape now, position span) const noexcept {
-    return pages_from(buckets_in_use(segment, now, span), segment, span);
+  // For growth into a segment whose pages were handed back.
+  GUIRA_COLD void prefer_huge_pages_again(unsigned segment, position span) noexcept {
+    const layout size{buckets_below(segment, span)};
+    if ((refusing_huge_pages_ >> segment & 1) == 0 || !fills_huge_pages(size.slots_bytes(), huge_slots_from))
+      return;
+    const block* owner = blocks_;
+    while ((owner->segments() >> segment & 1) == 0) owner = owner->next;
+    pages_of(*owner, span).prefer_huge_pages();
+    refusing_huge_pages_ &= ~owner->segments();
   }
 
-  // The pages of a segment's headers and those of its slots, from bucket number `index` of the segment on.
-  std::array<page_range, 2> pages_from(std::uint64_t index, unsigned segment, position span) const noexcept {
-    const auto part = [&](char* start, std::size_t stride) {
-      return page_range(start + index * stride, start + buckets_below(segment, span) * stride);
-    };
-    return {part(headers_.start_of(segment), sizeof(header)), part(slots_.start_of(segment), slots_stride)};
+  // These two are empty unless the block has mapped pages.
+  page_range pages_of(const block& owner, position span) const noexcept {
+    const layout size = owner.layout_in(span);
+    if (!size.is_mapped()) return {};
+    char* const start = headers_.start_of(owner.end_segment - 1);
+    return {start, start + round_up(size.bytes(), page_size())};
+  }
+
+  // The pages of the headers, and those of the slots, of the buckets that `now` does not have.
+  std::array<page_range, 2> idle_pages(const block& owner, shape now, position span) const noexcept {
+    const page_range whole = pages_of(owner, span);
+    if (whole.bytes() == 0) return {};
+    std::uint64_t used = 0;
+    for (unsigned each = owner.first_segment; each < owner.end_segment; ++each)
+      used += buckets_in_use(each, now, span);
+    char* const entries = whole.begin() + owner.layout_in(span).headers_bytes();
+    return {page_range(whole.begin() + used * sizeof(header), entries),
+            page_range(entries + used * slots_stride, whole.begin() + whole.bytes())};
+  }
+
+  void free_newest(const allocator_type& allocator, position span) noexcept {
+    block* const doomed = std::exchange(blocks_, blocks_->next);
+    allocated_ &= ~doomed->segments();
+    pages_of(*doomed, span).unmap();
+    deallocate(allocator, doomed, doomed->units);
   }
 
   block* blocks_ = nullptr;
-  std::size_t bytes_ = 0;
   std::uint64_t allocated_ = 0;            // a bit for each segment
   std::uint64_t built_ = 0;                // buckets ever constructed; their order is fixed
   std::uint64_t resident_ = 0;             // buckets whose pages have been used and not handed back

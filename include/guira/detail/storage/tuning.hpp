@@ -17,7 +17,7 @@ struct default_tuning {
   static constexpr unsigned read_bits = 3;
 
   static constexpr unsigned stash_slots = 8;
-  static constexpr unsigned search_bound = 1024;    // buckets that one search for a free slot may look at
+  static constexpr unsigned search_bound = 128;  // buckets whose entries one search for a free slot may try
   static constexpr unsigned splits_per_step = 128;  // the most twins that one step of growth adds
 
   // False: every entry is a plain object, read under a lock.

@@ -11,6 +11,7 @@
 
 #include <algorithm>
 #include <array>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -73,10 +74,21 @@ class visible_readers {
   // Whether this read counts towards a bucket's bias. The more lines a writer would have to look through, the
   // fewer reads count. So the writer's cost, amortised over the reads that caused the bias, does not grow
   // with the number of threads.
-  GUIRA_INLINE bool is_sampled(reader_lines& mine) const noexcept {
-    const bool sampled = mine.reads_to_skip == 0;
-    mine.reads_to_skip = sampled ? used_.load(relaxed) / lines_per_skip : mine.reads_to_skip - 1;
+  GUIRA_INLINE bool is_sampled(reader_lines& mine, std::uint32_t reads_per_sample) const noexcept {
+    std::uint32_t& to_skip = mine.reads_to_skip[reads_per_sample == 1 ? 0 : 1];
+    const bool sampled = to_skip == 0;
+    if (sampled) to_skip = (used_.load(relaxed) / lines_per_skip + 1) * reads_per_sample;
+    --to_skip;
     return sampled;
+  }
+
+  // Withdraws the announcements of the addresses that pass a test, for threads that are gone.
+  template <std::predicate<std::uintptr_t> Test>
+  void drop_if(Test is_stale) noexcept {
+    for (std::size_t index = 0; index < in_use().size(); ++index) {
+      const std::uintptr_t word = announced_in(lines_[index]);
+      if (!is_idle(word) && is_stale(word)) lines_[index].word.store(0, release);
+    }
   }
 
   // Whether a line with this word announces nothing.

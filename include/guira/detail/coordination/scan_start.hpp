@@ -1,0 +1,60 @@
+// The bucket at which scans and iterators begin.
+//
+// That is normally the first in memory, since only then are the first keys of a scan spread over all
+// positions (see scan_order.hpp). But a program may make room by erasing whatever a scan meets first, or
+// last. The keys that survive then pile up at the other end, until they no longer fit their buckets. So once
+// a table that is erased from and is not growing shows the first sign of crowding, the start keeps moving.
+//
+// It moves only when entries have been displaced. So a table that is not written is always scanned in the
+// same order, and so is one that is only erased from through a view.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+
+#include <guira/detail/coordination/counter.hpp>
+#include <guira/detail/storage/mixing.hpp>
+
+namespace guira::detail {
+
+template <sync_policy Sync>
+class scan_start {
+ public:
+  explicit scan_start(const counter<Sync>& counts) noexcept : counts_(counts) {}
+
+  void note_erase() noexcept { advance(stage::only_filled, stage::erased_from); }
+  void note_crowding() noexcept { advance(stage::erased_from, stage::moving); }
+  void reset() noexcept { stage_.store(stage::only_filled, relaxed); }
+
+  // The number of the first bucket, in a table that has `count`.
+  std::uint64_t among(std::uint64_t count) const noexcept {
+    // Multiples of the golden ratio leave no long gap, so every part of the table soon has its turn.
+    return stage_.load(relaxed) == stage::moving ? multiply_high(current_turn() * golden_ratio, count) : 0;
+  }
+
+ private:
+  enum class stage : std::uint8_t { only_filled, erased_from, moving };
+
+  // Loads first, so that the usual call writes nothing.
+  void advance(stage from, stage to) noexcept {
+    if (stage_.load(relaxed) == from) stage_.compare_exchange_strong(from, to, relaxed);
+  }
+
+  GUIRA_NOINLINE std::uint32_t current_turn() const noexcept {
+    const auto displacements = static_cast<std::uint32_t>(counts_.displacements());
+    std::uint64_t last = turn_.load(relaxed);
+    if (static_cast<std::uint32_t>(last) != displacements) {
+      const std::uint64_t next = ((last >> 32) + 1) << 32 | displacements;
+      if (turn_.compare_exchange_strong(last, next, relaxed)) last = next;
+    }
+    return static_cast<std::uint32_t>(last >> 32);
+  }
+
+  const counter<Sync>& counts_;
+  // These guard nothing, since any start gives a right scan. The first has the turn in its high half, and in
+  // its low half the count of displacements when that turn began.
+  mutable std::atomic<std::uint64_t> turn_{0};
+  std::atomic<stage> stage_{stage::only_filled};
+};
+
+}  // namespace guira::detail
