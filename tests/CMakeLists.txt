@@ -6,19 +6,32 @@ if(MINGW AND CMAKE_CROSSCOMPILING)
   add_compile_options(-fwhole-program)
 endif()
 
-# guira_add_test(<name> [OPTIMISED] SOURCES <file>... [LIBRARIES <target>...])
+# What a plain `scripts/test` builds. It runs the tests labelled "unit".
+add_custom_target(unit_tests)
+
+# guira_add_test(<name> [UNIT] [INLINED] [PREFIX <of its test names>] SOURCES <file>... [LIBRARIES <target>...])
 # One GoogleTest program. Each of its cases is a CTest test, whose time limit turns a hang into a failure.
-# Optimising a test takes far longer than running it, so that is kept for those that race or measure.
+#
+# guira forces its quick paths inline, which at a test's hundreds of call sites takes minutes to compile. So only
+# an INLINED test is built as a user's program is. Any other UNIT test is optimised without inlining, unless it is
+# sanitized or cross-compiled. The rest are not optimised.
 function(guira_add_test name)
-  cmake_parse_arguments(PARSE_ARGV 1 test OPTIMISED "" "SOURCES;LIBRARIES")
+  cmake_parse_arguments(PARSE_ARGV 1 test "UNIT;INLINED" PREFIX "SOURCES;LIBRARIES")
   add_executable(${name} ${test_SOURCES})
   target_include_directories(${name} PRIVATE "${PROJECT_SOURCE_DIR}/tests")
   target_link_libraries(${name} PRIVATE guira::guira GTest::gtest_main ${test_LIBRARIES})
-  if(NOT test_OPTIMISED)
+  set(label other)
+  if(test_UNIT)
+    set(label unit)
+    add_dependencies(unit_tests ${name})
+  endif()
+  if(test_UNIT AND NOT test_INLINED AND NOT GUIRA_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
+    target_compile_options(${name} PRIVATE -O1 -fno-inline)
+  elseif(NOT test_INLINED)
     target_compile_options(${name} PRIVATE -O0)
   endif()
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/tests/bin")
-  gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 120)
+  gtest_discover_tests(${name} TEST_PREFIX "${test_PREFIX}" DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 120 LABELS ${label})
 endfunction()
 
 # guira_add_test_program(<name> TEST <test> SOURCES <file>... [LIBRARIES <target>...])

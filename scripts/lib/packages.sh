@@ -62,9 +62,11 @@ build_packages=(
   libcuckoo-dev libcereal-dev
 )
 
-# What the tests need besides.
+# What a plain `scripts/test` needs besides. It configures every test, though it builds only some.
+unit_test_packages=(clang-19 libclang-rt-19-dev llvm-19 libgtest-dev librapidcheck-dev relacy-dev python3 gdb)
+
+# What all the tests need.
 test_packages=(
-  clang-19 libclang-rt-19-dev llvm-19 libgtest-dev librapidcheck-dev relacy-dev python3 valgrind gdb
-  libx11-dev memcached libmemcached-tools python3-pymemcache python3-pylibmc nutcracker ruby ruby-dalli
+  "${unit_test_packages[@]}" valgrind libx11-dev memcached libmemcached-tools python3-pymemcache python3-pylibmc nutcracker ruby ruby-dalli
   php-cli php-memcached
 )

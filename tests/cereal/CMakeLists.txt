@@ -1,7 +1,7 @@
 guira_needs("the cereal tests" cereal)
 
 # ThreadSanitizer has nothing to find on one thread.
-guira_add_test(cereal_test SOURCES threads_test.cpp LIBRARIES guira_cereal)
+guira_add_test(cereal_test UNIT SOURCES threads_test.cpp LIBRARIES guira_cereal)
 if(NOT GUIRA_SANITIZE STREQUAL "thread")
   target_sources(cereal_test PRIVATE archives_test.cpp)
 endif()

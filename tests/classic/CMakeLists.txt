@@ -3,7 +3,7 @@ if(GUIRA_SANITIZE MATCHES thread)
   return()
 endif()
 
-guira_add_test(classic_test SOURCES map_test.cpp families_test.cpp)
+guira_add_test(classic_test UNIT SOURCES map_test.cpp families_test.cpp)
 
 if(NOT CMAKE_CROSSCOMPILING)
   guira_needs("the classic tables' property tests" rapidcheck)

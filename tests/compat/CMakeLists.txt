@@ -1,4 +1,4 @@
-guira_add_test(compat_test SOURCES libcuckoo_test.cpp)
+guira_add_test(compat_test UNIT SOURCES libcuckoo_test.cpp)
 
 # libcuckoo's own examples, read from where its package puts them, with the include and the namespace changed.
 if(GUIRA_SANITIZE OR CMAKE_CROSSCOMPILING)

@@ -3,4 +3,4 @@ if(GUIRA_SANITIZE MATCHES thread)
   return()
 endif()
 
-guira_add_test(detail_test OPTIMISED SOURCES arithmetic_test.cpp)
+guira_add_test(detail_test UNIT INLINED SOURCES arithmetic_test.cpp)

@@ -12,6 +12,10 @@ if(WIN32 OR GUIRA_HAS_GLIBC)  # musl unloads no library
   target_sources(host_test PRIVATE plugin_test.cpp)
 endif()
 
+if(NOT WIN32)
+  target_sources(host_test PRIVATE fork_test.cpp)
+endif()
+
 # ThreadSanitizer does not follow a switch of stacks.
 if(GUIRA_HAS_GLIBC AND NOT CMAKE_CROSSCOMPILING AND NOT GUIRA_SANITIZE STREQUAL "thread")
   add_library(host_visit_twice SHARED visit_twice.cpp)
@@ -45,7 +49,7 @@ if(CMAKE_CROSSCOMPILING OR NOT GUIRA_HAS_GLIBC)
   return()
 endif()
 
-target_sources(host_test PRIVATE pages_test.cpp)
+target_sources(host_test PRIVATE pages_test.cpp stack_test.cpp)
 
 add_executable(host_standard_only standard_only.cpp)
 target_include_directories(host_standard_only PRIVATE "${PROJECT_SOURCE_DIR}/tests")

@@ -4,7 +4,7 @@ endif()
 
 # ThreadSanitizer meets the server's threads in the suites below.
 if(NOT GUIRA_SANITIZE MATCHES thread)
-  guira_add_test(server_test LIBRARIES guira_server_system
+  guira_add_test(server_test UNIT LIBRARIES guira_server_system
     SOURCES binary_test.cpp limits_test.cpp listeners_test.cpp meta_test.cpp store_test.cpp text_test.cpp
             worker_test.cpp)
 endif()

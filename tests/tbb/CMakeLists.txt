@@ -4,4 +4,4 @@ if(GUIRA_SANITIZE MATCHES "thread" OR CMAKE_CROSSCOMPILING)
 endif()
 
 guira_needs("the oneTBB tests" TBB)
-guira_add_test(tbb_test SOURCES tbb_test.cpp LIBRARIES TBB::tbb)
+guira_add_test(tbb_test UNIT SOURCES tbb_test.cpp LIBRARIES TBB::tbb)

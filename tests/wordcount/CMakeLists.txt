@@ -1,5 +1,5 @@
 if(TARGET guira_wordcount)
-  guira_add_test(wordcount_test SOURCES wordcount_test.cpp LIBRARIES guira_wordcount)
+  guira_add_test(wordcount_test UNIT SOURCES wordcount_test.cpp LIBRARIES guira_wordcount)
 endif()
 
 if(TARGET guira-wordcount)
