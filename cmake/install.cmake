@@ -5,7 +5,7 @@ include(CMakePackageConfigHelpers)
 install(DIRECTORY include/guira TYPE INCLUDE)
 install(FILES debugger/guira_printers.py DESTINATION "${CMAKE_INSTALL_DATADIR}/guira")
 install(FILES LICENSE TYPE DOC)
-install(FILES README.md TYPE DOC OPTIONAL)
+install(FILES README.md CHANGELOG.md TYPE DOC OPTIONAL)
 install(DIRECTORY docs TYPE DOC OPTIONAL)
 
 set(package_dir "${CMAKE_INSTALL_DATADIR}/cmake/guira")
