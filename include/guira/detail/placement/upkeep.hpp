@@ -121,7 +121,7 @@ class upkeep {
 
  private:
   static constexpr unsigned longest_chain = 8;
-  static constexpr std::uint32_t most_erases_between_drains = 1023;
+  GUIRA_PER_MODULE static constexpr std::uint32_t most_erases_between_drains = 1023;
 
   // Keys that collide stay spilled whatever else is erased, and should not make other keys' erases slow. So
   // each drain that places nothing halves the share of erases that try the next. They are chosen by their
