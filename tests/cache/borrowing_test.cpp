@@ -4,6 +4,8 @@
 
 #include <atomic>
 #include <chrono>
+#include <memory>
+#include <string_view>
 #include <thread>
 #include <vector>
 
@@ -17,6 +19,19 @@ namespace {
 struct session {
   std::atomic<bool> is_deleted = false;
 };
+
+struct handle {
+  long number;
+  session* object;
+};
+struct point {
+  double x, y;
+};
+
+static_assert(detail::borrowing<session*> && detail::borrowing<handle> &&
+              detail::borrowing<std::string_view>);
+static_assert(!detail::borrowing<point> && !detail::borrowing<std::pair<long, long>> &&
+              !detail::borrowing<std::chrono::seconds> && !detail::borrowing<std::shared_ptr<session>>);
 
 TEST(BorrowedValues, AreNeverShownAfterARemovalHasFreedThem) {
   constexpr int keys = 6;

@@ -76,6 +76,25 @@ TEST(VirtualBases, OfKeysAndValuesAreAllLoadedThoughOneArchiveHasSeveralMaps) {
     ASSERT_EQ(loaded[key % 3].find(with_virtual_base(key)).value().number, value_for(key));
 }
 
+struct large_with_virtual_base : with_virtual_base {
+  std::array<char, 300> padding{};
+};
+
+TEST(VirtualBases, OfLargeValuesAreLoadedThoughEarlierMapsHaveGone) {
+  using map_type = map<u64, large_with_virtual_base>;
+  std::array<map_type, 3> saved;
+  for (u64 key = 0; key < 300; ++key)
+    saved[key % 3].compute(key, [&](auto& entry) { entry.emplace().number = key; });
+  std::istringstream bytes(binary::bytes_of(saved[0], saved[1], saved[2]));
+  cereal::BinaryInputArchive archive(bytes);
+  for (int round = 0; round < 3; ++round) {
+    map_type loaded;
+    archive(loaded);
+    ASSERT_EQ(loaded.size(), 100U);
+    loaded.for_each([](u64 key, const numbered& value) { EXPECT_EQ(value.number, key); });
+  }
+}
+
 TYPED_TEST(Archives, PassBetweenOurContainersAndTheStandardOnes) {
   for (const u64 count : {0U, 1U, 2000U}) {
     std::unordered_map<u64, u64> numbers;

@@ -5,9 +5,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <atomic>
 #include <cstdlib>
 #include <functional>
+#include <iterator>
 #include <optional>
 #include <string>
 #include <thread>
@@ -17,24 +19,24 @@
 namespace guira::test {
 namespace {
 
-// Stops a thread twice: just before it takes its first lock, and again after some more atomic updates, or
-// where it would go to sleep.
+// Stops a thread twice, so that a view can begin and then fork(). The first stop is just before one of its
+// atomic updates. The second is after some more, or where it would go to sleep.
 struct latecomer {
   void before_update() {
-    if (std::exchange(has_begun, true)) return;
+    if (updates_before_view-- != 0) return;
     is_about_to_lock.set();
     view_has_begun.wait();
   }
   void after_update() {
-    if (--updates_left == 0) stop();
+    if (updates_before_view < 0 && --updates_before_fork == 0) stop();
   }
   void stop() {
     has_stopped.set();
     has_forked.wait();
   }
 
-  int updates_left;
-  bool has_begun = false;
+  int updates_before_view;
+  int updates_before_fork;
   event is_about_to_lock{}, view_has_begun{}, has_stopped{}, has_forked{};
 };
 
@@ -74,8 +76,13 @@ struct stopping_tuning : detail::default_tuning {
   using sync = stopping_sync;
 };
 
+// Negative keys collide.
+struct positive_hash {
+  std::size_t operator()(int key) const noexcept { return static_cast<std::size_t>(std::max(key, 0)); }
+};
+
 template <class T>
-using stopping_map = detail::basic_map<int, T, hash<int>, std::equal_to<>,
+using stopping_map = detail::basic_map<int, T, positive_hash, std::equal_to<>,
                                        std::allocator<std::pair<const int, T>>, stopping_tuning>;
 
 template <class Map>
@@ -92,16 +99,12 @@ bool is_usable(Calls& table) {
   return table.erase(1) && table.memory_usage() > 0 && table.size() == 98;
 }
 
-template <class Map>
-void expect_a_usable_child(const std::function<void(Map&)>& call, bool biased, int updates,
-                           bool through_view) {
-  Map table(10);
-  table.try_emplace(1);
-  latecomer late{updates};
+// Whether in_child(view) returns true, in a child that was forked while call() was stopped.
+template <class Map, class InChild>
+bool child_succeeds(Map& table, latecomer late, const std::function<void()>& call, InChild in_child) {
   const std::jthread thread([&] {
-    if (biased) read_often(table);
     this_latecomer = &late;
-    call(table);
+    call();
   });
   late.is_about_to_lock.wait();
   std::optional view(table.lock_all());
@@ -111,16 +114,30 @@ void expect_a_usable_child(const std::function<void(Map&)>& call, bool biased, i
   const pid_t child = fork();
   if (child == 0) {
     alarm(60);
-    if (!through_view) view.reset();
-    const bool usable = through_view ? is_usable(*view) : is_usable(table);
-    view.reset();
-    std::_Exit(usable && !table.lock_all().empty() ? 0 : 1);
+    std::_Exit(in_child(view) ? 0 : 1);
   }
   view.reset();
   late.has_forked.set();
   int status = -1;
-  ASSERT_EQ(waitpid(child, &status, 0), child);
-  ASSERT_EQ(status, 0) << "stopped after " << updates << " updates";
+  return waitpid(child, &status, 0) == child && status == 0;
+}
+
+template <class Map>
+void expect_a_usable_child(const std::function<void(Map&)>& call, bool biased, int updates) {
+  for (const bool through_view : {false, true}) {
+    Map table(10);
+    table.try_emplace(1);
+    if (biased) read_often(table);
+    const auto use = [&](auto& view) {
+      if (!through_view) view.reset();
+      const bool usable = through_view ? is_usable(*view) : is_usable(table);
+      view.reset();
+      return usable && !table.lock_all().empty();
+    };
+    EXPECT_TRUE(child_succeeds(
+        table, {0, updates}, [&] { call(table); }, use))
+        << "after " << updates << " updates";
+  }
 }
 
 template <class T>
@@ -131,16 +148,23 @@ void expect_usable_children() {
       [](Map& table) { table.visit(1, [](const T&) {}); },
       [](Map& table) { table.for_each([](int, const T&) {}); },
   };
-  for (const bool through_view : {false, true}) {
+  for (const auto& call : calls) {
     for (const bool biased : {false, true}) {
-      for (const auto& call : calls) {
-        for (int updates = 1; updates <= 4; ++updates)
-          expect_a_usable_child(call, biased, updates, through_view);
-      }
+      for (int updates = 1; updates <= 4; ++updates) expect_a_usable_child(call, biased, updates);
     }
-    expect_a_usable_child<Map>([](Map& table) { static_cast<void>(table.memory_usage()); }, false, 1,
-                               through_view);
   }
+  expect_a_usable_child<Map>([](Map& table) { static_cast<void>(table.memory_usage()); }, false, 1);
+}
+
+// Once an erase has unlocked its bucket, it locks the overflow area to see whether an entry can leave it.
+TEST(Fork, UnderAViewLetsItsIteratorsWalkTheOverflowArea) {
+  stopping_map<long> table(options{.capacity = 1000, .seed = 1});
+  for (int key = -40; key < 0; ++key) table.try_emplace(key);
+  table.try_emplace(1);
+  const auto walk = [](auto& view) {
+    return std::distance(view->begin(), view->end()) == 40 && std::prev(view->end(), 40) == view->begin();
+  };
+  EXPECT_TRUE(child_succeeds(table, {1, 1}, [&] { table.erase(1); }, walk));
 }
 
 TEST(Fork, UnderAViewLeavesTheChildNoLockOfAnotherThread) {

@@ -327,20 +327,31 @@ TEST(Batches, TakeAnySuitableRange) {
   EXPECT_EQ(batch_answers(table, std::deque<u64>{3, 4, 2}), expected);
 }
 
-// Like boost::iterator_range, it does not say that it is a view.
-template <class Iterator>
-struct bounds {
-  Iterator begin() const { return first; }
-  Iterator end() const { return last; }
+using string_pairs = std::vector<std::pair<std::string, std::string>>;
 
-  Iterator first;
-  Iterator last;
+// These two do not say that they are views.
+struct shared_pairs {
+  auto begin() const { return all->begin(); }
+  auto end() const { return all->end(); }
+
+  std::shared_ptr<string_pairs> all;
+};
+
+struct borrowed_pairs {
+  auto begin() { return all->begin(); }
+  auto end() { return all->end(); }
+  auto begin() const { return all->cbegin(); }
+  auto end() const { return all->cend(); }
+
+  string_pairs* all;
 };
 
 TEST(Batches, MoveOnlyFromARangeThatOwnsItsElements) {
   const auto text = from_number<std::string>(1);
-  std::vector<std::pair<std::string, std::string>> pairs{{text, text}};
-  EXPECT_EQ(string_map().insert_batch(bounds<decltype(pairs.begin())>{pairs.begin(), pairs.end()}), 1U);
+  const auto shared = std::make_shared<string_pairs>(1, std::pair(text, text));
+  string_pairs& pairs = *shared;
+  EXPECT_EQ(string_map().insert_batch(shared_pairs{shared}), 1U);
+  EXPECT_EQ(string_map().insert_batch(borrowed_pairs{&pairs}), 1U);
   EXPECT_EQ(pairs[0].first + pairs[0].second, text + text);
 
   const void* const buffer = pairs[0].second.data();

@@ -106,6 +106,20 @@ TEST(EvictionByScan, LeavesEveryKindOfScanWholeAndTheOrderOfAnUnchangedMapFixed)
   EXPECT_EQ(std::ranges::adjacent_find(first_keys), first_keys.end());
 }
 
+// An insert's search for room holds no lock, so it may end during another thread's view.
+TEST(EvictionByScan, MovesTheStartOfIteratorsOnlyWhenTheViewSaysSo) {
+  detail::counter<detail::native_sync> counts;
+  detail::scan_start<detail::native_sync> start(counts);
+  start.move_for_iterators();
+  counts.count_displacement();
+  start.note_erase();
+  start.note_crowding();
+  EXPECT_EQ(start.among(1000), 618U);
+  EXPECT_EQ(start.of_iterators_among(1000), 0U);
+  start.move_for_iterators();
+  EXPECT_EQ(start.of_iterators_among(1000), 618U);
+}
+
 TEST(ScanParts, CoverEveryUnitOnceFromAnyStart) {
   for (u64 units = 1; units < 40; ++units) {
     for (u64 start = 0; start < units; ++start) {

@@ -107,7 +107,7 @@ TEST(KeyArgument, MayBeChangedByTheCallback) {
   EXPECT_TRUE(holds_exactly(table, 0, 300));
 }
 
-TEST(KeyArgument, OfAnyTypeIsKeptOrTheInsertIsRefused) {
+TEST(KeyArgument, OfAnyTypeThatCanBeCopiedIsKept) {
   using route = std::pair<std::string, int>;
   const route original(from_number<std::string>(1), 2);
   map<route, std::string> table;
@@ -117,8 +117,18 @@ TEST(KeyArgument, OfAnyTypeIsKeptOrTheInsertIsRefused) {
   EXPECT_EQ(table.extract(original), original.first);
 
   key = original;
-  EXPECT_THROW(table.find_or_insert(std::move(key), take), std::logic_error);
-  EXPECT_TRUE(table.empty());
+  table.find_or_insert(std::move(key), take);
+  EXPECT_EQ(table.extract(original), original.first);
+}
+
+TEST(KeyArgument, OfAnyOtherIsNotInsertedOnceItHasChanged) {
+  using owners = std::vector<std::unique_ptr<int>>;
+  const auto by_size = [](const owners& key) { return key.size(); };
+  map<owners, int, decltype(by_size)> table;
+  owners key(1);
+  EXPECT_THROW(table.find_or_insert(std::move(key), [&] { return key.clear(), 1; }), std::logic_error);
+  EXPECT_EQ(table.find_or_insert(owners(2), [] { return 2; }), 2);
+  EXPECT_EQ(table.size(), 1U);
 }
 // NOLINTEND(bugprone-use-after-move)
 
@@ -167,6 +177,12 @@ TEST(Seed, ReachesStringsInsideOtherTypes) {
       EXPECT_EQ(hash<path>()(one), hash<path>()(other)) << one;
     }
   }
+}
+
+TEST(Seed, ReachesEverySpellingOfAKeyInLibcuckoosInterface) {
+  const std::string name = "alpha";
+  compat::cuckoohash_map<std::string, int> table{{name, 1}};
+  EXPECT_TRUE(table.contains("alpha") && table.contains(std::cref(name)));
 }
 
 constexpr u64 beyond_seven = (u64{1} << 32) + 7;

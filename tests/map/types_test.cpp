@@ -123,7 +123,12 @@ TEST(Types, AnAllocatorDestroysWhatItConstructedAndWhereItDid) {
   {
     map<u64, u64, hash<u64>, std::equal_to<>, allocator> table{allocator(live)};
     add_range(table, 0, 1000);
-    table.insert_or_assign(0, value_for(0));
+    {
+      auto view = table.lock_all();
+      const auto* const entry = &*view.begin();
+      view.insert_or_assign(entry->first, entry->second);
+      EXPECT_EQ(&*view.begin(), entry);
+    }
     drop_range(table, 500, 1000);
     table.shrink_to_fit();
     EXPECT_TRUE(holds_exactly(table, 0, 500));
@@ -323,6 +328,21 @@ struct shape {
 };
 struct square : shape {};
 
+class with_private_overload {
+ public:
+  void operator()(square& value) const { (*this)(value, 1); }
+
+ private:
+  void operator()(square& value, int more) const { value.sides += more; }
+};
+
+struct converts_to_function {
+  using function = void(square&);
+  operator function*() const {
+    return [](square& value) { ++value.sides; };
+  }
+};
+
 // tests/misuse has the callbacks that are refused.
 TEST(Callbacks, ThatLoseNoWriteAreAccepted) {
   int object = 0;
@@ -339,6 +359,9 @@ TEST(Callbacks, ThatLoseNoWriteAreAccepted) {
   squares.update(1, [&](const auto& value) { object = value.sides; });
   squares.update(1, [&](const shape& any) { object += any.sides; });
   EXPECT_EQ(object, 8);
+  squares.update(1, with_private_overload());
+  squares.update(1, converts_to_function());
+  EXPECT_EQ(squares.find(1)->sides, 6);
 
   static_assert(
       !detail::loses_writes<void (*)(std::shared_ptr<int>), std::shared_ptr<int>, std::shared_ptr<int>&>);

@@ -58,10 +58,15 @@ void wrong_callbacks(guira::map<int, int>& table, guira::set<int>& keys, const s
 
 int successor(int number) { return number + 1; }
 
+struct increment {
+  void operator()(auto number) const { ++number; }
+};
+
 void lost_writes(guira::map<int, int>& table, guira::map<int, std::vector<int>>& rows) {
   auto add_one = [](int number) mutable { ++number; };
   table.update(1, add_one);                                   // refused: update.*copy
   table.update(1, std::ref(add_one));                         // refused: update.*copy
+  table.update(1, increment());                               // refused: update.*copy
   table.update(1, successor);                                 // refused: update.*copy
   table.update(1, std::function<void(long)>());               // refused: update.*copy
   table.update(1, [](const int& n) { return n + 1; });        // refused: update.*copy
@@ -71,6 +76,11 @@ void lost_writes(guira::map<int, int>& table, guira::map<int, std::vector<int>>&
   table.update_each([](int, int n) { ++n; });                 // refused: update_each.*copy
   table.update_each([](long, auto n) mutable { ++n; });       // refused: update_each.*copy
   table.update_each([](auto&, long n) { ++n; });              // refused: update_each.*copy
+}
+
+void lost_results(guira::map<int, bool>& flags, guira::map<int, std::shared_ptr<const int>>& shared) {
+  flags.update(1, [](const bool& flag) { return !flag; });                        // refused: update.*copy
+  shared.update(1, [](const auto& old) { return std::make_shared<int>(*old); });  // refused: update.*copy
 }
 
 void lost_writes(guira::compat::cuckoohash_map<int, int>& table) {

@@ -388,8 +388,8 @@ void add_scans() {
       "scan/move-out-of-memory",
       {.fixed = true, .setup = lodge(k, 0), .threads = {{{scan}}, {{starve, 1}, crowd(0)}}, .counts = moves});
   // In a fixed map, an erase and then a search for room make the scan start further on, and wrap round.
-  const calls start_elsewhere =
-      send_away(key(4, 6), 4) + calls{{erase, key(4, 6)}, {erase, pin(4, 1)}} + put({key(4, 6), pin(4, 1)});
+  const calls start_elsewhere = send_away(key(4, 6), 4) + calls{{erase, key(4, 6)}, {erase, pin(4, 1)}} +
+                                put({key(4, 6)}) + lodge(key(6, 0), 6) + calls{crowd(4), {erase, key(6, 0)}};
   for (const unsigned home : {0U, 2U}) {
     add_plot("scan/wrapping-round-a-move-from-" + std::to_string(home),
              {.fixed = true,

@@ -122,7 +122,9 @@ class cursor {
     if constexpr (Config::lock_free) {
       item_ = construct_entry<Config>(*place_.slot, books_.allocator(), key(), std::forward<Args>(args)...);
       changed_ = true;
-    } else if constexpr (Config::boxed && std::is_copy_constructible_v<key_type>) {
+    } else if constexpr (!(moves_safely<mapped_type> && sizeof(mapped_type) <= max_inline_entry) &&
+                         copyable<key_type>) {
+      // The entry is boxed. A new box needs no move of the value, and no room for it on the stack.
       replace_entry(key(), std::forward<Args>(args)...);
     } else {
       object_slot<std::remove_const_t<mapped_type>> fresh;

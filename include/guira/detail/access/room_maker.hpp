@@ -71,6 +71,7 @@ class room_maker {
     // A search beyond the key's own two buckets is a sign of crowding. A fixed table would refuse keys if
     // that sign came late, so there any search counts.
     if (made.searched > 2 || with_.resizer.sizes().fixed) with_.upkeep.start_of_scans().note_crowding();
+    if (is_under_view()) with_.upkeep.start_of_scans().move_for_iterators();
     if (made.result == room::retry || !with_.spill.is_stash_full()) return made;
     const room in_stash = with_.upkeep.free_a_stash_slot(thread_);
     return in_stash.result == room::blocked ? in_stash : made;

@@ -105,7 +105,8 @@ class compute_entry {
   [[nodiscard]] bool has_value() const noexcept { return place_.held().found(); }
   explicit operator bool() const noexcept { return has_value(); }
 
-  // These throw std::logic_error if the key is absent.
+  // These throw std::logic_error if the key has had no value during this call. An erased value lasts until
+  // the callback returns.
   GUIRA_INLINE T& operator*() const {
     if (!place_.held().has_stored_entry()) refuse_missing_value();
     return place_.held().value();

@@ -28,10 +28,11 @@ template <table_config Config, class Argument>
 class kept_key {
   using plain = std::remove_cvref_t<Argument>;
 
-  // An rvalue is not copied, since a type such as vector<unique_ptr> only claims that it can be.
-  static constexpr bool is_copied = std::is_copy_constructible_v<plain> && !std::is_polymorphic_v<plain> &&
-                                    (std::is_lvalue_reference_v<Argument> || plain_bytes<plain>);
-  // Any other copy may be a view of what the callback changes.
+  // A copy of a base class might be only part of the argument.
+  static constexpr bool is_copied =
+      copyable<plain> && (std::same_as<plain, typename Config::key_type> || !std::is_polymorphic_v<plain>);
+  // Any other copy may be a view of what the callback changes. Such a key, and one that was not copied, is
+  // hashed again.
   static constexpr bool is_safe = is_copied && (std::same_as<plain, typename Config::key_type> ||
                                                 arithmetic<plain> || is_narrowed<plain>);
 

@@ -19,19 +19,22 @@ namespace guira::detail {
 template <class Access>
 concept table_access = table_config<typename Access::table_type::config>;
 
-// A range that owns its elements passes its own constness on to them. One that only refers to them does not,
-// whether or not it declares itself a view.
 template <class Range>
-concept passes_const_on =
+concept is_shallow =
     std::ranges::range<const Range> &&
-    !std::same_as<std::ranges::range_reference_t<const Range>, std::ranges::range_reference_t<Range>>;
+    std::same_as<std::ranges::range_reference_t<const Range>, std::ranges::range_reference_t<Range>>;
+
+// Many ranges only refer to their elements, and yet do not declare themselves views. One that owns them has a
+// destructor, and passes its own constness on to them.
+template <class Range>
+concept owns_elements = !std::is_trivially_destructible_v<Range> && !is_shallow<Range>;
 
 // Whether a batch may move from the elements of an argument of type Range&&.
 template <class Range>
 inline constexpr bool gives_up_elements =
     !std::is_reference_v<Range> && !std::ranges::enable_view<std::remove_cv_t<Range>> &&
     !std::ranges::enable_borrowed_range<std::remove_cv_t<Range>> &&
-    (passes_const_on<Range> || !std::is_copy_constructible_v<std::ranges::range_value_t<Range>>);
+    (owns_elements<Range> || !std::is_copy_constructible_v<std::ranges::range_value_t<Range>>);
 
 template <table_access Access>
 class table_calls;

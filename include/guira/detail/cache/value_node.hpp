@@ -1,6 +1,8 @@
 // A node with its key and value, neither of which changes once the node is in the index.
 #pragma once
 
+#include <array>
+#include <bit>
 #include <type_traits>
 #include <utility>
 
@@ -10,11 +12,18 @@
 
 namespace guira::detail {
 
+// std::bit_cast works at compile time only for a type that has no pointer, reference or union in it.
+template <class T>
+concept has_no_pointer = is_numeric<T> || requires {
+  typename std::bool_constant<(static_cast<void>(std::bit_cast<T>(std::array<unsigned char, sizeof(T)>{})),
+                               true)>;
+};
+
 // Whether a value may point to something that it does not own, as a raw pointer or a view does. A reader
 // keeps a node alive, and with it what the value's destructor would free, but nothing else. So callbacks get
 // such a value only while its entry is held still.
 template <class T>
-concept borrowing = std::is_trivially_destructible_v<T> && !is_numeric<T> && alignof(T) >= alignof(void*);
+concept borrowing = std::is_trivially_destructible_v<T> && alignof(T) >= alignof(void*) && !has_no_pointer<T>;
 
 template <class Key, class T, sync_policy Sync>
 class cache_value_node : public cache_node<Sync> {

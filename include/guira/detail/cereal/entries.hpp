@@ -139,8 +139,8 @@ class entry_loader {
   void load_value(Archive& archive, typename Table::cursor& entry, Key& key) {
     if (entry.found()) {
       load_part(archive, values_.add(archive), "value");  // of equal keys, the first is kept
-    } else if constexpr (config::boxed || loads_anywhere<T>) {
-      // A boxed value never moves, and may not be able to.
+    } else if constexpr (loads_anywhere<T> || !std::is_move_constructible_v<T>) {
+      // A value that cannot move is boxed, so its address is its own for as long as it lives.
       entry.emplace_absent(std::move(key));
       load_part(archive, entry.value(), "value");
     } else {

@@ -5,8 +5,8 @@
 // last. The keys that survive then pile up at the other end, until they no longer fit their buckets. So once
 // a table that is erased from and is not growing shows the first sign of crowding, the start keeps moving.
 //
-// It moves only when entries have been displaced. So a table that is not written is always scanned in the
-// same order, and so is one that is only erased from through a view.
+// It moves only when entries have been displaced, so a table that is not written is always scanned in the
+// same order.
 #pragma once
 
 #include <atomic>
@@ -26,11 +26,15 @@ class scan_start {
   void note_crowding() noexcept { advance(stage::erased_from, stage::moving); }
   void reset() noexcept { stage_.store(stage::only_filled, relaxed); }
 
-  // The number of the first bucket, in a table that has `count`.
-  std::uint64_t among(std::uint64_t count) const noexcept {
-    // Multiples of the golden ratio leave no long gap, so every part of the table soon has its turn.
-    return stage_.load(relaxed) == stage::moving ? multiply_high(current_turn() * golden_ratio, count) : 0;
+  // The number of a scan's first bucket, in a table that has `count`.
+  std::uint64_t among(std::uint64_t count) const noexcept { return bucket_of(current_turn(), count); }
+
+  // The same for iterators, which have to agree with each other. So only a view moves their start: when it
+  // begins, and when an insert through it has invalidated them.
+  std::uint64_t of_iterators_among(std::uint64_t count) const noexcept {
+    return bucket_of(turn_of_iterators_, count);
   }
+  void move_for_iterators() noexcept { turn_of_iterators_ = current_turn(); }
 
  private:
   enum class stage : std::uint8_t { only_filled, erased_from, moving };
@@ -40,7 +44,13 @@ class scan_start {
     if (stage_.load(relaxed) == from) stage_.compare_exchange_strong(from, to, relaxed);
   }
 
+  // Multiples of the golden ratio leave no long gap, so every part of the table soon has its turn.
+  static std::uint64_t bucket_of(std::uint32_t turn, std::uint64_t count) noexcept {
+    return multiply_high(turn * golden_ratio, count);
+  }
+
   GUIRA_NOINLINE std::uint32_t current_turn() const noexcept {
+    if (stage_.load(relaxed) != stage::moving) return 0;
     const auto displacements = static_cast<std::uint32_t>(counts_.displacements());
     std::uint64_t last = turn_.load(relaxed);
     if (static_cast<std::uint32_t>(last) != displacements) {
@@ -55,6 +65,7 @@ class scan_start {
   // its low half the count of displacements when that turn began.
   mutable std::atomic<std::uint64_t> turn_{0};
   std::atomic<stage> stage_{stage::only_filled};
+  std::uint32_t turn_of_iterators_ = 0;  // guarded by the view
 };
 
 }  // namespace guira::detail

@@ -52,7 +52,7 @@ class iterator {
 
   iterator& operator++() noexcept {
     if (spilled_ != nullptr) {
-      settle(spill_->next_in(spill_area<Config>::all_homes, spilled_));
+      settle(spill_->next(spilled_));
     } else {
       seek_forward(name_, index_ + 1);
     }
@@ -91,7 +91,7 @@ class iterator {
   // Not done for the end iterator, which a loop may make again at every step.
   position find_first_bucket() noexcept {
     const scan_order order(buckets_->current(), buckets_->space());
-    return first_bucket_ = order.unit(start_->among(order.unit_count()));
+    return first_bucket_ = order.unit(start_->of_iterators_among(order.unit_count()));
   }
 
   // These two wrap round.
@@ -116,7 +116,7 @@ class iterator {
       name = bucket_after(name);
       index = 0;
     } while (name != first_bucket_);
-    settle(spill_->next_in(spill_area<Config>::all_homes));
+    settle(spill_->next(nullptr));
   }
 
   // Moves to the last entry before this slot. There must be one.

@@ -28,6 +28,7 @@ class view_lock {
     for (position name = 0; name != now.next_twin(); name = buckets.space().name_after(name))
       locks.wait_for(name);
     gate.wait_for_copying_scans();
+    upkeep.start_of_scans().move_for_iterators();
   }
 
   view_lock(view_lock&& other) noexcept { take_from(other); }

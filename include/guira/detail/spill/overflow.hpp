@@ -50,9 +50,13 @@ class overflow {
     return found != tree_.end() && homes.contains(found->first.home) ? &found->second : nullptr;
   }
 
-  // The entry before `next`, or the very last if that is null.
+  // See spill_area::next() and previous().
+  entry* next(const entry* previous) noexcept {
+    const auto found = previous != nullptr ? tree_.upper_bound(key_of(*previous)) : tree_.begin();
+    return found != tree_.end() ? &found->second : nullptr;
+  }
+
   entry* previous(const entry* next) noexcept {
-    const guard held(lock_);
     const auto found = next != nullptr ? tree_.find(key_of(*next)) : tree_.end();
     return found != tree_.begin() ? &std::prev(found)->second : nullptr;
   }

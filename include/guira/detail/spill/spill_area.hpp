@@ -24,8 +24,6 @@ class spill_area {
  public:
   using entry = spilled_entry<Config>;
 
-  GUIRA_PER_MODULE static constexpr position_range all_homes{0, full_span};
-
   explicit spill_area(const allocator_type& allocator) noexcept : allocator_(allocator) {}
   spill_area(const spill_area&) = delete;
   spill_area& operator=(const spill_area&) = delete;
@@ -119,7 +117,19 @@ class spill_area {
     return all->overflowed.next_in(homes, nullptr);
   }
 
-  // The entry before `next`, or the very last if that is null. For a thread that excludes all writers.
+  // These two are for a thread that excludes all writers. They take no lock, which in the child of a fork()
+  // could be held by a thread that is gone. Given null, they return the very first entry, or the very last.
+  entry* next(entry* previous) const noexcept {
+    parts* const all = existing();
+    if (all == nullptr) return nullptr;
+    if (previous != nullptr && !is_stashed(*previous)) return all->overflowed.next(previous);
+    for (entry* each = previous != nullptr ? previous + 1 : all->stashed.begin(); each != all->stashed.end();
+         ++each) {
+      if (!each->is_free()) return each;
+    }
+    return all->overflowed.next(nullptr);
+  }
+
   entry* previous(entry* next) const noexcept {
     parts* const all = existing();
     if (all == nullptr) return nullptr;

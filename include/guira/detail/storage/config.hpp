@@ -30,6 +30,20 @@ concept plain_bytes = std::is_void_v<U> || (std::is_trivially_copy_constructible
 template <class U>
 concept moves_safely = std::is_void_v<U> || std::is_nothrow_move_constructible_v<U>;
 
+// A standard container claims that it can be copied even if its elements cannot.
+template <class U>
+inline constexpr bool has_copyable_elements = true;
+template <class Container>
+  requires requires {
+    typename Container::allocator_type;
+    typename Container::value_type;
+  }
+inline constexpr bool has_copyable_elements<Container> =
+    std::is_copy_constructible_v<typename Container::value_type>;
+
+template <class U>
+concept copyable = std::is_copy_constructible_v<U> && has_copyable_elements<U>;
+
 template <class U>
 concept number = arithmetic<U> || std::is_enum_v<U>;
 

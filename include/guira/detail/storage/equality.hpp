@@ -48,7 +48,7 @@ GUIRA_INLINE bool keys_equal(KeyEqual&& equal, const Key& stored, const K& key) 
   if constexpr (is_narrowed<K>) {
     return key.fits && keys_equal(equal, stored, key.value);
   } else if constexpr (std::same_as<std::remove_cvref_t<KeyEqual>, std::equal_to<>> && std::same_as<K, Key> &&
-                       std::is_class_v<Key> && !has_own_equal_to<Key> &&
+                       (std::is_class_v<Key> || std::is_enum_v<Key>) && !has_own_equal_to<Key> &&
                        std::is_invocable_r_v<bool, KeyEqual&, const Key&, const K&>) {
     // The same as operator==, unless the user's specialisation looks just like the standard one.
     return std::equal_to<Key>{}(stored, key);

@@ -85,8 +85,11 @@ GUIRA_INLINE std::uint64_t hash_with_seed(Hash&& hasher, const K& key, hash_seed
     return hash_with_seed(hasher, key.value, seed);
   } else if constexpr (is_guira_hash<plain> && std::invocable<Hash&, const K&, hash_seed>) {
     return hasher(key, seed);
-  } else if constexpr (requires { hash<typename unseeded<plain>::key>{}(key, seed); }) {
-    return hash<typename unseeded<plain>::key>{}(key, seed);
+  } else if constexpr (requires { typename unseeded<plain>::key; }) {
+    // As std::hash would, this converts an argument that it cannot take as it is.
+    using Key = typename unseeded<plain>::key;
+    const std::conditional_t<std::invocable<hash<Key>, const K&>, K, Key>& argument = key;
+    return hash_with_seed(hash<Key>{}, argument, seed);
   } else {
     return static_cast<std::uint64_t>(hasher(key));
   }
