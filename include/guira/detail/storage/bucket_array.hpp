@@ -136,9 +136,10 @@ class bucket_array {
   template <std::invocable Prepare>
   GUIRA_COLD void allocate_for(const allocator_type& allocator, std::uint64_t wanted, Prepare prepare) {
     const position finest = shape::with_count(wanted - 1, space_.span()).fine_width();
+    const position unfinished = shape::with_count(wanted, space_.span()).fine_width();
     memory_.all_or_nothing(allocator, space_.span(), [&] {
       for (position twin = finest; twin <= current().fine_width(); twin *= 2) {
-        memory_.allocate_for(allocator, twin, space_.span());
+        memory_.allocate_for(allocator, twin, space_.span(), twin > unfinished);
       }
       prepare();
     });

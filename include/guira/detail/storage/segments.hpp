@@ -48,10 +48,10 @@ class segments {
   static constexpr bool may_map_pages =
       can_map_pages && std::same_as<allocator_type, std::allocator<typename Config::entry>>;
 
-  // The size, in huge pages, from which a segment added by growth asks for huge pages for its slots or its
-  // headers. A huge page is wholly resident from its first use and such a segment fills gradually, so one
-  // page must be a small part of the table. The thresholds are higher for lock-free entries, which are small,
-  // so that wasted memory is more noticeable.
+  // The size, in huge pages, from which a segment that fills gradually asks for huge pages for its slots or
+  // its headers. A huge page is wholly resident from its first use, so one page must be a small part of the
+  // table. The thresholds are higher for lock-free entries, which are small, so that wasted memory is more
+  // noticeable.
   static constexpr std::size_t huge_slots_from = Config::lock_free ? 24 : 3;
   static constexpr std::size_t huge_headers_from = Config::lock_free ? 4 : 0;
 
@@ -74,13 +74,15 @@ class segments {
     allocate(allocator, finest, segment_count, space.span(), true);
   }
 
-  // Makes sure that the twin has memory, without touching it.
-  void allocate_for(const allocator_type& allocator, position twin, position span) {
+  // Makes sure that the twin has memory, without touching it. `used_at_once` says that all the buckets of its
+  // segment are about to be added.
+  void allocate_for(const allocator_type& allocator, position twin, position span, bool used_at_once) {
     const unsigned segment = segment_of(twin);
     if (!is_allocated(segment)) {
-      allocate(allocator, segment, segment + 1, span, false);
-    } else if (may_map_pages && refusing_huge_pages_ != 0) [[unlikely]] {
-      prefer_huge_pages_again(segment, span);
+      allocate(allocator, segment, segment + 1, span, used_at_once);
+    } else if (may_map_pages && (refusing_huge_pages_ >> segment & 1) != 0) [[unlikely]] {
+      if (wants_huge_pages({buckets_below(segment, span)}, used_at_once))
+        prefer_huge_pages_again(segment, span);
     }
   }
 
@@ -190,8 +192,9 @@ class segments {
 
     block* next;
     std::size_t units;
-    unsigned first_segment;
-    unsigned end_segment;
+    unsigned char first_segment;
+    unsigned char end_segment;
+    bool is_huge = false;  // laid out for huge pages
   };
 
   bool is_allocated(unsigned segment) const noexcept { return (allocated_ >> segment & 1) != 0; }
@@ -204,14 +207,15 @@ class segments {
 
   GUIRA_COLD void allocate(const allocator_type& allocator, unsigned first, unsigned end, position span,
                            bool used_at_once) {
-    block record{blocks_, 1, first, end};
+    block record{blocks_, 1, static_cast<unsigned char>(first), static_cast<unsigned char>(end)};
     const layout size = record.layout_in(span);
+    record.is_huge = size.is_mapped() && wants_huge_pages(size, used_at_once);
     std::size_t space = size.bytes() + size.alignment();
     if (!size.is_mapped()) record.units += round_up(space, sizeof(block)) / sizeof(block);
     block* const fresh = ::new (detail::allocate<block>(allocator, record.units)) block(record);
 
     void* start = fresh + 1;
-    start = size.is_mapped() ? map_pages(size, used_at_once)
+    start = size.is_mapped() ? map_pages(size, record.is_huge, used_at_once)
                              : std::align(size.alignment(), size.bytes(), start, space);
     if (start == nullptr) {
       deallocate(allocator, fresh, record.units);
@@ -230,12 +234,22 @@ class segments {
     }
   }
 
+  // A huge page takes far less time to supply than its bytes do in small pages. So a block that is used at
+  // once gets a huge page even if it leaves a quarter of that unused.
+  static bool wants_huge_pages(layout size, bool used_at_once) noexcept {
+    return used_at_once ? fills_huge_pages(size.bytes() + size.bytes() / 3, 1)
+                        : fills_huge_pages(size.slots_bytes(), huge_slots_from);
+  }
+
+  static std::size_t mapped_bytes(layout size, bool huge) noexcept {
+    const bool is_nearly_whole = huge && size.bytes() % huge_page_size() >= huge_page_size() / 4 * 3;
+    return round_up(size.bytes(), is_nearly_whole ? huge_page_size() : page_size());
+  }
+
   // Returns null if the system refuses.
-  static void* map_pages(layout size, bool used_at_once) noexcept {
-    const bool huge = used_at_once ? fills_huge_pages(size.bytes(), 1)
-                                   : fills_huge_pages(size.slots_bytes(), huge_slots_from);
+  static void* map_pages(layout size, bool huge, bool used_at_once) noexcept {
     const page_range pages =
-        page_range::reserve(round_up(size.bytes(), page_size()), huge ? huge_page_size() : page_size());
+        page_range::reserve(mapped_bytes(size, huge), huge ? huge_page_size() : page_size());
     if (huge && pages.bytes() != 0) {
       const bool headers_too = used_at_once || fills_huge_pages(size.headers_bytes(), huge_headers_from);
       page_range(pages.begin() + (headers_too ? 0 : size.headers_bytes()), pages.begin() + pages.bytes())
@@ -248,9 +262,6 @@ class segments {
 
   // For growth into a segment whose pages were handed back.
   GUIRA_COLD void prefer_huge_pages_again(unsigned segment, position span) noexcept {
-    const layout size{buckets_below(segment, span)};
-    if ((refusing_huge_pages_ >> segment & 1) == 0 || !fills_huge_pages(size.slots_bytes(), huge_slots_from))
-      return;
     const block* owner = blocks_;
     while ((owner->segments() >> segment & 1) == 0) owner = owner->next;
     pages_of(*owner, span).prefer_huge_pages();
@@ -261,8 +272,8 @@ class segments {
   page_range pages_of(const block& owner, position span) const noexcept {
     const layout size = owner.layout_in(span);
     if (!size.is_mapped()) return {};
-    char* const start = headers_.start_of(owner.end_segment - 1);
-    return {start, start + round_up(size.bytes(), page_size())};
+    char* const start = headers_.start_of(owner.end_segment - 1U);
+    return {start, start + mapped_bytes(size, owner.is_huge)};
   }
 
   // The pages of the headers, and those of the slots, of the buckets that `now` does not have.
@@ -272,7 +283,9 @@ class segments {
     std::uint64_t used = 0;
     for (unsigned each = owner.first_segment; each < owner.end_segment; ++each)
       used += buckets_in_use(each, now, span);
-    char* const entries = whole.begin() + owner.layout_in(span).headers_bytes();
+    const layout size = owner.layout_in(span);
+    if (used == size.count) return {};
+    char* const entries = whole.begin() + size.headers_bytes();
     return {page_range(whole.begin() + used * sizeof(header), entries),
             page_range(entries + used * slots_stride, whole.begin() + whole.bytes())};
   }
