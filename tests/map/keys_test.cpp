@@ -42,6 +42,8 @@ using side = std::pair<corner, corner>;
 
 }  // namespace guira::test
 
+// NOLINTBEGIN(bugprone-std-namespace-modification): each depends on a type of ours, which the standard
+// allows.
 template <>
 struct std::hash<guira::test::term*> {
   std::size_t operator()(guira::test::term* key) const { return static_cast<std::size_t>(key->value); }
@@ -70,6 +72,7 @@ template <>
 struct std::hash<guira::test::side> {
   std::size_t operator()(const guira::test::side& key) const { return static_cast<std::size_t>(key.first.x); }
 };
+// NOLINTEND(bugprone-std-namespace-modification)
 
 namespace guira::test {
 namespace {

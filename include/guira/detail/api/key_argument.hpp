@@ -42,11 +42,10 @@ GUIRA_INLINE decltype(auto) as_key(K&& key) {
   if constexpr (narrows_to<K, key_type> &&
                 (arithmetic<std::remove_cvref_t<K>> || !stands_for_key<K, Config>)) {
     return check_range<key_type>(key);
-  } else if constexpr (is_narrowed<std::remove_cvref_t<K>>) {
-    return std::forward<K>(key);
   } else if constexpr (!std::same_as<std::remove_cvref_t<K>, key_type> && passed_as_string_view<K, Config>) {
     return static_cast<string_view_of<key_type>>(key);
-  } else if constexpr (std::same_as<std::remove_cvref_t<K>, key_type> || stands_for_key<K, Config>) {
+  } else if constexpr (std::same_as<std::remove_cvref_t<K>, key_type> ||
+                       is_narrowed<std::remove_cvref_t<K>> || stands_for_key<K, Config>) {
     return std::forward<K>(key);
   } else if constexpr (std::floating_point<std::remove_cvref_t<K>> && std::floating_point<key_type>) {
     // 0.1 should find 0.1F, so this rounds. It has no cast, so that the compiler can warn of that.

@@ -143,7 +143,8 @@ class cache_entry {
     if constexpr (std::is_same_v<T, std::string>) {
       return draft_->value == stored_->value;
     } else if constexpr (std::has_unique_object_representations_v<T>) {
-      return std::memcmp(std::addressof(draft_->value), std::addressof(stored_->value), sizeof(T)) == 0;
+      const auto bytes_of = [](const T& value) { return static_cast<const void*>(std::addressof(value)); };
+      return std::memcmp(bytes_of(draft_->value), bytes_of(stored_->value), sizeof(T)) == 0;
     } else {
       return false;
     }

@@ -235,14 +235,14 @@ class segments {
   }
 
   // A huge page takes far less time to supply than its bytes do in small pages. So a block that is used at
-  // once gets a huge page even if it leaves a quarter of that unused.
+  // once gets a huge page even if it leaves a sixteenth of that unused.
   static bool wants_huge_pages(layout size, bool used_at_once) noexcept {
-    return used_at_once ? fills_huge_pages(size.bytes() + size.bytes() / 3, 1)
+    return used_at_once ? fills_huge_pages(size.bytes() + size.bytes() / 15, 1)
                         : fills_huge_pages(size.slots_bytes(), huge_slots_from);
   }
 
   static std::size_t mapped_bytes(layout size, bool huge) noexcept {
-    const bool is_nearly_whole = huge && size.bytes() % huge_page_size() >= huge_page_size() / 4 * 3;
+    const bool is_nearly_whole = huge && size.bytes() % huge_page_size() >= huge_page_size() / 16 * 15;
     return round_up(size.bytes(), is_nearly_whole ? huge_page_size() : page_size());
   }
 

@@ -111,7 +111,7 @@ class object_slot {
   void store(handle /*unused*/) noexcept {}
 
   void take(object_slot& other) noexcept {
-    move_into(load(), other.entry());
+    move_into(static_cast<void*>(load()), other.entry());
     std::destroy_at(other.load());
   }
 
