@@ -13,8 +13,8 @@ add_custom_target(unit_tests)
 # One GoogleTest program. Each of its cases is a CTest test, whose time limit turns a hang into a failure.
 #
 # guira forces its quick paths inline, which at a test's hundreds of call sites takes minutes to compile. So only
-# an INLINED test is built as a user's program is. Any other UNIT test is optimised without inlining, unless it is
-# sanitized or cross-compiled. The rest are not optimised.
+# an INLINED test is built as a user's program is. Any other UNIT test is optimised lightly and without inlining,
+# unless it is sanitized or cross-compiled. The rest are not optimised.
 function(guira_add_test name)
   cmake_parse_arguments(PARSE_ARGV 1 test "UNIT;INLINED" PREFIX "SOURCES;LIBRARIES")
   add_executable(${name} ${test_SOURCES})
@@ -26,7 +26,7 @@ function(guira_add_test name)
     add_dependencies(unit_tests ${name})
   endif()
   if(test_UNIT AND NOT test_INLINED AND NOT GUIRA_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
-    target_compile_options(${name} PRIVATE -O1 -fno-inline)
+    target_compile_options(${name} PRIVATE -Og -fno-inline)
   elseif(NOT test_INLINED)
     target_compile_options(${name} PRIVATE -O0)
   endif()
