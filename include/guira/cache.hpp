@@ -1,8 +1,7 @@
 // guira::cache: a bounded cache for multithreaded servers. docs/cache.md is its manual.
 //
-//  1. A hit takes no lock, except to extend an idle_ttl, to begin a refresh, or to visit a value that may be
-//  a
-//     raw pointer or a view.
+//  1. A hit takes no lock, except to extend an idle_ttl, to begin a refresh, or to visit a value that is a
+//     raw pointer or has one in it.
 //  2. When all writers have returned, weight() is at most max_weight and is the sum of the entries' weights.
 //  3. An entry is never returned after its deadline.
 //  4. If a put, erase or clear returns while that key is being loaded, the loaded value is not stored.

@@ -139,17 +139,19 @@ TEST(Pages, OfAFailedReserveAllGoBack) {
   for (const std::size_t entries : {0U, 1U}) {
     wide_numbers table;
     fill(table, entries);
-    const auto sizes = [&] { return std::array{table.memory_usage(), table.capacity(), address_space()}; };
+    const auto sizes = [&] { return std::array{table.memory_usage(), table.capacity()}; };
     const auto before = sizes();
+    const std::size_t space_before = address_space();
 
     // Enough for the largest segment, and not for all.
     rlimit limit{};
     ASSERT_EQ(getrlimit(RLIMIT_AS, &limit), 0);
-    const rlimit lowered{address_space() + 150 * million, limit.rlim_max};
+    const rlimit lowered{space_before + 150 * million, limit.rlim_max};
     ASSERT_EQ(setrlimit(RLIMIT_AS, &lowered), 0);
     EXPECT_THROW(table.reserve(8 * million), std::bad_alloc);
     ASSERT_EQ(setrlimit(RLIMIT_AS, &limit), 0);
     EXPECT_EQ(sizes(), before);
+    EXPECT_LT(address_space(), space_before + million);  // the heap may have grown a little
     fill(table, 100'000);
     EXPECT_EQ(table.size(), 100'000U);
   }

@@ -229,6 +229,15 @@ TEST(Waiters, SleepBehindASlowCallbackOrAView) {
   });
 }
 
+TEST(Waiters, SleepWhileEveryReaderLineIsTaken) {
+  const number_map table{{1, 10}};
+  run_threads(detail::visible_readers<detail::native_sync>::most_in_use() + 4, [&](std::size_t) {
+    const auto start = thread_cpu_time();
+    table.visit(1, [](u64) { std::this_thread::sleep_for(500ms); });
+    EXPECT_LT(thread_cpu_time() - start, 100ms);
+  });
+}
+
 TEST(Stalls, AMillionEntriesStayInUseBesideASlowCallback) {
   number_map table(growing());
   add_range(table, 0, million);

@@ -148,6 +148,23 @@ TYPED_TEST(Reentry, OtherMapsMayBeUsedButNotAsAWayBack) {
   }
 }
 
+// Each would free or take away the memory that a view, a callback or another thread's lookup is using.
+TEST(Replacement, IsRefusedDuringAViewOrACallback) {
+  number_map table{{1, 10}};
+  number_map other;
+  table.visit(1, [&](u64) { EXPECT_THROW(table = other, reentry_error); });
+  {
+    const auto view = table.lock_all();
+    EXPECT_THROW(table = other, reentry_error);
+#if !defined(_WIN32) && defined(__x86_64__)  // an emulator cannot start the test program again
+    GTEST_FLAG_SET(death_test_style, "threadsafe");
+    EXPECT_DEATH(other.swap(table), "guira: .*during its view");
+    EXPECT_DEATH(other = std::move(table), "guira: .*during its view");
+#endif
+  }
+  EXPECT_EQ(table.find(1), 10U);  // NOLINT(bugprone-use-after-move): only the child process moved it
+}
+
 TEST(ReentryAcross, AMapThatHasNoTableYet) {
   number_map table;
   EXPECT_THROW(table.compute(1, [&](auto&) { add(table, 2); }), reentry_error);

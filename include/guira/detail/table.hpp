@@ -137,8 +137,9 @@ class table {
 
   table& operator=(const table& other) {
     constexpr bool propagate = allocator_traits::propagate_on_container_copy_assignment::value;
-    if (this != &other)
-      table(other, (propagate ? other : *this).allocator_).template swap_with<propagate>(*this);
+    if (this == &other) return *this;
+    gate_.refuse_if_in_use();  // here, where the exception can reach the caller
+    table(other, (propagate ? other : *this).allocator_).template swap_with<propagate>(*this);
     return *this;
   }
 
@@ -509,7 +510,10 @@ class table {
   }
 
   // Swaps everything but the key functions and the allocator. No other thread may be using either table.
+  // Where that is known to be false, this ends the program.
   void swap_contents(table& other) noexcept {
+    gate_.refuse_if_in_use();
+    other.gate_.refuse_if_in_use();
     resizer_.swap(other.resizer_);
     counts_.swap(other.counts_);
     spill_.swap(other.spill_);

@@ -41,8 +41,8 @@ class held_key {
     if (!has_chores && take_free_slot()) return;
     if (room_for_key().is_under_view()) {
       state_ = state::room_deferred;
-      key_ =
-          key_search<Config>(hash());  // it stays absent, and the callback may change the caller's argument
+      // The key stays absent, and the callback may change the caller's argument.
+      key_ = key_search<Config>(hash());
     } else {
       find_room(has_chores);
     }

@@ -185,7 +185,8 @@ class reader {
   // reader, and nothing signals that a reader line has become free for another, so that wait polls.
   template <bool Locks>
   static void back_off(unsigned tries) noexcept {
-    if (Locks && Config::lock_free && tries > sync::spin_limit) return sync::nap(tries - sync::spin_limit);
+    constexpr unsigned most_spins = sync::spin_limit / 8;  // each is a whole lookup
+    if (Locks && Config::lock_free && tries > most_spins) return sync::nap(tries - most_spins);
     sync::pause();
   }
 

@@ -75,6 +75,15 @@ class gate {
     return latest.is_idle_in(mark_) ? latest : refuse_reentry_slow();
   }
 
+  // For a call that replaces the table's memory. A view does not make that safe: other threads' lookups may
+  // still be reading there.
+  GUIRA_NOINLINE void refuse_if_in_use() const {
+    const thread_record* const thread = threads_.find_in_hints(Sync::this_thread());
+    if (is_closed() || (thread != nullptr && thread->is_inside(this)))
+      fail<reentry_error>(
+          "guira: a map cannot be assigned, swapped or moved from during its view or its callback");
+  }
+
   // Sequentially consistent with close(): if a thread locks a bucket and then finds the gate open, a view
   // that begins sees that lock and waits for it.
   GUIRA_INLINE bool is_closed() const noexcept { return closed_.load(seq_cst); }
@@ -140,10 +149,10 @@ class gate {
   // During a view: if the process has forked since the view began, calls repair(), on one thread only.
   template <std::invocable Repair>
   GUIRA_INLINE void once_after_fork(Repair repair) noexcept {
-    constexpr std::int64_t under_repair = -1;
-    const std::int64_t own = this_process();
+    constexpr int under_repair = -1;
+    const int own = this_process();
     // Pairs with the store below, for other threads that the child has started.
-    for (std::int64_t seen = 0; (seen = process_.load(acquire)) != own; Sync::pause()) {
+    for (int seen = 0; (seen = process_.load(acquire)) != own; Sync::pause()) {
       if (seen == under_repair || !process_.compare_exchange_strong(seen, under_repair, relaxed)) continue;
       copying_scans_.store(0, relaxed);
       repair();
@@ -176,9 +185,7 @@ class gate {
     return threads_.find_or_add(Sync::this_thread());
   }
 
-  GUIRA_NOINLINE static std::int64_t this_process() noexcept {
-    return process_id(Sync::this_thread().process);
-  }
+  GUIRA_NOINLINE static int this_process() noexcept { return process_id(Sync::this_thread().process); }
 
   std::uint64_t id_of_calling_thread() const noexcept {
     const thread_record* const thread = find_calling_thread();
@@ -223,7 +230,7 @@ class gate {
   // The id of the thread that owns the view. If it calls the table directly, it gets a reentry_error, since
   // waiting for the view would deadlock.
   atomic<std::uint64_t> owner_{nobody};
-  std::atomic<std::int64_t> process_{0};  // in which the view began
+  std::atomic<int> process_{0};  // in which the view began
   atomic<bool> just_moved_{false};
   atomic<bool> closed_{false};
   directory_mark mark_;

@@ -61,11 +61,11 @@ class scan_start {
   }
 
   const counter<Sync>& counts_;
-  // These guard nothing, since any start gives a right scan. The first has the turn in its high half, and in
-  // its low half the count of displacements when that turn began.
+  // The atomics guard nothing, since any start gives a right scan. This one has the turn in its high half,
+  // and in its low half the count of displacements when that turn began.
   mutable std::atomic<std::uint64_t> turn_{0};
-  std::atomic<stage> stage_{stage::only_filled};
   std::uint32_t turn_of_iterators_ = 0;  // guarded by the view
+  std::atomic<stage> stage_{stage::only_filled};
 };
 
 }  // namespace guira::detail

@@ -139,7 +139,7 @@ class upkeep {
     const std::uint32_t last = erases_between_drains_.load(relaxed);
     const std::uint32_t next =
         spill_.size() < spilled ? 0 : std::min(2 * last + 1, most_erases_between_drains);
-    if (next != last) erases_between_drains_.store(next, relaxed);
+    if (next != last) erases_between_drains_.store(static_cast<std::uint16_t>(next), relaxed);
   }
 
   // An erase through a view moves no other entry, so that iterators stay valid. after_view() makes up for it.
@@ -166,9 +166,9 @@ class upkeep {
   locker<Config>& locks_;
   spill_area<Config>& spill_;
   mover<Config>& mover_;
-  scan_start<sync> start_;
-  std::atomic<std::uint32_t> erases_between_drains_{0};  // one less than a power of two; only a hint
+  GUIRA_NO_UNIQUE_ADDRESS scan_start<sync> start_;  // the next two fit in its padding
   typename sync::template atomic<bool> refill_deferred_{false};
+  std::atomic<std::uint16_t> erases_between_drains_{0};  // one less than a power of two; only a hint
 };
 
 }  // namespace guira::detail

@@ -37,12 +37,12 @@ GUIRA_PER_MODULE inline unsigned online_processors() noexcept {
 
 // What a thread remembers of its last call of process_id().
 struct process_hint {
-  std::int64_t clock = 0;
-  std::int64_t id = 0;
+  int clock = 0;
+  int id = 0;
 };
 
 // Changes in the child of a fork(). Zero on other systems than Linux and macOS.
-inline std::int64_t process_id([[maybe_unused]] process_hint& last) noexcept {
+inline int process_id([[maybe_unused]] process_hint& last) noexcept {
 #ifdef __linux__
   // getpid() is a system call. The id of the thread's clock needs none, and changes in a fork() too.
   clockid_t clock = 0;
