@@ -148,9 +148,8 @@ class held_bucket {
   }
 
  private:
-  // Static, so that the guard can stay in registers where this is not inlined.
-  static void publish(typename bucket<Config>::header_type& header, state_of<Config> state,
-                      generation& shape) noexcept {
+  GUIRA_INLINE static void publish(typename bucket<Config>::header_type& header, state_of<Config> state,
+                                   generation& shape) noexcept {
     control_word next = state.control + format::one_version;
     if ((next & format::versions) == 0) [[unlikely]] {
       shape.advance_generation();  // before any version can be seen for a second time
