@@ -107,27 +107,17 @@ class spill_area {
 
   // The first entry with one of these homes that comes after `previous`, or the very first if that is null.
   GUIRA_COLD entry* next_in(position_range homes, entry* previous = nullptr) const noexcept {
-    parts* const all = existing();
-    if (all == nullptr) return nullptr;
-    if (previous != nullptr && !is_stashed(*previous)) return all->overflowed.next_in(homes, previous);
-    for (entry* each = previous != nullptr ? previous + 1 : all->stashed.begin(); each != all->stashed.end();
-         ++each) {
-      if (homes.contains(each->home())) return each;
-    }
-    return all->overflowed.next_in(homes, nullptr);
+    return first_after(
+        previous, [&](const entry& stashed) { return homes.contains(stashed.home()); },
+        [&](overflow<Config>& overflowed, entry* last) { return overflowed.next_in(homes, last); });
   }
 
   // These two are for a thread that excludes all writers. They take no lock, which in the child of a fork()
   // could be held by a thread that is gone. Given null, they return the very first entry, or the very last.
   entry* next(entry* previous) const noexcept {
-    parts* const all = existing();
-    if (all == nullptr) return nullptr;
-    if (previous != nullptr && !is_stashed(*previous)) return all->overflowed.next(previous);
-    for (entry* each = previous != nullptr ? previous + 1 : all->stashed.begin(); each != all->stashed.end();
-         ++each) {
-      if (!each->is_free()) return each;
-    }
-    return all->overflowed.next(nullptr);
+    return first_after(
+        previous, [](const entry& stashed) { return !stashed.is_free(); },
+        [](overflow<Config>& overflowed, entry* last) { return overflowed.next(last); });
   }
 
   entry* previous(entry* next) const noexcept {
@@ -186,6 +176,19 @@ class spill_area {
   static bool is_stashed(const entry& spilled) noexcept { return spilled.serial() == 0; }
 
   parts* existing() const noexcept { return parts_.load(acquire); }  // pairs with existing_or_new()
+
+  // The order of the entries: first the stash, and then the overflow area.
+  template <std::predicate<const entry&> Wanted, std::invocable<overflow<Config>&, entry*> Next>
+  entry* first_after(entry* previous, Wanted is_wanted_in_stash, Next next_in_overflow) const noexcept {
+    parts* const all = existing();
+    if (all == nullptr) return nullptr;
+    if (previous != nullptr && !is_stashed(*previous)) return next_in_overflow(all->overflowed, previous);
+    for (entry* each = previous != nullptr ? previous + 1 : all->stashed.begin(); each != all->stashed.end();
+         ++each) {
+      if (is_wanted_in_stash(*each)) return each;
+    }
+    return next_in_overflow(all->overflowed, nullptr);
+  }
 
   GUIRA_COLD parts& existing_or_new() {
     parts* found = existing();
