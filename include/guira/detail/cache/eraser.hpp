@@ -74,10 +74,6 @@ class cache_eraser {
   // A compute() may be freeing what such a value points to, so it is tested only after the compute().
   static constexpr bool tests_late = borrowing<typename Writer::mapped_type>;
 
-  static key_query<typename Writer::key_type> query_for(const value_node& stored) noexcept {
-    return {stored.hash(), stored.key};
-  }
-
   void scan(test is_doomed, typename Writer::write& own_write) {
     own_write.read_clock();
     index_.modify_each([&](key_cursor at) {
@@ -95,7 +91,7 @@ class cache_eraser {
   void erase_locked(test is_doomed, typename Writer::write& own_write) {
     for (; !locked_.empty(); locked_.pop_front()) {
       const value_node& seen = locked_.front().node;
-      writer_.with_key(query_for(seen), [&](key_cursor at) {
+      writer_.with_key(detail::query_for_key_of(seen), [&](key_cursor at) {
         const bool was_tested = !tests_late && at.node() == &seen;
         if (was_tested || (at.node() != nullptr && is_doomed(*at.node()))) erase_at(at, own_write);
       });
@@ -103,7 +99,7 @@ class cache_eraser {
   }
 
   void erase_at(key_cursor at, typename Writer::write& own_write) {
-    loader_.cancel(query_for(*at.node()));  // a refresh may be in progress
+    loader_.cancel(detail::query_for_key_of(*at.node()));  // a refresh may be in progress
     own_write.erase(at);
     ++erased_;
   }

@@ -12,6 +12,7 @@
 
 #include <guira/detail/cache/hazards.hpp>
 #include <guira/detail/cache/node.hpp>
+#include <guira/detail/cache/value_node.hpp>
 #include <guira/detail/platform/function_ref.hpp>
 #include <guira/detail/table.hpp>
 #include <guira/hash.hpp>
@@ -34,6 +35,12 @@ struct key_query {
   std::uint32_t hash;
   const K& key;
 };
+
+// The query for a stored node's own key, which needs no hashing. It refers to the node.
+template <class Key, class T, sync_policy Sync>
+key_query<Key> query_for_key_of(const cache_value_node<Key, T, Sync>& stored) noexcept {
+  return {stored.hash(), stored.key};
+}
 
 // Finds the node with this key, for a reader, which protects each candidate with a hazard pointer before it
 // compares keys. If a candidate may already have been freed, the comparison sets `stale` and ends the search.

@@ -88,7 +88,7 @@ class cache_loader {
   // Called after a hit on a node that is due for a refresh. The caller protects the node with a hazard
   // pointer. If another thread is already refreshing it, this returns the old value without waiting.
   GUIRA_NOINLINE result refresh(value_node& old, function user_loader) {
-    own_load own(*this, {old.hash(), old.key});
+    own_load own(*this, detail::query_for_key_of(old));
     std::optional<refresh_claim> claim;
     index_.modify_if_present(old, [&](key_cursor /*at*/) {
       if (!refresh_claim::is_taken(old) && !writer_.is_locked(old) && own.try_begin()) claim.emplace(old);

@@ -151,7 +151,7 @@ class cache_store {
       for (; goes_on && !locked.empty(); locked.pop_front()) {
         const value_node& seen = locked.front().node;
         auto reader = make_reader();
-        show_held(reader, key_query<Key>{seen.hash(), seen.key}, &seen, show);
+        show_held(reader, detail::query_for_key_of(seen), &seen, show);
       }
     }
   }

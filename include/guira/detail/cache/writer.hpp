@@ -78,7 +78,7 @@ class cache_writer {
   bool try_hold_still(const value_node& stored, F f) {
     std::optional<typename locks::obstacle> met;
     const bool is_present = index_.read_if_present(stored, [&] {
-      met = obstacle_for(key_query<Key>{stored.hash(), stored.key});
+      met = obstacle_for(detail::query_for_key_of(stored));
       if (!met) f();
     });
     if (met) locks_.wait_for(*met);
