@@ -38,10 +38,6 @@ def elements(array: gdb.Value, kind: gdb.Type) -> Iterator[gdb.Value]:
         yield object_at(int(array.address) + offset, kind)
 
 
-def member_type(owner: gdb.Type, name: str) -> gdb.Type:
-    return owner.strip_typedefs()[name].type.strip_typedefs()
-
-
 def buckets_below(segment: int, limit: int) -> int:
     return 1 if segment == POSITION_BITS else (limit + (1 << segment) - 1) >> (segment + 1)
 
@@ -50,9 +46,7 @@ class Slots:
     """How one table keeps an entry in a slot."""
 
     def __init__(self, table: gdb.Value) -> None:
-        spill_parts = table["spill_"]["parts_"].type.strip_typedefs().template_argument(0).target()
-        spilled_entry = member_type(member_type(spill_parts, "stashed"), "entries_").target()
-        slot = member_type(spilled_entry, "slot")
+        slot = table["slot_type"].type.strip_typedefs().template_argument(0).strip_typedefs()
         # Each way is a base of the slot, and lies at its start.
         way = slot
         while not re.match(r"guira::detail::(word|object|boxed)_slot<", way.name):
@@ -71,13 +65,13 @@ def segment_start(directory: gdb.Value, segment: int, stride: int) -> int:
     return (origin + ((FULL_SPAN >> segment) | 1) * (stride // 2)) & WORD
 
 
-def entries_in_buckets(buckets: gdb.Value, next_twin: int, slots: Slots) -> Iterator[gdb.Value]:
-    growing = (next_twin & -next_twin).bit_length() - 1
-    stride = (slots.in_bucket * slots.size + 1) // 2 * 2
+def entries_in_buckets(buckets: gdb.Value, next_child: int, slots: Slots) -> Iterator[gdb.Value]:
+    growing = (next_child & -next_child).bit_length() - 1
+    stride = slots.in_bucket * slots.size
     for segment in range(POSITION_BITS, growing - 1, -1):
         headers = segment_start(buckets["memory_"]["headers_"], segment, HEADER_BYTES)
         first_slot = segment_start(buckets["memory_"]["slots_"], segment, stride)
-        limit = next_twin if segment == growing else int(buckets["space_"]["span_"])
+        limit = next_child if segment == growing else int(buckets["space_"]["span_"])
         for bucket in range(buckets_below(segment, limit)):
             header = headers + bucket * HEADER_BYTES
             fingerprints = (number_at(header + 8) << 64 | number_at(header)) >> 8 * (HEADER_BYTES - slots.in_bucket)
@@ -87,10 +81,10 @@ def entries_in_buckets(buckets: gdb.Value, next_twin: int, slots: Slots) -> Iter
 
 
 def spilled_entries(parts: gdb.Value, slots: Slots) -> Iterator[gdb.Value]:
-    stash = parts["stashed"]["entries_"]
+    stash = parts["stash"]
     for spilled in elements(stash, stash.type.strip_typedefs().target()):
         if load(spilled["home_"]) != WORD:
-            yield slots.entry_at(int(spilled["slot"].address))
+            yield slots.entry_at(int(spilled["slot"]))
     if load(parts["overflowed"]["size_"]) == 0:
         return
     tree = gdb.default_visualizer(parts["overflowed"]["tree_"])
@@ -98,23 +92,23 @@ def spilled_entries(parts: gdb.Value, slots: Slots) -> Iterator[gdb.Value]:
         raise gdb.GdbError("guira: showing the overflow area needs the standard library's pretty-printers")
     for position, (_, child) in enumerate(tree.children()):
         if position % 2 == 1:
-            yield slots.entry_at(int(child["slot"].address))
+            yield slots.entry_at(int(child["slot"]))
 
 
 def entries(table: gdb.Value) -> Iterator[gdb.Value]:
-    next_twin = -load(table["buckets_"]["shape_"]["word_"]) % (2 * FULL_SPAN) // 2
-    if next_twin == 0 or size(table) == 0:
+    next_child = -load(table["core"]["buckets"]["shape_"]["word_"]) % (2 * FULL_SPAN) // 2
+    if next_child == 0 or size(table) == 0:
         return
     slots = Slots(table)
-    yield from entries_in_buckets(table["buckets_"], next_twin, slots)
-    spill_parts = load_pointee(table["spill_"]["parts_"])
+    yield from entries_in_buckets(table["core"]["buckets"], next_child, slots)
+    spill_parts = load_pointee(table["core"]["spill"]["parts_"])
     if spill_parts is not None:
         yield from spilled_entries(spill_parts, slots)
 
 
 def size(table: gdb.Value) -> int:
-    total = table["counts_"]["total_"]
-    shards = load_pointee(table["counts_"]["owned_"])
+    total = table["core"]["counts"]["total_"]
+    shards = load_pointee(table["core"]["counts"]["owned_"])
     tallies = [total] if shards is None else [total, *elements(shards, total.type)]
     return sum(load(tally["entries"]) for tally in tallies) & WORD
 
@@ -122,7 +116,7 @@ def size(table: gdb.Value) -> int:
 class SetPrinter:
     def __init__(self, name: str, table: gdb.Value) -> None:
         self._name = name
-        self._table = table
+        self._table = table["state_"]
 
     def to_string(self) -> str:
         count = size(self._table)

@@ -10,7 +10,7 @@
 #include <string_view>
 #include <type_traits>
 
-#include <guira/detail/storage/hashers.hpp>
+#include <guira/detail/entry/hashers.hpp>
 
 namespace guira {
 

@@ -11,10 +11,11 @@
 #include <stdexcept>
 #include <vector>
 
-#include <guira/detail/resize/sizing.hpp>
-#include <guira/detail/storage/directory.hpp>
-#include <guira/detail/storage/header.hpp>
-#include <guira/detail/storage/shape_word.hpp>
+#include <guira/detail/engine/header.hpp>
+#include <guira/detail/engine/segments.hpp>
+#include <guira/detail/engine/shape_word.hpp>
+#include <guira/detail/engine/sizing.hpp>
+#include <guira/detail/platform/portable_uint128.hpp>
 
 namespace guira::detail {
 namespace {
@@ -74,7 +75,7 @@ TEST(Addressing, EachPositionIsInTheRangeOfItsBucket) {
   for (const auto& [now, span, count] : layouts()) {
     ASSERT_EQ(now.bucket_count(span), count);
     for (const position where : {position{0}, now.frontier(), (now.frontier() + span - 1) % span,
-                                 now.next_twin() - 1, now.next_twin(), span - 1, random() % span}) {
+                                 now.next_child() - 1, now.next_child(), span - 1, random() % span}) {
       const position_range range = now.range_of(now.bucket_of(where));
       ASSERT_TRUE(range.contains(where)) << count;
       ASSERT_EQ(range.end - range.start, now.fine_width() * (where < now.frontier() ? 1 : 2));
@@ -92,7 +93,7 @@ TEST(Addressing, ASplitMovesOnlyTheUpperHalfOfOneBucketAndAMergeUndoesIt) {
     ASSERT_EQ(next.after_merge(span), now) << count;
     ASSERT_EQ(shape::with_count(count, span), now) << count;
     ASSERT_EQ(now.after_splits(now.left_in_round(span), span), shape(now.fine_width() / 2)) << count;
-    const position_range upper{now.next_twin(), now.next_twin() + now.fine_width()};
+    const position_range upper{now.next_child(), now.next_child() + now.fine_width()};
     for (const position where : {position{0}, upper.start - 1, upper.start, upper.end - 1, upper.end % span,
                                  span - 1, random() % span}) {
       ASSERT_EQ(next.bucket_of(where), upper.contains(where) ? upper.start : now.bucket_of(where)) << count;
@@ -121,7 +122,7 @@ TEST(Addressing, TheShapeWordKeepsItsShapeThroughEveryGeneration) {
       const shape_stamp before(random() % 2 == 0 ? ~std::uint64_t{0} : random());
       const shape_stamp stamp = before.next(now, open);
       ASSERT_EQ(stamp.buckets(), now);
-      ASSERT_EQ(stamp.is_open(), open);
+      ASSERT_EQ(stamp.is_fast(), open);
       ASSERT_NE(stamp.next(now, open), stamp);
       const position where = random() % span;
       ASSERT_EQ(stamp.bucket_of(where), now.bucket_of(where)) << count;
@@ -160,23 +161,20 @@ TEST(Addressing, SegmentsHoldEveryBucketOnce) {
   }
 }
 
-struct wide_array {
-  static constexpr std::size_t stride = std::size_t{8} * 24;
-};
-
 // The addresses are compared and never followed, so one byte stands for a segment of terabytes.
 TEST(Addressing, TheNextTwinLiesJustAfterThoseInUse) {
-  constexpr std::size_t stride = wide_array::stride;
+  constexpr std::size_t stride = std::size_t{8} * 24;
   char start = 0;
-  directory<wide_array> slots;
-  for (unsigned segment = 0; segment < segment_count; ++segment) slots.place(segment, &start);
+  directory slots;
+  for (unsigned segment = 0; segment < segment_count; ++segment) slots.place(segment, &start, stride);
   const auto offset_of = [&](position name) {
-    return reinterpret_cast<std::uintptr_t>(slots[name]) - reinterpret_cast<std::uintptr_t>(&start);
+    return reinterpret_cast<std::uintptr_t>(slots.find(name, stride)) -
+           reinterpret_cast<std::uintptr_t>(&start);
   };
   EXPECT_EQ(offset_of(0), 0U);
   EXPECT_EQ(offset_of(full_span - 2), (two_to(38) - 1) * stride);
   for (const auto& [now, span, count] : layouts()) {
-    ASSERT_EQ(offset_of(now.next_twin()), buckets_in_use(segment_of(now.next_twin()), now, span) * stride)
+    ASSERT_EQ(offset_of(now.next_child()), buckets_in_use(segment_of(now.next_child()), now, span) * stride)
         << count;
   }
 }
@@ -270,36 +268,41 @@ TEST(Probe, AgreesWithAByteLoopForEveryTagAndPattern) {
 }
 
 // Each slot in turn gets each fingerprint, beside flags that are all set or all clear.
-template <bucket_format Format>
-void expect_fingerprints_and_flags_to_stay_apart() {
-  for (unsigned each = 0; each < 2 * 256 * Format::slot_count; ++each) {
+void expect_fingerprints_and_flags_to_stay_apart(unsigned slot_count, bool optimistic) {
+  const bucket_layout layout{.slot_size = 8,
+                             .slot_alignment = 8,
+                             .slot_count = slot_count,
+                             .version_bits = 16,
+                             .read_bits = 3,
+                             .optimistic = optimistic};
+  for (unsigned each = 0; each < 2 * 256 * slot_count; ++each) {
     const mixed_hash hash{std::uint64_t{each % 256} << tag_shift};
     const unsigned index = each / 512;
-    bucket_state<Format> state = bucket_state<Format>::empty();
+    bucket_state state = bucket_state::empty(layout);
     const bool flags = each / 256 % 2 == 0;
     state.add_away(flags ? 0xffff : 0);
     state.set_spilled(flags);
-    const bucket_state<Format> before = state;
+    const bucket_state before = state;
 
     state.occupy(index, hash);
     ASSERT_EQ(state.matches(hash), 1U << index);
-    ASSERT_EQ(state.slots_naming(hash.neighbour()), 1U << index);
+    ASSERT_EQ(state.slots_selecting(hash.neighbour()), 1U << index);
     ASSERT_EQ(state.fingerprint_at(index).bits >> tag_shift, std::max(each % 256, 1U));
     ASSERT_EQ(state.occupied_slots(), 1U << index);
     ASSERT_EQ(state.may_be_away(hash), flags);
 
-    bucket_state<Format> twin = state.split_off(1U << index);
+    bucket_state twin = state.split_off(1U << index);
     ASSERT_EQ(twin.occupied_slots(), 1U << index);
     twin.vacate(index);
-    for (const bucket_state<Format> half : {state, twin}) {
+    for (const bucket_state half : {state, twin}) {
       ASSERT_TRUE(half.control == before.control && half.tags == before.tags) << each;
     }
   }
 }
 
 TEST(Header, KeepsFingerprintsAndFlagsApart) {
-  expect_fingerprints_and_flags_to_stay_apart<header_format<12, false, 16, 3>>();
-  expect_fingerprints_and_flags_to_stay_apart<header_format<10, true, 16, 3>>();
+  expect_fingerprints_and_flags_to_stay_apart(12, true);
+  expect_fingerprints_and_flags_to_stay_apart(10, false);
 }
 
 TEST(PortableUint128, AgreesWithTheCompilers) {

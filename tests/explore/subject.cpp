@@ -317,7 +317,7 @@ class map_of final : public subject {
   controlled_atomic<int> step_;
   std::function<void(key_id)> watcher_;
   map map_;
-  static_assert(std::remove_reference_t<decltype(detail::access::table_of(map_))>::config::lock_free ==
+  static_assert(std::remove_reference_t<decltype(detail::access::table_of(map_))>::config::optimistic ==
                 !std::is_same_v<Value, fragile>);
 };
 

@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <type_traits>
 
-#include <guira/detail/coordination/commons.hpp>
+#include <guira/detail/engine/core.hpp>
 
 #include "explore/engine.hpp"
 
@@ -37,7 +37,7 @@ class controlled_atomic {
   }
   void store(U value, order how, place from = place::current()) noexcept {
     const word replaced = engine::store(cell_, to_word(value), how, from);
-    if (has_dozers_ && replaced != last_loaded[thread_index()]) wake_all(from);
+    if (has_timed_waiters_ && replaced != last_loaded[thread_index()]) wake_all(from);
   }
 
   U exchange(U value, order how, place from = place::current()) noexcept {
@@ -69,8 +69,8 @@ class controlled_atomic {
 
   // Its time runs out only after a store whose thread had not seen the value that it replaced. So a wake-up
   // that is missed in any other way is still a deadlock.
-  void doze(U old, place from) const noexcept {
-    has_dozers_ = true;
+  void timed_wait(U old, place from) const noexcept {
+    has_timed_waiters_ = true;
     wait(old, from);
   }
 
@@ -107,7 +107,7 @@ class controlled_atomic {
   }
 
   engine::cell cell_;
-  mutable bool has_dozers_ = false;
+  mutable bool has_timed_waiters_ = false;
 };
 
 // A word that needs a lock around it.
@@ -158,16 +158,18 @@ struct spinning_sync {
     return is_impersonating ? thread_hints.back() : thread_hints[thread_index()];
   }
   static void pause(place from = place::current()) noexcept { engine::yield(from); }
-  static void nap(unsigned /*naps_so_far*/, place from = place::current()) noexcept { engine::yield(from); }
+  static void back_off(unsigned /*sleeps_so_far*/, place from = place::current()) noexcept {
+    engine::yield(from);
+  }
 
   template <class U>
   static void wait(const atomic<U>& word, U old, place from = place::current()) noexcept {
     word.wait(old, from);
   }
   template <class U>
-  static void doze(const atomic<U>& word, U old, unsigned /*dozes_so_far*/,
-                   place from = place::current()) noexcept {
-    word.doze(old, from);
+  static void timed_wait(const atomic<U>& word, U old, unsigned /*sleeps_so_far*/,
+                         place from = place::current()) noexcept {
+    word.timed_wait(old, from);
   }
   template <class U>
   static void wake_all(atomic<U>& word, place from = place::current()) noexcept {
@@ -181,7 +183,7 @@ using controlled_sync = spinning_sync<0>;
 // One run of a scenario, with nothing left of the runs before it. The system sees only one thread, so ids and
 // records are given here.
 inline bool run_afresh(const scenario& chosen) {
-  detail::commons<controlled_sync> common;
+  detail::module_state<controlled_sync> common;
   controlled_sync::of_this_run<decltype(common)> = &common;
   std::array<detail::thread_record, std::tuple_size_v<decltype(thread_hints)>> records;
   for (std::uint32_t index = 0; index < records.size(); ++index) {

@@ -19,7 +19,7 @@ add_part(extensions_part OBJECT)
 set_target_properties(extensions_part PROPERTIES CXX_EXTENSIONS ON)
 add_part(native_part SHARED -march=native -fvisibility=hidden -fvisibility-inlines-hidden)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
-  add_part(avx2_part OBJECT -march=x86-64-v3)
+  add_part(avx2_part OBJECT -march=x86-64-v3 -maes -mpclmul)
 endif()
 
 guira_add_test(flags_test SOURCES flags_test.cpp LIBRARIES ${parts})

@@ -71,7 +71,7 @@ TEST(IncompleteTypes, KeyAndValueAreDefinedLater) {
               host.plain.insert(1, point{7, 8}));
   EXPECT_EQ(host.places.find(ann)->y + host.recent.find(ann)->y + host.old.find(ann).y, 12);
   EXPECT_EQ(host.plain.find(1)->x, 7);
-  static_assert(std::remove_reference_t<decltype(detail::access::table_of(host.plain))>::config::lock_free,
+  static_assert(std::remove_reference_t<decltype(detail::access::table_of(host.plain))>::config::optimistic,
                 "being declared early must cost a small entry nothing");
 }
 

@@ -1,9 +1,6 @@
-// A user's file that dispatches at run time with Highway. guira is included at GUIRA_PLACE: 1 to 3, or
-// nowhere. It prints what Highway chose, which must not depend on that.
-#if GUIRA_PLACE == 1
-#include <guira/set.hpp>
-#endif
-
+// A user's file that dispatches at run time with Highway. guira is included at GUIRA_PLACE: 1 to 3, all after
+// foreach_target.h, or nowhere. It prints what Highway chose, which must not depend on that, and
+// then guira's probe.
 #include <cstdio>
 
 #define HWY_DISABLED_TARGETS (HWY_AVX2 - 1)  // all that are better, to save time
@@ -11,13 +8,13 @@
 #define HWY_TARGET_INCLUDE "host/own_highway.cpp"
 #include <hwy/foreach_target.h>
 
-#if GUIRA_PLACE == 2
+#if GUIRA_PLACE == 1
 #include <guira/set.hpp>
 #endif
 
 #include <hwy/highway.h>
 
-#if GUIRA_PLACE == 3
+#if GUIRA_PLACE == 2
 #include <guira/set.hpp>
 #endif
 
@@ -30,6 +27,10 @@ long long target() {
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
+#if GUIRA_PLACE == 3
+#include <guira/set.hpp>
+#endif
+
 namespace user {
 HWY_EXPORT(target);
 void report() {
@@ -40,6 +41,7 @@ void report() {
 int main() {
   user::report();
 #if GUIRA_PLACE > 0
+  std::puts(guira::simd_target());
   return guira::set<int>{1}.contains(1) ? 0 : 1;
 #endif
 }

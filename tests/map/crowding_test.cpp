@@ -109,14 +109,14 @@ TEST(EvictionByScan, LeavesEveryKindOfScanWholeAndTheOrderOfAnUnchangedMapFixed)
 // An insert's search for room holds no lock, so it may end during another thread's view.
 TEST(EvictionByScan, MovesTheStartOfIteratorsOnlyWhenTheViewSaysSo) {
   detail::counter<detail::native_sync> counts;
-  detail::scan_start<detail::native_sync> start(counts);
-  start.move_for_iterators();
+  detail::scan_start<detail::native_sync> start;
+  start.move_for_iterators(counts);
   counts.count_displacement();
   start.note_erase();
   start.note_crowding();
-  EXPECT_EQ(start.among(1000), 618U);
+  EXPECT_EQ(start.among(1000, counts), 618U);
   EXPECT_EQ(start.of_iterators_among(1000), 0U);
-  start.move_for_iterators();
+  start.move_for_iterators(counts);
   EXPECT_EQ(start.of_iterators_among(1000), 618U);
 }
 

@@ -25,11 +25,11 @@ using storage_of = detail::config<Key, T, hash<Key>, KeyEqual, std::allocator<T>
 template <std::size_t Count>
 using chars = std::array<char, Count>;
 
-static_assert(storage_of<char, chars<31>>::lock_free && !storage_of<char, chars<32>>::lock_free);
-static_assert(storage_of<std::byte, int*>::lock_free && storage_of<std::array<int*, 2>, double>::lock_free);
-static_assert(!storage_of<u64, counted>::lock_free && !storage_of<std::string_view, u64>::lock_free);
-static_assert(storage_of<u64, u64, rigged_equal>::lock_free &&
-              !storage_of<u64, u64, bool (*)(u64, u64)>::lock_free);
+static_assert(storage_of<char, chars<31>>::optimistic && !storage_of<char, chars<32>>::optimistic);
+static_assert(storage_of<std::byte, int*>::optimistic && storage_of<std::array<int*, 2>, double>::optimistic);
+static_assert(!storage_of<u64, counted>::optimistic && !storage_of<std::string_view, u64>::optimistic);
+static_assert(storage_of<u64, u64, rigged_equal>::optimistic &&
+              !storage_of<u64, u64, bool (*)(u64, u64)>::optimistic);
 
 static_assert(!storage_of<char, chars<191>>::boxed && storage_of<char, chars<192>>::boxed);
 static_assert(!storage_of<counted, u64>::boxed && storage_of<fragile, u64>::boxed);

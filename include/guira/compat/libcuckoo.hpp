@@ -239,7 +239,7 @@ class cuckoohash_map
   template <std::invocable F>
   auto with_own_view(F f) const {
     if (!state_.table.get_gate().is_viewed_by_this_thread()) return f();
-    const detail::call_frame pass = state_.table.admit_owner();
+    const detail::frame admitted = state_.table.admit_owner();
     return f();
   }
 

@@ -189,7 +189,7 @@ bool readers_against_eviction() {
 
 // The same with the lines taken by others from the start, which needs fewer preemptions.
 bool reader_in_a_spare_line() {
-  auto& lines = controlled_sync::one_for_the_module<detail::commons<controlled_sync>>()->readers;
+  auto& lines = controlled_sync::one_for_the_module<detail::module_state<controlled_sync>>()->readers;
   std::array<detail::reader_lines, 2> others;
   for (detail::reader_lines& each : others)
     require(lines.announce(&each, each) != nullptr, "no line was free");

@@ -1,6 +1,6 @@
-// A bucket's lock and the plain mutex alone, with one spin before each sleep.
+// A bucket's lock and the mutex alone, with one spin before each sleep.
+#include <guira/detail/engine/read_lock.hpp>
 #include <guira/detail/platform/mutex.hpp>
-#include <guira/detail/storage/read_lock.hpp>
 
 #include "explore/sync.hpp"
 
@@ -39,26 +39,31 @@ class guarded_count {
 // With one bit for reads, the first reader biases the bucket.
 template <bool ManyReaders, unsigned ReadBits = 3>
 struct under_header {
-  using format = detail::header_format<2, ManyReaders, 8, ReadBits>;
+  static constexpr detail::bucket_layout layout{.slot_size = 8,
+                                                .slot_alignment = 8,
+                                                .slot_count = 2,
+                                                .version_bits = 8,
+                                                .read_bits = ReadBits,
+                                                .optimistic = !ManyReaders};
 
-  void add() { add_if_held(header.lock(visible)); }
+  void add() { add_if_held(header.lock(layout, visible)); }
 
   void try_add_then_add() {
-    add_if_held(header.try_lock(visible));
+    add_if_held(header.try_lock(layout, visible));
     add();
   }
 
   void add_if_held(detail::control_word held) {
-    if (held == format::absent) return;
+    if (held == detail::bits::inactive) return;
     count.add();
-    header.unlock((held & ~format::reads) + format::one_version);
+    header.unlock((held & ~layout.reads) + layout.one_version);
   }
 
   void read() {
-    for (detail::read_lock<format, sync> lock;;) {
-      const detail::control_word seen = header.wait_until_shareable();
-      if (seen == format::absent) return;
-      if (lock.try_lock_at(header, seen, visible)) return count.read();
+    for (detail::read_lock<sync> lock;;) {
+      const detail::control_word seen = header.wait_until_shareable(layout);
+      if (seen == detail::bits::inactive) return;
+      if (lock.try_lock_at(header, {&layout, seen}, visible)) return count.read();
     }
   }
 
@@ -68,18 +73,18 @@ struct under_header {
   }
 
   void remove() {
-    header.lock(visible);
-    header.unlock(format::absent);
+    header.lock(layout, visible);
+    header.unlock(detail::bits::inactive);
   }
 
   detail::visible_readers<sync> visible;
-  detail::bucket_header<format, sync> header{detail::bucket_state<format>::empty()};
+  detail::bucket_header<sync> header{detail::bucket_state::empty(layout)};
   guarded_count count;
 };
 
 struct under_mutex {
   void add() {
-    const detail::mutex_guard held(lock);
+    const std::lock_guard held(lock);
     count.add();
   }
 

@@ -7,8 +7,8 @@
 #include <type_traits>
 #include <utility>
 
-#include <guira/detail/access/cursor.hpp>
 #include <guira/detail/api/kept_key.hpp>
+#include <guira/detail/fast/cursor.hpp>
 #include <guira/detail/platform/exceptions.hpp>
 
 namespace guira::detail {
@@ -39,10 +39,10 @@ struct paired_place {
 
   // If the two arguments cannot be compared with each other, they are not known to be equal until one has
   // been inserted. From then on, the duplicate uses the other key's cursor.
-  GUIRA_INLINE pair_cursor<Config>& held() const noexcept {
+  GUIRA_INLINE cursor<Config>& held() const noexcept {
     if constexpr (!key_functions<Config>::template can_compare_arguments<std::remove_cvref_t<ArgumentA>,
                                                                          std::remove_cvref_t<ArgumentB>>) {
-      if (own.holder() != nullptr && own.holder()->is_duplicate()) return other;
+      if (own.is_duplicate()) return other;
     }
     return own;
   }
@@ -60,7 +60,7 @@ struct paired_place {
         insert(b, std::forward<Args>(args)...);
       }
     } GUIRA_CATCH(...) {
-      if (own.holder() != nullptr) held().holder()->give_back_slot();
+      held().abandon_insert();
       GUIRA_RETHROW;
     }
   }
@@ -80,8 +80,8 @@ struct paired_place {
     }
   }
 
-  pair_cursor<Config>& own;
-  pair_cursor<Config>& other;
+  cursor<Config>& own;
+  cursor<Config>& other;
   kept_key<Config, ArgumentA>& a;
   kept_key<Config, ArgumentB>& b;
   bool is_a;

@@ -32,7 +32,7 @@ struct viewed {
   struct admitted {
     Target* operator->() const noexcept { return table; }
 
-    call_frame pass;
+    frame inside;
     Target* table;
   };
 
@@ -52,14 +52,14 @@ struct viewed {
 template <template <class> class Calls, class Table>
 class view : public Calls<viewed<Table>> {
  public:
-  using iterator = typename Table::iterator;
+  using iterator = detail::iterator<typename Table::config>;
   using const_iterator = iterator;
 
   explicit view(Table& table) : Calls<viewed<Table>>(std::in_place, [&] { return viewed<Table>{&table}; }) {}
 
   // An insert or a change of capacity invalidates all iterators, and an erase those to the erased entry.
-  [[nodiscard]] iterator begin() const noexcept { return this->table_.table->begin(); }
-  [[nodiscard]] iterator end() const noexcept { return this->table_.table->end(); }
+  [[nodiscard]] iterator begin() const noexcept { return iterator(this->table_.table->begin()); }
+  [[nodiscard]] iterator end() const noexcept { return iterator(this->table_.table->end()); }
   [[nodiscard]] iterator cbegin() const noexcept { return begin(); }
   [[nodiscard]] iterator cend() const noexcept { return end(); }
 };

@@ -13,8 +13,7 @@
 #include <vector>
 
 #include <guira/detail/api/key_argument.hpp>
-#include <guira/detail/platform/exceptions.hpp>
-#include <guira/detail/storage/key_functions.hpp>
+#include <guira/detail/fast/cursor.hpp>
 
 namespace guira::detail {
 
@@ -37,10 +36,8 @@ class kept_key {
                                                 arithmetic<plain> || is_narrowed<plain>);
 
  public:
-  template <class Cursor>
-  GUIRA_INLINE kept_key(std::remove_reference_t<Argument>& argument, const Cursor& at,
-                        const key_functions<Config>& keys)
-      : argument_(argument), keys_(keys), hash_(at.hash()) {
+  GUIRA_INLINE kept_key(std::remove_reference_t<Argument>& argument, const cursor<Config>& at)
+      : argument_(argument), keys_(at.table().keys), hash_(at.hash()) {
     if constexpr (is_copied) {
       if (plain_bytes<plain> || !at.found()) copy_.emplace(argument);
     }
@@ -86,10 +83,8 @@ class kept_key<Config, Argument> {
   static constexpr bool is_key = std::same_as<std::remove_cvref_t<Argument>, Key>;
 
  public:
-  template <class Cursor>
-  GUIRA_INLINE kept_key(std::remove_reference_t<Argument>& argument, const Cursor& at,
-                        const key_functions<Config>& /*keys*/)
-      : argument_(argument), long_text_(typename long_text::allocator_type(at.allocator())) {
+  GUIRA_INLINE kept_key(std::remove_reference_t<Argument>& argument, const cursor<Config>& at)
+      : argument_(argument), long_text_(typename long_text::allocator_type(at.table().allocator)) {
     if (!at.found()) save(argument);
   }
   kept_key(const kept_key&) = delete;

@@ -6,7 +6,7 @@
 #include <type_traits>
 #include <utility>
 
-#include <guira/detail/storage/config.hpp>
+#include <guira/detail/entry/config.hpp>
 
 namespace guira::detail {
 

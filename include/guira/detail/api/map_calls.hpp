@@ -128,10 +128,9 @@ class map_calls : public table_calls<Access> {
     if constexpr (std::is_copy_constructible_v<T> && makes_value) {
       auto&& wanted = as_key<config>(std::forward<K>(key));
       if (std::optional<T> present = find(wanted)) return *std::move(present);
-      const key_functions<config>& keys = table_->keys();
       return table_->modify(wanted, [&](cursor& entry) GUIRA_INLINE_LAMBDA -> T {
         if (!entry.found()) {
-          kept_key<config, decltype(wanted)> kept(wanted, entry, keys);
+          kept_key<config, decltype(wanted)> kept(wanted, entry);
           auto&& made = make();
           entry.emplace_absent(kept.release(), std::forward<decltype(made)>(made));
         }
@@ -149,9 +148,8 @@ class map_calls : public table_calls<Access> {
     using entry = compute_entry<single_place<config, decltype(wanted)>>;
     static_assert(std::invocable<F&, entry&>, "guira: compute needs a callback that takes (auto& entry)");
     if constexpr (std::invocable<F&, entry&>) {
-      const key_functions<config>& keys = table_->keys();
       return table_->modify(wanted, [&](cursor& held) GUIRA_INLINE_LAMBDA {
-        kept_key<config, decltype(wanted)> kept(wanted, held, keys);
+        kept_key<config, decltype(wanted)> kept(wanted, held);
         entry place({held, kept});
         return f(place);
       });
@@ -164,15 +162,13 @@ class map_calls : public table_calls<Access> {
   auto compute(A&& a, B&& b, F&& f) {
     auto&& key_a = as_key<config>(std::forward<A>(a));
     auto&& key_b = as_key<config>(std::forward<B>(b));
-    using held = pair_cursor<config>;
     using entry = compute_entry<paired_place<config, decltype(key_a), decltype(key_b)>>;
     static_assert(std::invocable<F&, entry&, entry&>,
                   "guira: compute on two keys needs a callback that takes (auto& entry_a, auto& entry_b)");
     if constexpr (std::invocable<F&, entry&, entry&>) {
-      const key_functions<config>& keys = table_->keys();
-      return table_->modify_pair(key_a, key_b, [&](held& held_a, held& held_b) GUIRA_INLINE_LAMBDA {
-        kept_key<config, decltype(key_a)> kept_a(key_a, held_a, keys);
-        kept_key<config, decltype(key_b)> kept_b(key_b, held_b, keys);
+      return table_->modify_pair(key_a, key_b, [&](cursor& held_a, cursor& held_b) GUIRA_INLINE_LAMBDA {
+        kept_key<config, decltype(key_a)> kept_a(key_a, held_a);
+        kept_key<config, decltype(key_b)> kept_b(key_b, held_b);
         entry entry_a({held_a, held_b, kept_a, kept_b, true});
         entry entry_b({held_b, held_a, kept_a, kept_b, false});
         return f(entry_a, &held_b == &held_a ? entry_a : entry_b);

@@ -110,7 +110,7 @@ class cache_compute {
 
   template <std::invocable<entry&> F>
   auto call(F& f) {
-    const call_frame inside = gate_.enter();
+    const frame inside = gate_.enter();
     return f(entry_);
   }
 

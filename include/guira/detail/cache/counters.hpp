@@ -7,7 +7,7 @@
 
 #include <guira/detail/cache/options.hpp>
 #include <guira/detail/cache/shards.hpp>
-#include <guira/detail/storage/visible_readers.hpp>
+#include <guira/detail/engine/visible_readers.hpp>
 
 namespace guira::detail {
 

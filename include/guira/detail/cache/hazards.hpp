@@ -1,6 +1,6 @@
 // Hazard pointers (Michael). A reader protects a node by announcing its address, and a removed node is freed
 // once no reader has it announced. The announcement goes in a cache line that the thread has to itself, the
-// same one that it uses to read a map's buckets: see storage/visible_readers.hpp.
+// same one that it uses to read a map's buckets: see engine/visible_readers.hpp.
 //
 // After announcing a node, a reader must check that the node was not freed just before. The usual check,
 // finding it in the index again, would double the cost of a lookup. Instead the cache counts its collections,
@@ -20,8 +20,8 @@
 #include <utility>
 
 #include <guira/detail/cache/node.hpp>
+#include <guira/detail/engine/visible_readers.hpp>
 #include <guira/detail/platform/push_only_list.hpp>
-#include <guira/detail/storage/visible_readers.hpp>
 
 namespace guira::detail {
 

@@ -121,7 +121,7 @@ class cache_index {
   using table_type =
       table<pointer, void, query_hash, query_equal<Node, KeyEqual>, std::allocator<pointer>, Tuning>;
 
-  static_assert(table_type::config::lock_free && table_type::config::hashes_under_lock,
+  static_assert(table_type::config::optimistic && table_type::config::hashes_under_lock,
                 "else the table would follow pointers that nothing protects");
 
  public:
@@ -172,8 +172,8 @@ class cache_index {
   template <class K>
   GUIRA_INLINE bool try_find(key_query<K> query, hazard& guard, Node*& found) const {
     guard.begin_lookup();
-    const answer seen = table_.lookup_at_home(
-        candidate_query{query.hash}, internal_callback{[&](pointer stored) { found = stored.node; }});
+    const answer seen =
+        table_.lookup_at_home(candidate_query{query.hash}, [&](pointer stored) { found = stored.node; });
     if (seen != answer::hit) return seen == answer::miss;
     return guard.try_protect(found) && found->hash() == query.hash && matches(found->key, query);
   }

@@ -14,7 +14,7 @@
 #include <guira/detail/cache/node.hpp>
 #include <guira/detail/cache/node_list.hpp>
 #include <guira/detail/cache/shards.hpp>
-#include <guira/detail/platform/short_lock.hpp>
+#include <guira/detail/platform/mutex.hpp>
 
 namespace guira::detail {
 
@@ -89,7 +89,7 @@ class insert_buffers {
   GUIRA_PER_MODULE static constexpr unsigned most_contention = 32;
 
   struct alignas(cache_line) buffer {
-    short_lock<Sync> lock;
+    mutex<Sync> lock;
     typename Sync::template atomic<bool> is_open{false};  // written under both locks
     node_list<node> waiting;
     std::size_t reserved = 0;

@@ -97,9 +97,8 @@ class key_locks {
   GUIRA_NOINLINE void wait_for(obstacle met) noexcept {
     if (met.where == nullptr) return all_keys_.wait_until_unlocked();
     auto& unlocks = met.where->unlocks;
-    wait_until<Sync>(
-        unlocks, sleepers, [&](std::uint32_t word) { return (word & ~sleepers) != met.unlocks_seen; },
-        [&](std::uint32_t word) { Sync::wait(unlocks, word); });
+    wait_until<Sync>(unlocks, sleepers,
+                     [&](std::uint32_t word) { return (word & ~sleepers) != met.unlocks_seen; });
   }
 
  private:

@@ -8,7 +8,7 @@
 #include <concepts>
 
 #include <guira/detail/cache/shards.hpp>
-#include <guira/detail/platform/short_lock.hpp>
+#include <guira/detail/platform/mutex.hpp>
 
 namespace guira::detail {
 
@@ -17,7 +17,7 @@ namespace guira::detail {
 template <class Record, sync_policy Sync>
 class key_stripe {
  public:
-  short_lock<Sync>& lock() noexcept { return lock_; }
+  mutex<Sync>& lock() noexcept { return lock_; }
 
   // Pairs with remove(): the call that the record stood for has done its work.
   GUIRA_INLINE bool is_empty() const noexcept { return first_.load(acquire) == nullptr; }
@@ -49,7 +49,7 @@ class key_stripe {
 
  private:
   typename Sync::template atomic<Record*> first_{nullptr};
-  short_lock<Sync> lock_;
+  mutex<Sync> lock_;
 };
 
 }  // namespace guira::detail

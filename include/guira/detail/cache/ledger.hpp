@@ -284,7 +284,7 @@ class cache_ledger {
   typename Sync::template atomic<std::size_t> max_weight_;
   insert_buffers<Sync> buffers_;
 
-  alignas(cache_line) short_lock<Sync> lock_;
+  alignas(cache_line) mutex<Sync> lock_;
   shared_time<Sync> next_deadline_;
   std::size_t weight_ = 0;
   timer_tree<node> timers_;

@@ -55,7 +55,7 @@ class wait_graph {
   };
 
   void add(edge& own) {
-    const mutex_guard lock(lock_);
+    const std::lock_guard lock(lock_);
     for (const edge* step = &own; step != nullptr && !step->awaited->is_set();) {
       const thread_record* const loading = &step->awaited->loading_thread();
       if (loading == own.thread) {
@@ -68,7 +68,7 @@ class wait_graph {
   }
 
   void remove(edge& own) noexcept {
-    const mutex_guard lock(lock_);
+    const std::lock_guard lock(lock_);
     edge** link = &edges_;
     while (*link != &own) link = &(*link)->next;
     *link = own.next;

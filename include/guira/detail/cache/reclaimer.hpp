@@ -17,7 +17,7 @@
 #include <guira/detail/cache/node.hpp>
 #include <guira/detail/cache/node_list.hpp>
 #include <guira/detail/cache/shards.hpp>
-#include <guira/detail/platform/short_lock.hpp>
+#include <guira/detail/platform/mutex.hpp>
 
 namespace guira::detail {
 
@@ -66,7 +66,7 @@ class reclaimer {
   static constexpr std::size_t most_waiting = 256;
 
   struct alignas(cache_line) shard {
-    short_lock<Sync> lock;
+    mutex<Sync> lock;
     list retired;                   // readers may still be using these
     list collected;                 // no reader is using these
     std::size_t waiting_count = 0;  // in both lists

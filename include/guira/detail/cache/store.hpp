@@ -88,7 +88,7 @@ class cache_store {
                        [&](const value_node& held) { static_cast<void>(f(held.value)); });
     } else {
       if (found == nullptr) return false;
-      const call_frame inside = index_.get_gate().enter();
+      const frame inside = index_.get_gate().enter();
       static_cast<void>(f(found->value));
       return true;
     }
@@ -204,12 +204,12 @@ class cache_store {
     return found != nullptr;
   }
 
-  // A non-trivial copy constructor is the user's code, so it runs in a call_frame, which refuses re-entry.
+  // A non-trivial copy constructor is the user's code, so it runs in a frame, which refuses re-entry.
   GUIRA_INLINE std::optional<T> copy_value(const value_node& found) const {
     if constexpr (std::is_trivially_copy_constructible_v<T>) {
       return std::optional<T>(std::in_place, found.value);
     } else {
-      const call_frame inside = index_.get_gate().enter();
+      const frame inside = index_.get_gate().enter();
       return std::optional<T>(std::in_place, found.value);
     }
   }

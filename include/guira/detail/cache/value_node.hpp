@@ -8,7 +8,7 @@
 
 #include <guira/detail/cache/node.hpp>
 #include <guira/detail/cache/node_memory.hpp>
-#include <guira/detail/storage/config.hpp>
+#include <guira/detail/entry/config.hpp>
 
 namespace guira::detail {
 

@@ -89,7 +89,7 @@ class cache_writer {
   bool is_locked(const value_node& stored) noexcept { return locks_.is_locked(stored); }
 
   // While the result lives, with_key() waits.
-  mutex_guard<sync> lock_all_keys() noexcept { return mutex_guard(locks_.lock_of_all_keys()); }
+  std::lock_guard<mutex<sync>> lock_all_keys() noexcept { return std::lock_guard(locks_.lock_of_all_keys()); }
 
  private:
   enum class eviction { done, handed_over, too_late };

@@ -10,7 +10,7 @@
 #include <deque>
 #include <memory>
 
-#include <guira/detail/storage/slot.hpp>
+#include <guira/detail/entry/slot.hpp>
 
 namespace guira::detail {
 

@@ -21,7 +21,7 @@ namespace guira::detail {
 
 struct compat_tuning : default_tuning {
   // A locked_table hands out references to entries, so they must be plain objects.
-  static constexpr bool lock_free_reads = false;
+  static constexpr bool optimistic_reads = false;
   static constexpr bool copy_functors = true;
 };
 
@@ -114,13 +114,13 @@ class compat_calls {
   void max_num_worker_threads(size_type extra_threads) { settings().worker_threads.set(extra_threads); }
 
   void clear() {
-    [[maybe_unused]] const auto pass = self().admit();
+    [[maybe_unused]] const auto admitted = self().admit();
     table().clear();
   }
 
   // Grows or shrinks the table to fit `count` entries, or those present. Returns whether hashpower() changed.
   bool reserve(size_type count) {
-    [[maybe_unused]] const auto pass = self().admit();
+    [[maybe_unused]] const auto admitted = self().admit();
     const size_type before = hashpower();
     const size_type wanted = hashpower_for(count);
     refuse_beyond_maximum(wanted);
@@ -147,7 +147,7 @@ class compat_calls {
   // Makes the entry if the key is absent, then calls f(cursor&, bool inserted) and returns what it does.
   template <intent Intent = intent::any, class K, std::invocable<cursor&, bool> F, class... Args>
   GUIRA_INLINE auto emplace_then(K&& key, F f, Args&&... args) {
-    [[maybe_unused]] const auto pass = self().admit();
+    [[maybe_unused]] const auto admitted = self().admit();
     auto&& wanted = check_range<key_type>(std::forward<K>(key));
     return table().template modify<Intent>(wanted, [&](cursor& entry) GUIRA_INLINE_LAMBDA {
       const bool absent = !entry.found();
@@ -164,7 +164,7 @@ class compat_calls {
   // If the key is there, calls f(mapped_type&), and erases the entry if that returns true.
   template <class K, class F>
   bool change_or_erase(const K& key, F&& f) {
-    [[maybe_unused]] const auto pass = self().admit();
+    [[maybe_unused]] const auto admitted = self().admit();
     return table().template modify<intent::change>(check_range<key_type>(key),
                                                    [&](cursor& entry) GUIRA_INLINE_LAMBDA {
                                                      if (!entry.found()) return false;

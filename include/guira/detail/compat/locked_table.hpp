@@ -18,42 +18,6 @@
 
 namespace guira::detail {
 
-// Wraps the table's iterator, which gives only const references, so that it gives an Entry&.
-template <table_config Config, class Entry>
-class entry_iterator {
- public:
-  using iterator_category = std::bidirectional_iterator_tag;
-  using value_type = std::remove_const_t<Entry>;
-  using difference_type = std::ptrdiff_t;
-  using pointer = Entry*;
-  using reference = Entry&;
-
-  entry_iterator() = default;
-  explicit entry_iterator(iterator<Config> at) noexcept : position_(at) {}
-
-  template <std::same_as<value_type> Mutable>
-    requires std::is_const_v<Entry>
-  entry_iterator(const entry_iterator<Config, Mutable>& other) noexcept : position_(other.position_) {}
-
-  reference operator*() const noexcept { return position_.slot().entry(); }
-  pointer operator->() const noexcept { return std::addressof(**this); }
-
-  entry_iterator& operator++() noexcept { return ++position_, *this; }
-  entry_iterator& operator--() noexcept { return --position_, *this; }
-  entry_iterator operator++(int) noexcept { return entry_iterator(position_++); }
-  entry_iterator operator--(int) noexcept { return entry_iterator(position_--); }
-
-  friend bool operator==(const entry_iterator& a, const entry_iterator& b) noexcept {
-    return a.position_ == b.position_;
-  }
-
- private:
-  template <table_config, class>
-  friend class entry_iterator;
-
-  iterator<Config> position_;
-};
-
 // An insert or a resize invalidates every iterator and reference; an erase, only those to the erased entry.
 template <class State>
 class locked_table : public compat_calls<locked_table<State>, State> {
@@ -65,8 +29,8 @@ class locked_table : public compat_calls<locked_table<State>, State> {
   using base::table;
 
  public:
-  using iterator = entry_iterator<config, std::pair<const Key, T>>;
-  using const_iterator = entry_iterator<config, const std::pair<const Key, T>>;
+  using iterator = detail::iterator<config, std::pair<const Key, T>>;
+  using const_iterator = detail::iterator<config, const std::pair<const Key, T>>;
 
   explicit locked_table(State& state) : state_(&state), lock_(state.table.lock_all()) {}
 
@@ -186,18 +150,18 @@ class locked_table : public compat_calls<locked_table<State>, State> {
     return *state_;
   }
 
-  call_frame admit() {
+  frame admit() {
     static_cast<void>(state());
     return lock_.admit();
   }
-  call_frame admit() const {
+  frame admit() const {
     static_cast<void>(state());
     return lock_.admit();
   }
 
   template <class K>
-  detail::iterator<config> position_of(const K& key) const {
-    const auto pass = admit();
+  auto position_of(const K& key) const {
+    const auto admitted = admit();
     return table().position_of(check_range<Key>(key));
   }
 

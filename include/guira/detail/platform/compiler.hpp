@@ -3,6 +3,7 @@
 
 #include <bit>
 #include <concepts>
+#include <cstddef>
 #include <cstdint>
 #include <cstdlib>
 
@@ -14,11 +15,14 @@
 // call as cold too.
 #define GUIRA_COLD [[gnu::noinline, gnu::cold]]
 #define GUIRA_UNROLL(count) GUIRA_PRAGMA(GCC unroll count)
+#define GUIRA_LIKELY(...) (__builtin_expect((__VA_ARGS__), true) != 0)
 #else
 #define GUIRA_NOINLINE
 #define GUIRA_COLD
 #define GUIRA_UNROLL(count)
+#define GUIRA_LIKELY(...) (__VA_ARGS__)
 #endif
+#define GUIRA_RARE(...) (!GUIRA_LIKELY(!(__VA_ARGS__)))
 
 // Inlining is not forced where the compiler inlines nothing else, as at -O0: that would only make a debug
 // build slow to compile.

@@ -33,4 +33,16 @@ template <std::derived_from<std::exception> Error, class... Args>
 #endif
 }
 
+// Calls f() at the end of its scope, however that is left.
+template <std::invocable F>
+class scope_exit {
+ public:
+  GUIRA_INLINE explicit scope_exit(F f) noexcept : f_(f) {}
+  scope_exit(const scope_exit&) = delete;
+  GUIRA_INLINE ~scope_exit() { f_(); }
+
+ private:
+  F f_;
+};
+
 }  // namespace guira::detail

@@ -7,15 +7,15 @@
 #include <new>
 
 #include <guira/detail/platform/exceptions.hpp>
-#include <guira/detail/platform/pages.hpp>
+#include <guira/detail/platform/system.hpp>
 
 namespace guira::detail {
 
 // The object's initial state must be all zero bytes: no constructor runs, since that would touch every page.
-// The concept cannot check this, and only requires hand_back_pages(), which frees any further pages that the
-// object owns.
+// The concept cannot check this, and only requires release_own_pages(), which frees any further pages that
+// the object owns.
 template <class U>
-concept starts_as_zeros = requires(U& object) { object.hand_back_pages(); };
+concept starts_as_zeros = requires(U& object) { object.release_own_pages(); };
 
 // A counted reference to the object. When the last reference is destroyed, the object's pages go back to the
 // system. Their addresses are never reused and stay readable, so a thread may keep a pointer into them as a
@@ -34,7 +34,7 @@ class module_object {
   ~module_object() {
     // Pairs with the same decrement in other threads: their uses of the object end before the pages are
     // returned.
-    if (block_->users.fetch_sub(1, std::memory_order_acq_rel) == 1) hand_back(*block_);
+    if (block_->users.fetch_sub(1, std::memory_order_acq_rel) == 1) release(*block_);
   }
 
   U* operator->() const noexcept { return &block_->object; }
@@ -47,20 +47,18 @@ class module_object {
 
   explicit module_object(block& fresh) noexcept : block_(&fresh) {}
 
-  static std::size_t bytes() noexcept { return (sizeof(block) / page_size() + 1) * page_size(); }
-
   // The new block has a reference count of one.
   GUIRA_COLD static block& make() {
     static_assert(starts_as_zeros<U>);
-    auto* const fresh = static_cast<block*>(allocate_lasting_pages(bytes()));
+    auto* const fresh = reinterpret_cast<block*>(allocate_lasting_pages(sizeof(block)));
     if (fresh == nullptr) fail<std::bad_alloc>();
     fresh->users.store(1, std::memory_order_relaxed);
     return *fresh;
   }
 
-  GUIRA_COLD static void hand_back(block& unused) noexcept {
-    unused.object.hand_back_pages();
-    page_range(&unused, reinterpret_cast<char*>(&unused) + bytes()).hand_back();
+  GUIRA_COLD static void release(block& unused) noexcept {
+    unused.object.release_own_pages();
+    release_pages(reinterpret_cast<char*>(&unused), sizeof(block));
   }
 
   GUIRA_PER_MODULE static block& first_of_module() {

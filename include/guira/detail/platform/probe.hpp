@@ -8,7 +8,24 @@
 #include <cstring>
 
 #include <guira/detail/platform/compiler.hpp>
-#include <guira/detail/platform/highway.hpp>
+
+#if defined(__SSSE3__) || defined(__AVX__) || (defined(__AARCH64EL__) && defined(__ARM_NEON))
+// Two options for Highway 1.0. It does not compile for such an x86 processor without the first. Without the
+// second, its NEON code asks GCC for the crypto extension, and cannot be inlined.
+#if defined(__AVX512VBMI2__) && !defined(HWY_STATIC_TARGET) && !defined(HWY_WANT_AVX3_DL)
+#define HWY_WANT_AVX3_DL
+#elif defined(__ARM_NEON) && !defined(HWY_STATIC_TARGET) && !defined(TOOLCHAIN_MISS_SYS_AUXV_H)
+#define TOOLCHAIN_MISS_SYS_AUXV_H
+#endif
+#include <hwy/highway.h>
+
+// The probe is inlined into the user's functions, so it needs the static target, and vectors of a fixed size.
+#if HWY_TARGET == HWY_STATIC_TARGET &&                                                                 \
+    (HWY_TARGET & (HWY_SCALAR | HWY_EMU128 | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128)) == 0 && \
+    (HWY_ARCH_X86 || !HWY_HAVE_RUNTIME_DISPATCH || HWY_MAJOR * 100 + HWY_MINOR > 100)
+#define GUIRA_VECTOR_PROBE
+#endif
+#endif
 
 namespace guira {
 namespace detail {
@@ -38,7 +55,9 @@ GUIRA_PER_MODULE inline constexpr auto byte_masks = [] {
 // Below, `low` holds bytes 0 to 7 and `high` bytes 8 to 15, and a match has a bit for each. The "nonzero
 // byte" is the fingerprint: byte `Index` of `source`, or 1 if that is 0. Callers must ignore a match of it in
 // byte 0, and may put it only in a byte, other than byte 0, that is zero.
-#if GUIRA_VECTOR_PROBE
+#ifdef GUIRA_VECTOR_PROBE
+namespace simd = hwy::HWY_NAMESPACE;
+
 GUIRA_INLINE simd::Vec128<std::uint8_t> as_vector(std::uint64_t low, std::uint64_t high) noexcept {
   const simd::Full64<std::uint64_t> word;
   const auto both =
@@ -86,7 +105,7 @@ GUIRA_INLINE void put_nonzero_byte(std::uint64_t& low, std::uint64_t& high, std:
   const auto both = simd::Or(simd::BitCast(words, as_vector(low, high)),
                              simd::And(lane, simd::BitCast(words, spread_nonzero_byte<Index>(source))));
   low = simd::GetLane(both);
-  high = simd::ExtractLane(both, 1);
+  high = simd::GetLane(simd::UpperHalf(simd::Full64<std::uint64_t>(), both));
 }
 #else
 template <std::uint8_t Index>
@@ -118,6 +137,12 @@ GUIRA_INLINE void put_nonzero_byte(std::uint64_t& low, std::uint64_t& high, std:
 
 // The instruction set of the probe in the calling source file, such as "AVX2", or "portable".
 // It is static instead of inline, because the linker would otherwise keep one file's version for all.
-[[maybe_unused]] static const char* simd_target() noexcept { return detail::probe_target(); }
+[[maybe_unused]] static const char* simd_target() noexcept {
+#ifdef GUIRA_VECTOR_PROBE
+  return hwy::TargetName(HWY_STATIC_TARGET);
+#else
+  return "portable";
+#endif
+}
 
 }  // namespace guira

@@ -2,17 +2,10 @@
 // checkers in tests/explore and tests/relacy replace native_sync with policies of their own.
 #pragma once
 
-#include <algorithm>
 #include <atomic>
-#include <concepts>
-#include <cstddef>
-#include <cstdint>
 
-#include <guira/detail/platform/compiler.hpp>
 #include <guira/detail/platform/module_object.hpp>
-#include <guira/detail/platform/sleep.hpp>
 #include <guira/detail/platform/thread_hints.hpp>
-#include <guira/detail/platform/threads.hpp>
 
 namespace guira::detail {
 
@@ -50,13 +43,16 @@ concept sync_policy = requires(typename Sync::template atomic<std::uint64_t>& wo
   Sync::wait(word, std::uint64_t{});
   Sync::wake_all(word);
   Sync::pause();
-  Sync::doze(word, std::uint64_t{}, 0U);
-  Sync::nap(0U);
+  Sync::timed_wait(word, std::uint64_t{}, 0U);
+  Sync::back_off(0U);
   { Sync::most_reader_lines } -> std::convertible_to<unsigned>;
   { Sync::processor_count() } -> std::convertible_to<unsigned>;
   { Sync::spin_limit } -> std::convertible_to<unsigned>;
   { Sync::this_thread() } -> std::same_as<thread_hints&>;
 };
+
+template <sync_policy Sync, class U>
+using atomic_of = typename Sync::template atomic<U>;
 
 struct native_sync {
   template <class U>
@@ -78,7 +74,7 @@ struct native_sync {
 
   // A plain sleep, for the rare wait that no thread will signal. It grows with the wait, from 25 microseconds
   // to 3 ms.
-  static void nap(unsigned naps_so_far) noexcept { sleep_for(25U << std::min(naps_so_far / 4, 7U)); }
+  static void back_off(unsigned sleeps_so_far) noexcept { sleep_for(25U << std::min(sleeps_so_far / 4, 7U)); }
 
   // Sleeps while the low 32 bits of `word` are those of `old`; may return early.
   template <std::unsigned_integral U>
@@ -87,10 +83,10 @@ struct native_sync {
   }
 
   // Like wait(), but with a timeout, for where the wake-up may be missed. The timeout starts at 1 ms, and
-  // doubles with each doze up to 128 ms.
+  // doubles with each sleep up to 128 ms.
   template <std::unsigned_integral U>
-  static void doze(const atomic<U>& word, U old, unsigned dozes_so_far) noexcept {
-    sleep_on(word, old, 1000U << std::min(dozes_so_far, 7U));
+  static void timed_wait(const atomic<U>& word, U old, unsigned sleeps_so_far) noexcept {
+    sleep_on(word, old, 1000U << std::min(sleeps_so_far, 7U));
   }
 
   template <std::unsigned_integral U>
@@ -99,21 +95,29 @@ struct native_sync {
   }
 };
 
-// Waits until done(value) holds for the word's value, and returns that value. It spins at first, and then
-// calls sleep(value). Before it sleeps it sets the bit `sleepers`, which tells the next thread that changes
-// the word to wake it.
-template <sync_policy Sync, std::unsigned_integral U, std::predicate<U> Done, std::invocable<U> Sleep>
-U wait_until(typename Sync::template atomic<U>& word, U sleepers, Done done, Sleep sleep) noexcept {
-  for (unsigned spins = 0;;) {
+// Waits until done(value) holds for the word's value, and returns that value. It spins at first. Before it
+// sleeps it sets the bit `sleepers`, which tells the next thread that changes the word to wake it.
+template <sync_policy Sync, std::unsigned_integral U, std::predicate<U> Done>
+U wait_until(atomic_of<Sync, U>& word, U sleepers, Done done) noexcept {
+  for (unsigned spins = 0, sleeps = 0;;) {
     U now = word.load(acquire);  // pairs with the unlocking of whatever lock the word is
     if (done(now)) return now;
     if (spins < Sync::spin_limit) {
       ++spins;
       Sync::pause();
     } else if ((now & sleepers) != 0 || word.compare_exchange_strong(now, now | sleepers, relaxed, relaxed)) {
-      sleep(now | sleepers);
+      Sync::timed_wait(word, now | sleepers, sleeps++);
     }
   }
+}
+
+// Unlocks with a load and a store, because an exchange would wait for the cache misses of the preceding
+// writes. A thread that goes to sleep between the two is not woken, and relies on its timeout.
+template <sync_policy Sync, std::unsigned_integral U>
+GUIRA_INLINE void store_and_wake(atomic_of<Sync, U>& word, U next, U sleepers) noexcept {
+  const U last = word.load(relaxed);
+  word.store(next, release);  // pairs with the next thread to take or read the lock
+  if ((last & sleepers) != 0) Sync::wake_all(word);
 }
 
 // The swap as a whole is not atomic: no other thread may be using either word.

@@ -15,9 +15,7 @@
 #include <new>
 #include <utility>
 
-#include <guira/detail/platform/pages.hpp>
 #include <guira/detail/platform/push_only_list.hpp>
-#include <guira/detail/platform/threads.hpp>
 
 namespace guira::detail {
 
@@ -46,11 +44,9 @@ class thread_directory {
     return record.find_free_slot();
   }
 
-  void hand_back_pages() noexcept {
-    for (chunk* rest = chunks_.first(); rest != nullptr;) {
-      chunk* const unused = std::exchange(rest, rest->next);
-      page_range(unused, unused + 1).hand_back();
-    }
+  void release_own_pages() noexcept {
+    for (chunk* rest = chunks_.first(); rest != nullptr;)
+      release_pages(reinterpret_cast<char*>(std::exchange(rest, rest->next)), sizeof(chunk));
   }
 
  private:

@@ -7,12 +7,12 @@
 #include <cstddef>
 #include <cstdint>
 
+#include <guira/detail/platform/system.hpp>
 #include <guira/detail/platform/thread_record.hpp>
-#include <guira/detail/platform/threads.hpp>
 
 namespace guira::detail {
 
-// Where a thread announces the buckets that it reads: see storage/visible_readers.hpp.
+// Where a thread announces the buckets that it reads: see engine/visible_readers.hpp.
 struct reader_lines {
   static constexpr std::size_t most = 4;
 

@@ -156,20 +156,10 @@ class frame {
   frame& operator=(const frame&) = delete;
   GUIRA_INLINE ~frame() { slot_.vacate(); }
 
+  frame_slot& slot() const noexcept { return slot_; }
+
  private:
   frame_slot& slot_;
-};
-
-// A frame that lasts for a whole call.
-class call_frame : frame {
- public:
-  GUIRA_INLINE call_frame(thread_record& thread, frame_slot& free, const void* subject) noexcept
-      : frame(free, subject), thread_(thread) {}
-
-  GUIRA_INLINE thread_record& thread() const noexcept { return thread_; }
-
- private:
-  thread_record& thread_;
 };
 
 }  // namespace guira::detail

@@ -1,0 +1,147 @@
+// A bucket is a header and its slots. Headers lie in arrays of their own, so that a miss reads only a small
+// part of the table's memory.
+#pragma once
+
+#include <guira/detail/engine/read_lock.hpp>
+#include <guira/detail/engine/shape_word.hpp>
+
+namespace guira::detail {
+
+// Points at one bucket.
+template <sync_policy Sync>
+struct bucket {
+  position start;
+  bucket_header<Sync>* header;
+  char* slots;
+  const bucket_layout* layout;
+
+  GUIRA_INLINE void* operator[](std::size_t index) const noexcept {
+    return slots + index * layout->slot_size;
+  }
+
+  // The slot whose fingerprint is in this byte of the header.
+  GUIRA_INLINE void* at_byte(std::size_t byte) const noexcept {
+    return (*this)[byte - layout->first_tag_byte];
+  }
+
+  GUIRA_INLINE bucket_state load(std::memory_order order = acquire) const noexcept {
+    return {layout, header->control(order), header->tags()};
+  }
+
+  // A later bucket of the same segment.
+  GUIRA_INLINE bucket after(std::size_t places = 1) const noexcept {
+    return {further_in_segment(start, places), header + places, slots + places * layout->bucket_size, layout};
+  }
+
+  // Chooses the slot for a new entry to suit prefetch_slots_for(). A call prefetches slots before it has read
+  // the header, so that the two cache misses overlap. A narrow bucket fills from its start, and up to three
+  // of its lines are prefetched. In a wide bucket each key has a preferred cache line, and only that one is.
+  GUIRA_INLINE unsigned choose_slot(unsigned free, mixed_hash hash) const noexcept {
+    return layout->is_narrow ? lowest_index(free) : free_slot_from(preferred_slot(hash), free);
+  }
+
+  // The first slot in `free` at or after `preferred`, wrapping round at the end. `free` must not be empty.
+  GUIRA_INLINE static unsigned free_slot_from(unsigned preferred, unsigned free) noexcept {
+    const unsigned later = free >> preferred << preferred;
+    return lowest_index(select(later != 0, later, free));
+  }
+
+  GUIRA_INLINE void prefetch_slots_for(mixed_hash hash) const noexcept {
+    prefetch_slots_if_narrow();
+    if (!layout->is_narrow) prefetch((*this)[preferred_slot(hash)]);
+  }
+
+  GUIRA_INLINE void prefetch_slots_if_narrow() const noexcept {
+    if (!layout->is_narrow) return;
+    prefetch(slots);
+    if (layout->bucket_size > cache_line) prefetch(slots + cache_line);
+    if (layout->bucket_size > 2 * cache_line)
+      prefetch(slots + std::min(layout->bucket_size, 3 * cache_line) - 1);
+  }
+
+  // Prefetches the start of each slot, or each cache line if slots are smaller than a line.
+  GUIRA_INLINE void prefetch_every_slot() const noexcept {
+    const std::size_t step = std::max(cache_line, layout->slot_size);
+    for (std::size_t at = 0; at < layout->bucket_size; at += step) prefetch(slots + at);
+  }
+
+  GUIRA_INLINE void prefetch_slot(unsigned index) const noexcept {
+    const char* const bytes = slots + index * layout->slot_size;
+    for (std::size_t at = 0; at < layout->slot_size; at += cache_line) prefetch(bytes + at);
+    if (layout->slots_in_line == 1) prefetch(bytes + layout->slot_size - 1);  // it may straddle two lines
+  }
+
+ private:
+  GUIRA_INLINE unsigned preferred_slot(mixed_hash hash) const noexcept {
+    return hash.scaled_to(layout->slot_count) & -layout->slots_in_line;
+  }
+};
+
+// A bucket's header as it was read with no lock, and the shape word as it was just before.
+template <sync_policy Sync>
+struct bucket_snapshot {
+  shape_stamp stamp;
+  bucket<Sync> place;
+  bucket_state state = place.load();
+};
+
+// A guard for a bucket that this thread holds, that is, has locked exclusively. It may be empty. Changes to
+// the header go to the copy `state`, which is published on unlocking.
+template <sync_policy Sync>
+class held_bucket : public bucket<Sync> {
+ public:
+  GUIRA_INLINE held_bucket() noexcept : state{nullptr, bits::inactive} {}
+  held_bucket(const held_bucket&) = delete;
+  GUIRA_INLINE ~held_bucket() { unlock(); }
+
+  // Takes over a lock that the caller has acquired. This guard must be empty. `before` is the control word as
+  // it was before locking.
+  GUIRA_INLINE void adopt(bucket<Sync> place, control_word before, shape_word<Sync>& shape) noexcept {
+    bucket<Sync>::operator=(place);
+    state = {place.layout, before & ~place.layout->reads, place.header->tags()};
+    shape_ = &shape;
+  }
+
+  GUIRA_INLINE explicit operator bool() const noexcept { return state.control != bits::inactive; }
+
+  GUIRA_INLINE void unlock() noexcept {
+    if (*this) unlock_out_of_line();
+  }
+
+  // The guard must not be empty.
+  GUIRA_INLINE void unlock_inline() noexcept {
+    control_word next = std::exchange(state.control, bits::inactive) + state.layout->one_version;
+    if (GUIRA_RARE((next & state.layout->versions) == 0)) {
+      shape_->advance_generation();  // before any version can be seen for a second time
+      next -= state.layout->versions;
+    }
+    this->header->store_tags(state.tags);
+    this->header->unlock(next);
+  }
+
+  // Unlocks an empty bucket and makes it inactive.
+  void deactivate() noexcept {
+    state.control = bits::inactive;
+    this->header->store_tags(0);
+    this->header->unlock(bits::inactive);
+  }
+
+  bucket_state state;
+
+ private:
+  GUIRA_NOINLINE void unlock_out_of_line() noexcept { unlock_inline(); }
+
+  shape_word<Sync>* shape_;
+};
+
+// A guard for a bucket whose lock this thread shares with other readers.
+template <sync_policy Sync>
+struct shared_bucket : bucket<Sync> {
+  bucket_state state;
+  read_lock<Sync> lock;
+};
+
+template <class Guard, class Sync>
+concept bucket_guard = std::same_as<Guard, held_bucket<Sync>> || std::same_as<Guard, shared_bucket<Sync>>;
+
+}  // namespace guira::detail

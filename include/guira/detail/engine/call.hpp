@@ -1,0 +1,173 @@
+// One call's way into the engine: the table, the operations on its entries, and the locking of its buckets.
+//
+// Between finding the bucket that covers a position and locking it, the bucket may split or merge, or a view
+// may begin. So each lock is checked afterwards. That is where the engine keeps other threads out of a view.
+#pragma once
+
+#include <guira/detail/engine/core.hpp>
+
+namespace guira::detail {
+
+enum class if_busy { fail, wait };
+
+// The calling thread must have a frame in the table's gate. Only a table that is allocated has buckets to
+// lock.
+template <tuning Tuning>
+class call {
+  using sync = typename Tuning::sync;
+  using held = held_bucket<sync>;
+
+ public:
+  table_core<Tuning>& table;
+  const entry_operations& entries;
+  bool through_view = false;
+  bool may_throw = true;
+
+  // Whether this call may pass stored keys to the hasher.
+  bool may_hash() const noexcept { return may_throw || table.buckets.layout().hashes_safely; }
+
+  GUIRA_INLINE bool is_admitted() const noexcept { return through_view || !table.gate.is_closed(); }
+
+  // Call with no bucket held.
+  GUIRA_INLINE void wait_until_admitted() const {
+    while (!is_admitted()) table.gate.wait_for_view();
+  }
+
+  // Locks the bucket that covers a position, and returns whether it did. Unless told to wait it never sleeps,
+  // so the caller may hold other buckets.
+  bool lock(held& empty, position where, if_busy choice = if_busy::fail) const {
+    return lock_at_once(empty, where) || lock_slowly(empty, where, choice);
+  }
+
+  // Handles only the usual case: the bucket that the shape gives is active and idle.
+  GUIRA_NOINLINE bool lock_at_once(held& empty, position where) const noexcept {
+    const shape_stamp now = table.buckets.stamp();
+    const bucket<sync> place = table.buckets[now.bucket_of(where)];
+    place.prefetch_slots_if_narrow();
+    return (now.is_fast() || through_view) &&
+           table.buckets.try_lock(empty, {now, place, {place.layout, place.header->control(relaxed)}});
+  }
+
+  GUIRA_NOINLINE bool lock_slowly(held& empty, position where, if_busy choice) const {
+    do {
+      if (choice == if_busy::wait) wait_until_admitted();
+      if (lock_bucket(empty, table.buckets.covering(where), choice) && covers(empty.start, where))
+        return true;
+      empty.unlock();
+    } while (choice == if_busy::wait);
+    return false;
+  }
+
+  // Fails if the bucket is inactive, or if a view has begun. The lock is then released at once, so no thread
+  // sleeps with a bucket held during another thread's view.
+  GUIRA_NOINLINE bool lock_bucket(held& empty, position start, if_busy choice) const noexcept {
+    const bucket<sync> place = table.buckets[start];
+    const control_word before = choice == if_busy::wait
+                                    ? place.header->lock(*place.layout, table.buckets.readers())
+                                    : place.header->try_lock(*place.layout, table.buckets.readers());
+    if (before == bits::inactive) return false;
+    table.buckets.adopt_lock(empty, place, before);
+    if (!is_admitted()) empty.unlock();
+    return static_cast<bool>(empty);
+  }
+
+  // Takes the shared lock. It always waits.
+  void lock(shared_bucket<sync>& empty, position where, if_busy /*choice*/) const {
+    for (;; empty.lock.unlock()) {
+      wait_until_admitted();
+      const bucket<sync> place = table.buckets[table.buckets.covering(where)];
+      const bucket_state seen{place.layout, place.header->wait_until_shareable(*place.layout)};
+      if (try_share_at(empty, place, seen) && covers(place.start, where)) return;
+    }
+  }
+
+  // Fails too if the bucket has been written since `seen`, or if a view has begun.
+  bool try_share_at(shared_bucket<sync>& empty, bucket<sync> place, bucket_state seen) const noexcept {
+    if (!empty.lock.try_lock_at(*place.header, seen, table.buckets.readers())) return false;
+    static_cast<bucket<sync>&>(empty) = place;
+    // The version in `seen` may have wrapped round to the same value while the fingerprints changed.
+    empty.state = {place.layout, seen.control, place.header->tags()};
+    return is_admitted();
+  }
+
+  // Returns once the threads that have the bucket locked now, readers included, have released it.
+  GUIRA_NOINLINE void wait_for(position start) const noexcept {
+    const bucket<sync> place = table.buckets[start];
+    // Sequentially consistent for a view that has just closed the gate.
+    const bucket_state seen{place.layout, place.header->control(seq_cst)};
+    if (held briefly; !seen.is_idle() || seen.is_biased()) lock_bucket(briefly, start, if_busy::wait);
+  }
+
+  bool covers(position start, position where) const noexcept {
+    return table.buckets.covers(table.buckets.stamp(), start, where);
+  }
+
+  // These two are as spill_area::claim() and vacate().
+  GUIRA_COLD spilled_entry<sync>& claim_spilled(mixed_hash hash) const {
+    return table.spill.claim(table.buckets.first(hash), hash, table.buckets.layout(), entries);
+  }
+  void vacate(spilled_entry<sync>& emptied) const noexcept {
+    table.spill.vacate(emptied, table.buckets.layout(), entries);
+  }
+
+  // As table_core::note_erase(), for an entry that is either in a bucket or spilled.
+  GUIRA_NOINLINE void note_erase(held* host, unsigned index, spilled_entry<sync>* spilled) const noexcept {
+    if (spilled == nullptr) return table.note_erase(*host, index);
+    table.counts.count_erase();
+    table.scans.follow(spilled->slot, nullptr);
+    vacate(*spilled);
+  }
+};
+
+// The buckets that one thread holds together: those of two keys at most.
+template <tuning Tuning>
+class held_buckets {
+  using held = held_bucket<typename Tuning::sync>;
+
+ public:
+  explicit held_buckets(const call<Tuning>& in) noexcept : call_(in) {}
+  GUIRA_NOINLINE ~held_buckets() = default;
+
+  // Returns the guard of the bucket that covers a position, after locking it if it is not among these.
+  // Returns null if it stays busy. See call::lock().
+  GUIRA_NOINLINE held* lock(position where, if_busy choice = if_busy::fail) {
+    held* empty = guards_;
+    while (empty != std::end(guards_) && *empty) ++empty;
+    if (empty != std::end(guards_) && call_.lock_at_once(*empty, where)) return empty;
+    for (held& each : guards_) {
+      if (each && call_.covers(each.start, where)) return &each;
+    }
+    return empty != std::end(guards_) && call_.lock_slowly(*empty, where, choice) ? empty : nullptr;
+  }
+
+  // Unlocks everything, and then waits for the buckets that cover these positions in ascending order
+  // (invariant 9). The shape may change meanwhile, so the caller must still ask lock() for each.
+  GUIRA_COLD void wait_for_each(std::span<position> wanted) {
+    unlock();
+    call_.wait_until_admitted();
+    for (position& each : wanted) {
+      each = call_.table.buckets.covering(each);
+      call_.wait_for(each);  // with none held, so that a slow callback in one does not keep the others locked
+    }
+    for (held& next : guards_) {
+      const position lowest = *std::min_element(wanted.begin(), wanted.end());
+      if (lowest == no_bucket) return;
+      if (!call_.lock_bucket(next, lowest, if_busy::wait)) return unlock();
+      std::replace(wanted.begin(), wanted.end(), lowest, position{no_bucket});
+    }
+  }
+
+  GUIRA_NOINLINE void unlock(const held* kept = nullptr) noexcept {
+    for (held& each : guards_) {
+      if (&each != kept) each.unlock();
+    }
+  }
+
+  bool is_empty() const noexcept { return !guards_[0] && !guards_[1] && !guards_[2] && !guards_[3]; }
+
+ private:
+  const call<Tuning>& call_;
+  held guards_[4];
+};
+
+}  // namespace guira::detail

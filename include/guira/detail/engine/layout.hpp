@@ -1,0 +1,83 @@
+// The sizes of a table's buckets, and the format of their headers. The fast paths use a constant of this
+// type, which the compiler folds into their code. The engine reads the table's copy of it.
+//
+// A header is two atomic words. The second holds eight fingerprints, in the code also called tags. The first,
+// the control word, has one of two formats:
+//
+//              63..48    | 47..45 | 44..32  | 31..16 | 15..5   | 4     | 3      | 2       | 1        | 0
+//   12 slots:  4 fingerprints               | away   | version | reads | reader | spilled | sleepers |
+//   unlocked 10 slots:  2 of them | reads  | version | away   | readers (14..3)          | spilled | sleepers
+//   | unlocked
+//
+// `unlocked` means that no writer has the lock, `sleepers` that a waiting thread needs waking, and `spilled`
+// that a key whose home is this bucket is in the spill area. Each neighbour has an away bit (invariant 5).
+//
+// A writer locks the bucket by clearing `unlocked` and `reads`, waits for the readers to leave, and unlocks
+// by storing the next version. No version is zero, so a control word of zero means that the bucket is
+// inactive. A page that has been returned to the system also reads as zeros.
+//
+// `reads` counts a sample of the locked reads since the last write. Once its top bit is set the bucket is
+// biased, and its readers no longer write here: see visible_readers.hpp. The first format is for optimistic
+// entries, which most lookups read with no lock. It counts only one reader, so a second biases the bucket.
+//
+// The away bits are stored inverted, and a writer clears them together with `unlocked`. So in a locked or an
+// inactive bucket every key seems to be away, and a lookup that finds no match needs to test only one bit to
+// know that the key is not in the table.
+#pragma once
+
+#include <algorithm>
+
+#include <guira/detail/platform/sync.hpp>
+
+namespace guira::detail {
+
+using control_word = std::uint64_t;
+
+// The bits that both formats have.
+namespace bits {
+GUIRA_PER_MODULE inline constexpr control_word inactive = 0;
+inline constexpr control_word unlocked = 1;
+inline constexpr control_word sleepers = 2;
+inline constexpr control_word spilled = 4;
+inline constexpr control_word one_reader = 8;
+inline constexpr unsigned first_away = 16;
+inline constexpr control_word none_away = control_word{0xffff} << first_away;
+}  // namespace bits
+
+inline constexpr unsigned most_bucket_slots = 12;
+
+struct bucket_layout {
+  std::size_t slot_size;
+  std::size_t slot_alignment;
+  unsigned slot_count;
+  unsigned version_bits;
+  unsigned read_bits;
+  bool optimistic;
+  bool hashes_under_lock = false;  // these two are explained in entry/config.hpp
+  bool hashes_safely = true;
+  bool maps_pages = false;  // large blocks come from the system, and not from the allocator
+
+  // The rest follows from the above. A narrow bucket takes four cache lines at most.
+  std::size_t bucket_size = slot_count * slot_size;  // without the header
+  bool is_narrow = bucket_size <= 4 * cache_line;
+  unsigned slots_in_line = cache_line % slot_size == 0 ? static_cast<unsigned>(cache_line / slot_size) : 1;
+  unsigned all_slots = (1U << slot_count) - 1;
+
+  // The header's byte with the fingerprint of slot 0. Both words hold some, however few slots there are.
+  unsigned first_tag_byte = slot_count > 8 ? 16 - slot_count : 7;
+
+  control_word readers = (optimistic ? 1 : 0xfff) * bits::one_reader;
+  control_word one_version = control_word{1} << (optimistic ? 5 : 32);
+  control_word versions =
+      ((control_word{1} << std::min(version_bits, optimistic ? 11U : 13U)) - 1) * one_version;
+  control_word biased = control_word{1} << (optimistic ? 4 : 47);
+  control_word one_read = optimistic ? biased : biased >> (read_bits - 1);
+  control_word reads = 2 * biased - one_read;
+  control_word transient = readers | bits::sleepers | reads;  // what can change without a write
+
+  // Where a single sampled read sets the bias, reads are sampled this many times more seldom. A bucket that
+  // is written as often as it is read is then about as unlikely to be biased in either format.
+  constexpr unsigned reads_per_sample() const noexcept { return optimistic ? 2U << read_bits : 1; }
+};
+
+}  // namespace guira::detail

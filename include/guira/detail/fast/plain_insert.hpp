@@ -1,0 +1,102 @@
+// The commonest insert: an optimistic entry that is already built goes into a bucket that has room. No
+// callback runs and nothing can throw while a bucket is locked, so no cursor is needed.
+#pragma once
+
+#include <guira/detail/fast/write.hpp>
+
+namespace guira::detail {
+
+// Each function returns whether it inserted the entry.
+template <table_config Config>
+  requires(Config::optimistic && !Config::keeps_hashes)
+class plain_insert {
+  using state = table_state<Config>;
+  using snapshot = bucket_snapshot<typename Config::sync>;
+  using handle = typename Config::slot::handle;
+
+ public:
+  // Inline is only the simplest case: all buckets are equally wide, and the home has room, no matching
+  // fingerprint and no key away.
+  GUIRA_INLINE static bool run(state& table, const handle& entry) {
+    const mixed_hash hash = table.keys.hash_of(Config::key_of(*entry));
+    if (GUIRA_LIKELY(table.core.gate.try_enter() != nullptr)) {
+      if (const shape_stamp now = table.core.buckets.stamp(); GUIRA_LIKELY(now.is_even())) {
+        const snapshot home{now, table.fetch_home(now, hash)};
+        if (GUIRA_LIKELY(home.state.matching_bytes(hash) == 0 && into_home(table, home, entry, hash)))
+          return true;
+      }
+    }
+    return try_both_buckets(table, entry, hash);
+  }
+
+ private:
+  // A key that is already in its home is found without writing to the table.
+  GUIRA_NOINLINE static bool try_both_buckets(state& table, handle entry, mixed_hash hash) {
+    frame_slot* const slot = table.core.gate.try_enter();
+    const shape_stamp now = table.core.buckets.stamp();
+    if (slot == nullptr || !now.is_fast()) return insert_slowly(table, entry, hash);
+    table.prefetch_second_if_crowded(now, hash);
+    const snapshot home{now, table.fetch_home(now, hash)};
+    for (unsigned matches = home.state.matching_bytes(hash); matches != 0; matches &= matches - 1) {
+      const handle copy = state::slot_at(home.place.at_byte(lowest_index(matches))).load();
+      if (!home.state.is_unlocked() || !table.core.buckets.is_unchanged(home))
+        return insert_slowly(table, entry, hash);
+      [[maybe_unused]] const auto inside =
+          table.core.gate.template occupy<!Config::template compares_plainly<typename Config::key_type>>(
+              slot);
+      if (table.keys.has_key(*copy, Config::key_of(*entry))) return false;
+    }
+    return (home.state.free_slots() != 0 ? into_home(table, home, entry, hash)
+                                         : into_second_bucket(table, home, entry, hash)) ||
+           insert_slowly(table, entry, hash);
+  }
+
+  // The next two require that the key was not in the home when the snapshot was taken.
+  GUIRA_INLINE static bool into_home(state& table, const snapshot& home, const handle& entry,
+                                     mixed_hash hash) noexcept {
+    const unsigned free = home.state.free_slots();
+    if (GUIRA_RARE(free == 0 || !home.state.is_settled() || table.core.counts.is_alarm_raised() ||
+                   !home.place.header->begin_lock(home.state)))
+      return false;
+    if (GUIRA_RARE(table.core.buckets.stamp() != home.stamp)) {
+      home.place.header->unlock_unwritten(home.state.control);
+      return false;
+    }
+    table.core.counts.count_insert();
+    const std::size_t index = home.place.choose_slot(free, hash);
+    state::slot_at(home.place.slots, index).store(entry);
+    bucket_state next = home.state;
+    next.occupy(index, hash);
+    home.place.header->store_tags(next.tags);
+    home.place.header->unlock(next.control + layout_of<Config>.one_version);
+    return true;
+  }
+
+  GUIRA_INLINE static bool into_second_bucket(state& table, const snapshot& home, const handle& entry,
+                                              mixed_hash hash) noexcept {
+    if (home.state.has_spilled() || table.core.counts.is_alarm_raised()) return false;
+    const snapshot second{home.stamp, table.fetch(home.stamp, table.core.buckets.space().second(hash), hash)};
+    if (second.state.free_slots() == 0 || second.state.matches(hash) != 0) return false;
+    held_bucket<typename Config::sync> held_home;
+    held_bucket<typename Config::sync> host;
+    if (!table.core.buckets.try_lock(held_home, home) || !table.core.buckets.try_lock(host, second))
+      return false;
+    table.core.counts.count_insert();
+    const unsigned index = second.place.choose_slot(second.state.free_slots(), hash);
+    state::slot_at(host.slots, index).store(entry);
+    host.state.occupy(index, hash);
+    held_home.state.add_away(1U << hash.neighbour());
+    return true;
+  }
+
+  GUIRA_NOINLINE static bool insert_slowly(state& table, handle entry, mixed_hash hash) {
+    slow_write<Config, typename Config::key_type> write(table, Config::key_of(*entry), hash, true);
+    if (write.key.slot != nullptr) return false;
+    void* const empty = write.holder.slot_for(write.key, &write.key.staging);
+    state::slot_at(empty).store(entry);
+    write.holder.add(write.key, empty);
+    return true;
+  }
+};
+
+}  // namespace guira::detail

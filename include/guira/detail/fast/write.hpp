@@ -1,0 +1,199 @@
+// Writes to one key or two. The inline paths lock only homes that have the key, or have room for it. They
+// only try those locks, so their order does not matter. Every other case goes to the engine's writer.
+#pragma once
+
+#include <guira/detail/fast/cursor.hpp>
+
+namespace guira::detail {
+
+// What the writer may do to the key, so that the inline path includes only the code that the writer needs.
+enum class intent {
+  change,         // changes or erases the key if it is present, and never inserts
+  mostly_change,  // may insert, but expects the key to be present, so the insert is kept out of line
+  any,
+};
+
+// One key's home on an inline path: its header as it was read, and then its lock. The calling thread must
+// have a frame until this is destroyed.
+template <table_config Config>
+class fast_home {
+  using state = table_state<Config>;
+
+ public:
+  GUIRA_INLINE fast_home(state& table, const bucket_snapshot<typename Config::sync>& seen,
+                         mixed_hash hash) noexcept
+      : table_(table), seen_(seen), hash_(hash) {}
+  fast_home(const fast_home&) = delete;
+
+  GUIRA_INLINE ~fast_home() {
+    if (!held_) return;
+    if (erased_) table_.core.note_erase(held_, index_);
+    const bool has_away = held_.state.away() != 0;
+    held_.unlock_inline();
+    if (erased_ && (has_away || !table_.core.spill.is_empty())) after_erase(table_, hash_, has_away);
+  }
+
+  // An inline path inserts nothing if the table is due to grow, or if the home has keys away, which the
+  // engine may move back first.
+  GUIRA_INLINE static bool takes_new_key(const state& table, bucket_state home) noexcept {
+    return home.free_slots() != 0 && home.away() == 0 && !table.core.counts.is_alarm_raised();
+  }
+
+  GUIRA_INLINE bool try_lock() noexcept { return table_.core.buckets.try_lock(held_, seen_); }
+
+  // Whether one of these slots has the key.
+  template <class K>
+  GUIRA_INLINE bool find(unsigned slots, const K& key) {
+    for (; slots != 0; slots &= slots - 1) {
+      index_ = lowest_index(slots);
+      if (GUIRA_LIKELY(table_.keys.holds_key(state::slot_at(held_.slots, index_), key, hash_))) return true;
+    }
+    return false;
+  }
+
+  GUIRA_INLINE cursor<Config> on_entry() noexcept {
+    void* const entry = held_[index_];
+    if (entry == nullptr) unreachable();  // lets the compiler drop the cursor's test
+    return {table_, entry, erased_, hash_};
+  }
+  GUIRA_INLINE cursor<Config> on_free_slot() noexcept {
+    index_ = held_.choose_slot(seen_.state.free_slots(), hash_);
+    return {table_, held_, index_, erased_, hash_};
+  }
+
+ private:
+  GUIRA_NOINLINE static void after_erase(state& table, mixed_hash hash, bool has_away) noexcept {
+    const typename state::operations entries(table);
+    upkeep<typename Config::engine>({table.core, entries}).after_erase(hash, true, has_away);
+  }
+
+  state& table_;
+  bucket_snapshot<typename Config::sync> seen_;
+  mixed_hash hash_;
+  held_bucket<typename Config::sync> held_;
+  unsigned index_ = 0;
+  bool erased_ = false;
+};
+
+// Tells the engine whether a slot has a key. A class, so that all callbacks on one type of key share its
+// code.
+template <table_config Config, class K>
+struct key_test {
+  bool operator()(void* slot) const { return table.keys.holds_key(table.slot_at(slot), key, hash); }
+
+  table_state<Config>& table;
+  const K& key;
+  mixed_hash hash;
+};
+
+// One key, held by the engine's writer.
+template <table_config Config, class K>
+struct slow_write {
+  GUIRA_NOINLINE slow_write(table_state<Config>& table, const K& wanted, mixed_hash hash, bool may_insert)
+      : slow(table),
+        test{table, wanted, hash},
+        key(hash, test),
+        holder(slow.in, may_insert ? &table.growth : nullptr, key) {}
+
+  typename table_state<Config>::slow_call slow;
+  key_test<Config, K> test;
+  slow_key<Config> key;
+  writer<typename Config::engine> holder;
+};
+
+template <class K, table_config Config, std::invocable<cursor<Config>&> F>
+GUIRA_NOINLINE auto write_slowly(table_state<Config>& table, key_parameter<K> key, mixed_hash hash,
+                                 bool may_insert, F& f) {
+  slow_write<Config, K> write(table, key, hash, may_insert);
+  cursor<Config> at(table, write.key, write.holder);
+  return f(at);
+}
+
+// Calls f(cursor&) once, with the key held, and returns what f returns. Each branch has its own guard
+// objects, so that the compiler need not keep one branch's state alive in another.
+template <intent Intent, table_config Config, class K, std::invocable<cursor<Config>&> F>
+GUIRA_INLINE auto write_key(table_state<Config>& table, const K& key, F& f) {
+  const mixed_hash hash = table.keys.hash_of(key);
+  frame_slot* const slot = table.core.gate.try_enter();
+  if (const shape_stamp now = table.core.buckets.stamp(); GUIRA_LIKELY(slot != nullptr && now.is_fast())) {
+    const bucket_snapshot<typename Config::sync> seen{
+        now, Intent == intent::change ? table.home_of(now, hash) : table.fetch_home(now, hash)};
+    if (const unsigned matches = seen.state.matches(hash); matches != 0) {
+      if constexpr (Intent == intent::change) seen.place.prefetch_slots_for(hash);
+      const frame inside = table.core.gate.occupy(slot);
+      if (fast_home home(table, seen, hash); GUIRA_LIKELY(home.try_lock() && home.find(matches, key))) {
+        cursor<Config> at = home.on_entry();
+        return f(at);
+      }
+    } else if constexpr (Intent == intent::change) {
+      if (GUIRA_LIKELY(!seen.state.may_be_away(hash) && table.core.buckets.is_unchanged(seen))) {
+        const frame inside = table.core.gate.occupy(slot);
+        bool erased = false;
+        cursor<Config> at(table, nullptr, erased);
+        return f(at);
+      }
+    } else if constexpr (Intent == intent::any) {
+      table.prefetch_second_if_crowded(now, hash);
+      const frame inside = table.core.gate.occupy(slot);
+      if (fast_home home(table, seen, hash);
+          GUIRA_LIKELY(home.takes_new_key(table, seen.state) && home.try_lock())) {
+        cursor<Config> at = home.on_free_slot();
+        return f(at);
+      }
+    }
+  }
+  auto copy = f;  // made only now, so that the inline path can keep what f captures in registers
+  return write_slowly<K>(table, key, hash, Intent != intent::change, copy);
+}
+
+template <class A, class B, table_config Config, std::invocable<cursor<Config>&, cursor<Config>&> F>
+GUIRA_NOINLINE auto write_pair_slowly(table_state<Config>& table, key_parameter<A> a, mixed_hash hash_a,
+                                      key_parameter<B> b, mixed_hash hash_b, F& f) {
+  const typename table_state<Config>::slow_call slow(table);
+  const key_test<Config, A> test_a{table, a, hash_a};
+  const key_test<Config, B> test_b{table, b, hash_b};
+  slow_key<Config> key_a(hash_a, test_a);
+  slow_key<Config> key_b(hash_b, test_b);
+  key_b.is_duplicate = hash_a == hash_b && table.keys.are_known_equal(a, b);
+  writer holder(slow.in, &table.growth, key_a, &key_b);
+  cursor<Config> on_a(table, key_a, holder);
+  cursor<Config> on_b(table, key_b, holder);
+  return f(on_a, key_b.is_duplicate ? on_a : on_b);
+}
+
+// Calls f(cursor&, cursor&) once, with both keys held. Keys that are known to be equal get the same cursor.
+// Inline, one key must be in its home, since the table may have to grow between two inserts.
+template <table_config Config, class A, class B, std::invocable<cursor<Config>&, cursor<Config>&> F>
+GUIRA_INLINE auto write_pair(table_state<Config>& table, const A& a, const B& b, F& f) {
+  const mixed_hash hash_a = table.keys.hash_of(a);
+  const mixed_hash hash_b = table.keys.hash_of(b);
+  frame_slot* const slot = table.core.gate.try_enter();
+  if (const shape_stamp now = table.core.buckets.stamp(); GUIRA_LIKELY(slot != nullptr && now.is_fast())) {
+    const bucket<typename Config::sync> place_b = table.fetch_home(now, hash_b);
+    const bucket_snapshot<typename Config::sync> seen_a{now, table.fetch_home(now, hash_a)};
+    const bucket_snapshot<typename Config::sync> seen_b{now, place_b};
+    const auto is_fast_case = [&](bool has_a, bool has_b) GUIRA_INLINE_LAMBDA {
+      return (has_a && has_b) || ((has_a || has_b) && fast_home<Config>::takes_new_key(
+                                                          table, has_a ? seen_b.state : seen_a.state));
+    };
+    const frame inside = table.core.gate.occupy(slot);
+    fast_home home_a(table, seen_a, hash_a);
+    fast_home home_b(table, seen_b, hash_b);
+    const unsigned matches_a = seen_a.state.matches(hash_a);
+    const unsigned matches_b = seen_b.state.matches(hash_b);
+    if (GUIRA_LIKELY(is_fast_case(matches_a != 0, matches_b != 0) && home_a.try_lock() &&
+                     home_b.try_lock())) {
+      const bool has_a = home_a.find(matches_a, a);
+      const bool has_b = home_b.find(matches_b, b);
+      if (GUIRA_LIKELY(is_fast_case(has_a, has_b))) {
+        cursor<Config> on_a = has_a ? home_a.on_entry() : home_a.on_free_slot();
+        cursor<Config> on_b = has_b ? home_b.on_entry() : home_b.on_free_slot();
+        return f(on_a, on_b);
+      }
+    }
+  }
+  auto copy = f;  // as in write_key()
+  return write_pair_slowly<A, B>(table, a, hash_a, b, hash_b, copy);
+}
+
+}  // namespace guira::detail
