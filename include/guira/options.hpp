@@ -9,9 +9,9 @@
 namespace guira {
 
 struct options {
-  std::size_t capacity = 0;      // entries that fit without growth
-  bool fixed = false;            // never grow; insert past capacity until no free slot can be reached
-  double max_load_factor = 0.8;  // in (0, 1]; slots = capacity / max_load_factor
+  std::size_t capacity = 0;       // entries that fit without growth
+  bool fixed = false;             // never grow; insert past capacity until no free slot can be reached
+  double max_load_factor = 0.75;  // in (0, 1]; slots = capacity / max_load_factor
   std::optional<std::uint64_t> seed = std::nullopt;  // default: random, per map
 };
 

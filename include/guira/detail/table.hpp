@@ -175,7 +175,7 @@ class table {
     return write_key<Intent>(state_, key, f);
   }
 
-  template <class A, class B, std::invocable<cursor&, cursor&> F>
+  template <class A, class B, std::invocable<pair_cursor<config>&, pair_cursor<config>&> F>
   GUIRA_INLINE auto modify_pair(const A& a, const B& b, F&& f) {
     return write_pair(state_, a, b, f);
   }
@@ -286,9 +286,9 @@ class table {
 
   template <class K>
   slot_iterator position_of(const K& key) const {
-    const slow_write<config, K> held(state_, key, state_.keys.hash_of(key), false);
-    return held.key.host != nullptr ? end().at(held.key.host->start, held.key.index)
-                                    : end().at(held.key.spilled);
+    const slow_write<config, K> write(state_, key, state_.keys.hash_of(key), false);
+    const held_key<sync>& found = write.keys[0];
+    return found.host != nullptr ? end().at(found.host->start, found.index) : end().at(found.spilled);
   }
 
  private:

@@ -63,7 +63,7 @@ struct under_header {
     for (detail::read_lock<sync> lock;;) {
       const detail::control_word seen = header.wait_until_shareable(layout);
       if (seen == detail::bits::inactive) return;
-      if (lock.try_lock_at(header, {&layout, seen}, visible)) return count.read();
+      if (lock.try_lock_at(header, {&layout, seen, 0}, visible)) return count.read();
     }
   }
 

@@ -39,7 +39,7 @@ struct paired_place {
 
   // If the two arguments cannot be compared with each other, they are not known to be equal until one has
   // been inserted. From then on, the duplicate uses the other key's cursor.
-  GUIRA_INLINE cursor<Config>& held() const noexcept {
+  GUIRA_INLINE pair_cursor<Config>& held() const noexcept {
     if constexpr (!key_functions<Config>::template can_compare_arguments<std::remove_cvref_t<ArgumentA>,
                                                                          std::remove_cvref_t<ArgumentB>>) {
       if (own.is_duplicate()) return other;
@@ -80,8 +80,8 @@ struct paired_place {
     }
   }
 
-  cursor<Config>& own;
-  cursor<Config>& other;
+  pair_cursor<Config>& own;
+  pair_cursor<Config>& other;
   kept_key<Config, ArgumentA>& a;
   kept_key<Config, ArgumentB>& b;
   bool is_a;

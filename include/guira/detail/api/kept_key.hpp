@@ -36,7 +36,8 @@ class kept_key {
                                                 arithmetic<plain> || is_narrowed<plain>);
 
  public:
-  GUIRA_INLINE kept_key(std::remove_reference_t<Argument>& argument, const cursor<Config>& at)
+  template <std::size_t KeyCount>
+  GUIRA_INLINE kept_key(std::remove_reference_t<Argument>& argument, const cursor<Config, KeyCount>& at)
       : argument_(argument), keys_(at.table().keys), hash_(at.hash()) {
     if constexpr (is_copied) {
       if (plain_bytes<plain> || !at.found()) copy_.emplace(argument);
@@ -83,7 +84,8 @@ class kept_key<Config, Argument> {
   static constexpr bool is_key = std::same_as<std::remove_cvref_t<Argument>, Key>;
 
  public:
-  GUIRA_INLINE kept_key(std::remove_reference_t<Argument>& argument, const cursor<Config>& at)
+  template <std::size_t KeyCount>
+  GUIRA_INLINE kept_key(std::remove_reference_t<Argument>& argument, const cursor<Config, KeyCount>& at)
       : argument_(argument), long_text_(typename long_text::allocator_type(at.table().allocator)) {
     if (!at.found()) save(argument);
   }

@@ -166,13 +166,14 @@ class map_calls : public table_calls<Access> {
     static_assert(std::invocable<F&, entry&, entry&>,
                   "guira: compute on two keys needs a callback that takes (auto& entry_a, auto& entry_b)");
     if constexpr (std::invocable<F&, entry&, entry&>) {
-      return table_->modify_pair(key_a, key_b, [&](cursor& held_a, cursor& held_b) GUIRA_INLINE_LAMBDA {
-        kept_key<config, decltype(key_a)> kept_a(key_a, held_a);
-        kept_key<config, decltype(key_b)> kept_b(key_b, held_b);
-        entry entry_a({held_a, held_b, kept_a, kept_b, true});
-        entry entry_b({held_b, held_a, kept_a, kept_b, false});
-        return f(entry_a, &held_b == &held_a ? entry_a : entry_b);
-      });
+      return table_->modify_pair(
+          key_a, key_b, [&](pair_cursor<config>& held_a, pair_cursor<config>& held_b) GUIRA_INLINE_LAMBDA {
+            kept_key<config, decltype(key_a)> kept_a(key_a, held_a);
+            kept_key<config, decltype(key_b)> kept_b(key_b, held_b);
+            entry entry_a({held_a, held_b, kept_a, kept_b, true});
+            entry entry_b({held_b, held_a, kept_a, kept_b, false});
+            return f(entry_a, &held_b == &held_a ? entry_a : entry_b);
+          });
     }
   }
 

@@ -54,9 +54,8 @@ struct bucket {
   GUIRA_INLINE void prefetch_slots_if_narrow() const noexcept {
     if (!layout->is_narrow) return;
     prefetch(slots);
-    if (layout->bucket_size > cache_line) prefetch(slots + cache_line);
-    if (layout->bucket_size > 2 * cache_line)
-      prefetch(slots + std::min(layout->bucket_size, 3 * cache_line) - 1);
+    prefetch(slots + std::min(layout->prefetched, cache_line));
+    prefetch(slots + layout->prefetched);
   }
 
   // Prefetches the start of each slot, or each cache line if slots are smaller than a line.
@@ -85,30 +84,25 @@ struct bucket_snapshot {
   bucket_state state = place.load();
 };
 
-// A guard for a bucket that this thread holds, that is, has locked exclusively. It may be empty. Changes to
-// the header go to the copy `state`, which is published on unlocking.
+// A bucket that this thread holds, that is, has locked exclusively. It may be empty. Changes to the header go
+// to the copy `state`, which is published on unlocking.
 template <sync_policy Sync>
-class held_bucket : public bucket<Sync> {
+class locked_bucket : public bucket<Sync> {
  public:
-  GUIRA_INLINE held_bucket() noexcept : state{nullptr, bits::inactive} {}
-  held_bucket(const held_bucket&) = delete;
-  GUIRA_INLINE ~held_bucket() { unlock(); }
+  GUIRA_INLINE locked_bucket() noexcept { state.control = bits::inactive; }
+  locked_bucket(const locked_bucket&) = delete;
 
-  // Takes over a lock that the caller has acquired. This guard must be empty. `before` is the control word as
-  // it was before locking.
-  GUIRA_INLINE void adopt(bucket<Sync> place, control_word before, shape_word<Sync>& shape) noexcept {
+  // Takes over a lock that the caller has acquired. This must be empty. `before` is the header as it was
+  // then.
+  GUIRA_INLINE void adopt(bucket<Sync> place, bucket_state before, shape_word<Sync>& shape) noexcept {
     bucket<Sync>::operator=(place);
-    state = {place.layout, before & ~place.layout->reads, place.header->tags()};
+    state = {place.layout, before.control & ~place.layout->reads, before.tags};
     shape_ = &shape;
   }
 
   GUIRA_INLINE explicit operator bool() const noexcept { return state.control != bits::inactive; }
 
-  GUIRA_INLINE void unlock() noexcept {
-    if (*this) unlock_out_of_line();
-  }
-
-  // The guard must not be empty.
+  // This must not be empty.
   GUIRA_INLINE void unlock_inline() noexcept {
     control_word next = std::exchange(state.control, bits::inactive) + state.layout->one_version;
     if (GUIRA_RARE((next & state.layout->versions) == 0)) {
@@ -119,24 +113,39 @@ class held_bucket : public bucket<Sync> {
     this->header->unlock(next);
   }
 
+  bucket_state state;
+
+ private:
+  shape_word<Sync>* shape_;
+};
+
+// The same as a guard, for code that need not keep it in registers.
+template <sync_policy Sync>
+struct held_bucket : locked_bucket<Sync> {
+  GUIRA_INLINE held_bucket() noexcept {}
+  GUIRA_INLINE ~held_bucket() { unlock(); }
+
+  GUIRA_INLINE void unlock() noexcept {
+    if (*this) unlock_out_of_line();
+  }
+
   // Unlocks an empty bucket and makes it inactive.
   void deactivate() noexcept {
-    state.control = bits::inactive;
+    this->state.control = bits::inactive;
     this->header->store_tags(0);
     this->header->unlock(bits::inactive);
   }
 
-  bucket_state state;
-
  private:
-  GUIRA_NOINLINE void unlock_out_of_line() noexcept { unlock_inline(); }
-
-  shape_word<Sync>* shape_;
+  GUIRA_NOINLINE void unlock_out_of_line() noexcept { this->unlock_inline(); }
 };
 
 // A guard for a bucket whose lock this thread shares with other readers.
 template <sync_policy Sync>
 struct shared_bucket : bucket<Sync> {
+  // Inlined even on the unwinding path: a single out-of-line call would force the whole guard into memory.
+  GUIRA_INLINE ~shared_bucket() = default;
+
   bucket_state state;
   read_lock<Sync> lock;
 };

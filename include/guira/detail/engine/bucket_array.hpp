@@ -29,7 +29,7 @@ class bucket_array {
   // The calls from here to set_fast() are only for a table that is known to be allocated.
   GUIRA_INLINE const address_space& space() const noexcept { return space_; }
   GUIRA_INLINE position first(mixed_hash hash) const noexcept { return space_.first(hash); }
-  GUIRA_NOINLINE position second(mixed_hash hash) const noexcept { return space_.second(hash); }
+  position second(mixed_hash hash) const noexcept { return space_.second(hash); }
 
   GUIRA_INLINE bucket<Sync> operator[](position start) const noexcept { return at(start, layout()); }
   GUIRA_INLINE bucket<Sync> at(position start, const bucket_layout& known) const noexcept {
@@ -52,7 +52,7 @@ class bucket_array {
 
   // The range that an active bucket really covers, until it is next written to. This is wider than its range
   // in the shape while one of its children has yet to be split off.
-  GUIRA_NOINLINE position_range range_of(shape now, position start) const noexcept {
+  position_range range_of(shape now, position start) const noexcept {
     position width = now.range_of(start).width();
     while (has_child(start, width) && (*this)[start + width].header->is_inactive()) width *= 2;
     return {start, start + width};
@@ -79,14 +79,14 @@ class bucket_array {
     return seen.place.header->is_unwritten_since(seen.state) && stamp() == seen.stamp;
   }
 
-  // These two lock a bucket if neither it nor the shape word has changed since `seen`, and never sleep.
-  GUIRA_INLINE bool try_lock(held_bucket<Sync>& empty, const snapshot& seen) noexcept {
+  // These three lock a bucket if neither it nor the shape word has changed since `seen`, and never sleep.
+  GUIRA_INLINE bool try_lock(locked_bucket<Sync>& empty, const snapshot& seen) noexcept {
     if (!seen.place.header->try_lock_at(seen.state, readers_)) return false;
     if (GUIRA_RARE(stamp() != seen.stamp)) {
       seen.place.header->unlock_unwritten(seen.state.control);
       return false;
     }
-    adopt_lock(empty, seen.place, seen.state.control);
+    adopt_lock(empty, seen.place, seen.state);
     return true;
   }
 
@@ -97,7 +97,12 @@ class bucket_array {
     return false;
   }
 
-  GUIRA_INLINE void adopt_lock(held_bucket<Sync>& empty, bucket<Sync> place, control_word before) noexcept {
+  GUIRA_INLINE bool try_lock(shared_bucket<Sync>& empty, const snapshot& seen) const noexcept {
+    static_cast<bucket<Sync>&>(empty) = seen.place;
+    return try_share(empty.lock, seen);
+  }
+
+  GUIRA_INLINE void adopt_lock(locked_bucket<Sync>& empty, bucket<Sync> place, bucket_state before) noexcept {
     empty.adopt(place, before, shape_);
   }
 
@@ -122,7 +127,7 @@ class bucket_array {
 
   // The children must have memory, and be in one round.
   void add_children(std::uint64_t added, const entry_operations& entries) noexcept {
-    memory_.build(count() + added, space_.span(), {&layout(), bits::inactive}, entries);
+    memory_.build(count() + added, space_.span(), {&layout(), bits::inactive, 0}, entries);
     shape_.set_buckets(current().after_splits(added, space_.span()));
   }
 

@@ -44,8 +44,7 @@ class call {
     const shape_stamp now = table.buckets.stamp();
     const bucket<sync> place = table.buckets[now.bucket_of(where)];
     place.prefetch_slots_if_narrow();
-    return (now.is_fast() || through_view) &&
-           table.buckets.try_lock(empty, {now, place, {place.layout, place.header->control(relaxed)}});
+    return (now.is_fast() || through_view) && table.buckets.try_lock(empty, {now, place});
   }
 
   GUIRA_NOINLINE bool lock_slowly(held& empty, position where, if_busy choice) const {
@@ -66,7 +65,7 @@ class call {
                                     ? place.header->lock(*place.layout, table.buckets.readers())
                                     : place.header->try_lock(*place.layout, table.buckets.readers());
     if (before == bits::inactive) return false;
-    table.buckets.adopt_lock(empty, place, before);
+    table.buckets.adopt_lock(empty, place, {place.layout, before, place.header->tags()});
     if (!is_admitted()) empty.unlock();
     return static_cast<bool>(empty);
   }
@@ -76,7 +75,7 @@ class call {
     for (;; empty.lock.unlock()) {
       wait_until_admitted();
       const bucket<sync> place = table.buckets[table.buckets.covering(where)];
-      const bucket_state seen{place.layout, place.header->wait_until_shareable(*place.layout)};
+      const bucket_state seen{place.layout, place.header->wait_until_shareable(*place.layout), 0};
       if (try_share_at(empty, place, seen) && covers(place.start, where)) return;
     }
   }
@@ -94,7 +93,7 @@ class call {
   GUIRA_NOINLINE void wait_for(position start) const noexcept {
     const bucket<sync> place = table.buckets[start];
     // Sequentially consistent for a view that has just closed the gate.
-    const bucket_state seen{place.layout, place.header->control(seq_cst)};
+    const bucket_state seen{place.layout, place.header->control(seq_cst), 0};
     if (held briefly; !seen.is_idle() || seen.is_biased()) lock_bucket(briefly, start, if_busy::wait);
   }
 
@@ -119,30 +118,27 @@ class call {
   }
 };
 
-// The buckets that one thread holds together: those of two keys at most.
-template <tuning Tuning>
+// The buckets that one thread holds together: two for each key.
+template <tuning Tuning, std::size_t Count = 2>
 class held_buckets {
   using held = held_bucket<typename Tuning::sync>;
 
  public:
   explicit held_buckets(const call<Tuning>& in) noexcept : call_(in) {}
-  GUIRA_NOINLINE ~held_buckets() = default;
 
   // Returns the guard of the bucket that covers a position, after locking it if it is not among these.
   // Returns null if it stays busy. See call::lock().
-  GUIRA_NOINLINE held* lock(position where, if_busy choice = if_busy::fail) {
+  held* lock(position where, if_busy choice = if_busy::fail) {
     held* empty = guards_;
     while (empty != std::end(guards_) && *empty) ++empty;
-    if (empty != std::end(guards_) && call_.lock_at_once(*empty, where)) return empty;
-    for (held& each : guards_) {
-      if (each && call_.covers(each.start, where)) return &each;
-    }
-    return empty != std::end(guards_) && call_.lock_slowly(*empty, where, choice) ? empty : nullptr;
+    return empty != std::end(guards_) && call_.lock_at_once(*empty, where)
+               ? empty
+               : lock_slowly(empty, where, choice);
   }
 
   // Unlocks everything, and then waits for the buckets that cover these positions in ascending order
   // (invariant 9). The shape may change meanwhile, so the caller must still ask lock() for each.
-  GUIRA_COLD void wait_for_each(std::span<position> wanted) {
+  GUIRA_COLD void wait_for_each(std::array<position, Count> wanted) {
     unlock();
     call_.wait_until_admitted();
     for (position& each : wanted) {
@@ -157,17 +153,22 @@ class held_buckets {
     }
   }
 
-  GUIRA_NOINLINE void unlock(const held* kept = nullptr) noexcept {
+  void unlock(const held* kept = nullptr) noexcept {
     for (held& each : guards_) {
       if (&each != kept) each.unlock();
     }
   }
 
-  bool is_empty() const noexcept { return !guards_[0] && !guards_[1] && !guards_[2] && !guards_[3]; }
-
  private:
+  GUIRA_NOINLINE held* lock_slowly(held* empty, position where, if_busy choice) {
+    for (held& each : guards_) {
+      if (each && call_.covers(each.start, where)) return &each;
+    }
+    return empty != std::end(guards_) && call_.lock_slowly(*empty, where, choice) ? empty : nullptr;
+  }
+
   const call<Tuning>& call_;
-  held guards_[4];
+  held guards_[Count];
 };
 
 }  // namespace guira::detail

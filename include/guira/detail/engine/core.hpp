@@ -28,7 +28,7 @@ struct table_core {
       : buckets(layout, state->readers), module(state), gate(state->threads) {}
 
   // Records that the entry in a slot of a held bucket has been destroyed.
-  GUIRA_INLINE void note_erase(held_bucket<sync>& held, unsigned index) noexcept {
+  GUIRA_INLINE void note_erase(locked_bucket<sync>& held, unsigned index) noexcept {
     counts.count_erase();
     scans.follow(held[index], nullptr);
     held.state.vacate(index);

@@ -18,10 +18,10 @@ GUIRA_INLINE void for_each_bit(unsigned mask, F&& f) {
 struct bucket_state {
   const bucket_layout* layout;
   control_word control;
-  std::uint64_t tags = 0;
+  std::uint64_t tags;
 
   static bucket_state empty(const bucket_layout& layout) noexcept {
-    return {&layout, layout.one_version | bits::none_away | bits::unlocked};
+    return {&layout, layout.one_version | bits::none_away | bits::unlocked, 0};
   }
 
   GUIRA_INLINE bool is_unlocked() const noexcept { return (control & bits::unlocked) != 0; }
@@ -145,7 +145,8 @@ class bucket_header {
   // Pairs with unlock() and unshare(). Sequentially consistent, so that a view or a scan that begins now
   // either sees this lock or is seen by the lock's holder.
   GUIRA_INLINE bool begin_lock(bucket_state seen) noexcept {
-    return control_.compare_exchange_strong(seen.control, seen.as_locked(), seq_cst, relaxed);
+    control_word expected = seen.control;
+    return control_.compare_exchange_strong(expected, seen.as_locked(), seq_cst, relaxed);
   }
 
   // Fails unless `seen` is idle and still true. It spins briefly for the readers of a biased bucket, and
@@ -159,7 +160,7 @@ class bucket_header {
   // try_lock() spins briefly but never sleeps; lock() fails only if the bucket is inactive.
   control_word try_lock(const bucket_layout& layout, const readers& visible) noexcept {
     for (unsigned spins = 0;; ++spins, Sync::pause()) {
-      const bucket_state seen{&layout, control_.load(relaxed)};
+      const bucket_state seen{&layout, control_.load(relaxed), 0};
       if (seen.is_idle() && begin_lock(seen))
         return !seen.is_biased() || outwait_or_unlock(seen.control, visible) ? seen.control : bits::inactive;
       if (seen.control == bits::inactive || spins >= brief_spin) return bits::inactive;
@@ -168,7 +169,7 @@ class bucket_header {
 
   GUIRA_NOINLINE control_word lock(const bucket_layout& layout, const readers& visible) noexcept {
     for (;;) {
-      const bucket_state seen{&layout, wait_until_unlocked()};
+      const bucket_state seen{&layout, wait_until_unlocked(), 0};
       if (seen.control == bits::inactive) return seen.control;
       if (!begin_lock(seen)) continue;
       if ((seen.control & layout.readers) != 0)
@@ -188,7 +189,7 @@ class bucket_header {
   // For locks whose threads are gone, and wrote nothing. Locking the bucket lost its away bits, so they all
   // stay set, which invariant 5 allows.
   void drop_locks(const bucket_layout& layout) noexcept {
-    const bucket_state seen{&layout, control_.load(relaxed)};
+    const bucket_state seen{&layout, control_.load(relaxed), 0};
     if (seen.control != bits::inactive && !seen.is_idle())
       control_.store((seen.control & ~layout.transient) | bits::unlocked, release);
   }
@@ -217,7 +218,7 @@ class bucket_header {
 
   // Biases the bucket if it is unlocked and can count no more readers, so that the next reader need not wait.
   void bias_if_crowded(const bucket_layout& layout) noexcept {
-    bucket_state seen{&layout, control_.load(relaxed)};
+    bucket_state seen{&layout, control_.load(relaxed), 0};
     if (seen.is_unlocked() && seen.has_most_readers() && !seen.is_biased())
       control_.compare_exchange_strong(seen.control, seen.control | layout.biased, relaxed, relaxed);
   }
@@ -233,7 +234,7 @@ class bucket_header {
   }
   GUIRA_NOINLINE control_word wait_until_shareable(const bucket_layout& layout) noexcept {
     return wait([&](control_word word) {
-      const bucket_state now{&layout, word};
+      const bucket_state now{&layout, word, 0};
       return word == bits::inactive || (now.is_unlocked() && !now.has_most_readers());
     });
   }

@@ -60,6 +60,8 @@ struct bucket_layout {
   // The rest follows from the above. A narrow bucket takes four cache lines at most.
   std::size_t bucket_size = slot_count * slot_size;  // without the header
   bool is_narrow = bucket_size <= 4 * cache_line;
+  std::size_t prefetched =
+      std::min(bucket_size, 3 * cache_line) - 1;  // the last such byte of a narrow bucket
   unsigned slots_in_line = cache_line % slot_size == 0 ? static_cast<unsigned>(cache_line / slot_size) : 1;
   unsigned all_slots = (1U << slot_count) - 1;
 

@@ -192,8 +192,7 @@ class resizer {
 
   merge_result merge_last_child(caller in, shape now, position child) {
     held_buckets both(in);
-    position wanted[] = {parent_of(child), child};
-    both.wait_for_each({&wanted[0], 2});
+    both.wait_for_each({parent_of(child), child});
     auto* const lower = both.lock(parent_of(child));
     auto* const upper = both.lock(child);
     if (lower == nullptr || upper == nullptr) return merge_result::outdated;

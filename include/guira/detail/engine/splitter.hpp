@@ -92,7 +92,7 @@ class splitter {
     const bucket_state state = parent.state.split_off(leaving);
     upper.header->activate_locked(state);
     held half;
-    buckets_.adopt_lock(half, upper, state.control);
+    buckets_.adopt_lock(half, upper, state);
     if (parent.state.away() != 0) recall(call_, parent, half, range).run(all_neighbours);
     return half.start != child;
   }

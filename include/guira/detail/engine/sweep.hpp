@@ -18,16 +18,11 @@ struct slot_group {
   unsigned erased = 0;
 };
 
-struct scan_visitor {
-  function_ref<bool(slot_group&)> visit;  // returns whether to go on
-  // If given, is called ahead of the sweep, to prefetch what the entries point to.
-  void (*prefetch_pointees)(void* first, unsigned slots) noexcept = nullptr;
-};
+using scan_visitor = function_ref<bool(slot_group&)>;  // returns whether to go on
 
 template <tuning Tuning>
 class sweep {
   using sync = typename Tuning::sync;
-  using held = held_bucket<sync>;
   using caller = const call<Tuning>&;
 
  public:
@@ -52,14 +47,6 @@ class sweep {
     return run;
   }
 
-  template <bucket_guard<sync> Guard>
-  void sweep_part(caller in, std::size_t part) {
-    for (auto [unit, end] = units_of(part); unit != end && !is_stopped();) {
-      const position next = sweep_run<Guard>(in, part, unit, end);
-      unit = next != unit ? next : sweep_unit<Guard>(in, part, unit, [] {});
-    }
-  }
-
   // Sweeps one unit in any state, and returns the next. after_bucket() runs with no lock held.
   template <bucket_guard<sync> Guard>
   GUIRA_NOINLINE position sweep_unit(caller in, std::size_t part, position unit,
@@ -70,13 +57,24 @@ class sweep {
       in.lock(guard, at, if_busy::wait);
       const position_range range = buckets_.range_of(buckets_.current(), guard.start);
       const position_range piece{at, std::min(range.end, notes_.order.range_of(unit).end)};
-      visit_bucket(guard, piece == range ? guard.state.occupied_slots()
-                                         : slots_within(in, piece, range, guard, guard.state));
+      visit_bucket(
+          guard,
+          piece == range ? guard.state.occupied_slots() : slots_within(in, piece, range, guard, guard.state),
+          visitor_);
       if (guard.state.has_spilled()) visit_spilled(in, piece);
       at = piece.end;
       notes_.advance(part, scan_order::rank_of(unit, at));
     }
     return notes_.order.unit_after(unit);
+  }
+
+  // Visits those of a locked bucket's slots whose entries have no note. Returns whether to go on.
+  template <std::derived_from<bucket<sync>> Guard, std::predicate<slot_group&> Visitor>
+  GUIRA_INLINE bool visit_bucket(Guard& guard, unsigned slots, const Visitor& visitor) {
+    const slot_group group{guard.slots, notes_.without_notes(guard.slots, guard.layout->slot_size, slots)};
+    return visit(group, visitor, [&](unsigned index) GUIRA_INLINE_LAMBDA {
+      if constexpr (!std::same_as<Guard, shared_bucket<sync>>) tidy_.in.table.note_erase(guard, index);
+    });
   }
 
   // Call this once every part has been swept. It visits one entry that the sweep has missed, and returns
@@ -85,11 +83,12 @@ class sweep {
     const std::optional<mixed_hash> hash = notes_.next_pending();
     if (!hash || is_stopped()) return false;
     const auto is_pending = [&](void* slot) { return notes_.is_pending(slot, *hash); };
-    typename writer<Tuning>::key pending{*hash, is_pending};
-    const writer<Tuning> holding(in, nullptr, pending);
+    held_key<sync> keys[] = {{*hash, is_pending}};
+    const writer<Tuning> holding(in, nullptr, keys);
+    held_key<sync>& pending = keys[0];
     if (pending.slot == nullptr) return true;
     notes_.follow(pending.slot, nullptr);
-    visit({pending.slot, 1}, [&](unsigned /*index*/) { pending.is_erased = true; });
+    visit({pending.slot, 1}, visitor_, [&](unsigned /*index*/) { pending.is_erased = true; });
     return true;
   }
 
@@ -111,45 +110,6 @@ class sweep {
             progress, in.entries};
   }
 
-  // The fast path, for buckets that can be locked at once and have no spilled entries. Returns the unit at
-  // which it stopped.
-  template <bucket_guard<sync> Guard>
-  GUIRA_NOINLINE position sweep_run(caller in, std::size_t part, position first, position end) {
-    // In buckets. A lead must cover a cache miss. The first buckets of a run get no prefetch, so runs are
-    // long.
-    constexpr std::size_t slots_lead = 16;
-    constexpr std::size_t pointees_lead = 6;
-    constexpr std::size_t longest_run = 512;
-    const shape_stamp now = buckets_.stamp();
-    if (!now.is_fast() && !in.through_view) return first;
-    const unit_run run = run_from(first, end, longest_run, now);
-    scan_order::rank rank = scan_order::rank_of(first, first + run.width);
-    std::size_t done = 0;
-    for (bucket<sync> place = buckets_[first]; done < run.count;
-         ++done, rank += run[1] - first, place = place.after()) {
-      if (done + slots_lead < run.count) place.after(slots_lead).prefetch_every_slot();
-      if (shared_bucket<sync> ahead; visitor_.prefetch_pointees != nullptr &&
-                                     done + pointees_lead < run.count &&
-                                     try_lock(ahead, {now, place.after(pointees_lead)})) {
-        visitor_.prefetch_pointees(ahead.slots, ahead.state.occupied_slots());
-      }
-      Guard guard;
-      if (!try_lock(guard, {now, place}) || guard.state.has_spilled()) break;
-      if (!visit_bucket(guard, guard.state.occupied_slots())) break;
-      notes_.advance(part, rank);
-    }
-    return done == 0 ? first : notes_.order.unit_after(run[done - 1]);
-  }
-
-  GUIRA_INLINE bool try_lock(held& empty, const bucket_snapshot<sync>& seen) noexcept {
-    return buckets_.try_lock(empty, seen);
-  }
-  GUIRA_INLINE bool try_lock(shared_bucket<sync>& empty, const bucket_snapshot<sync>& seen) noexcept {
-    static_cast<bucket<sync>&>(empty) = seen.place;
-    empty.state = seen.state;
-    return buckets_.try_share(empty.lock, seen);
-  }
-
   // The slots whose entries have positions in `piece`. This is for a bucket that covers more than the piece,
   // because it has been merged since the scan began or has yet to split.
   GUIRA_COLD unsigned slots_within(caller in, position_range piece, position_range range, bucket<sync> place,
@@ -162,31 +122,22 @@ class sweep {
     return inside;
   }
 
-  // These two skip the entries that have notes.
-  template <bucket_guard<sync> Guard>
-  GUIRA_INLINE bool visit_bucket(Guard& guard, unsigned slots) {
-    return visit({guard.slots, notes_.without_notes(guard.slots, guard.layout->slot_size, slots)},
-                 [&](unsigned index) {
-                   if constexpr (std::same_as<Guard, held>) tidy_.in.table.note_erase(guard, index);
-                 });
-  }
-
   GUIRA_COLD void visit_spilled(caller in, position_range homes) {
     for (spilled_entry<sync>* next = in.table.spill.next_in(homes); next != nullptr && !is_stopped();) {
       spilled_entry<sync>* const each = std::exchange(next, in.table.spill.next_in(homes, next));
-      visit({each->slot, notes_.without_notes(each->slot, 0, 1)},
+      visit({each->slot, notes_.without_notes(each->slot, 0, 1)}, visitor_,
             [&](unsigned /*index*/) { in.note_erase(nullptr, 0, each); });
     }
   }
 
   // Calls note_erase(index) for each entry that the visitor destroys, even if it then throws.
-  template <std::invocable<unsigned> NoteErase>
-  GUIRA_INLINE bool visit(slot_group group, NoteErase note_erase) {
+  template <std::predicate<slot_group&> Visitor, std::invocable<unsigned> NoteErase>
+  GUIRA_INLINE bool visit(slot_group group, const Visitor& visitor, NoteErase note_erase) {
     const scope_exit afterwards([&]() GUIRA_INLINE_LAMBDA {
       if (group.erased != 0 && !tidy_.has_erased.load(relaxed)) tidy_.has_erased.store(true, relaxed);
       for_each_bit(group.erased, note_erase);
     });
-    if (GUIRA_LIKELY(group.slots == 0 || visitor_.visit(group))) return true;
+    if (GUIRA_LIKELY(group.slots == 0 || visitor(group))) return true;
     stop();
     return false;
   }

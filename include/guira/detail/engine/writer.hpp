@@ -15,58 +15,54 @@
 
 namespace guira::detail {
 
-template <tuning Tuning>
+// One key of a write. The caller reads `slot` and `is_duplicate`, and sets `is_erased` once it has destroyed
+// the entry.
+template <sync_policy Sync>
+struct held_key {
+  mixed_hash hash;
+  function_ref<bool(void* slot)> is_in;
+  void* slot = nullptr;               // that has the key's entry, or that the entry is being built in
+  held_bucket<Sync>* host = nullptr;  // the slot's bucket; null if the slot is that of `spilled`
+  spilled_entry<Sync>* spilled = nullptr;
+  held_bucket<Sync>* home = nullptr;
+  held_bucket<Sync>* second = nullptr;  // equals `home` if the second bucket is not needed
+  unsigned index = 0;
+  bool is_duplicate = false;  // the other key is equal, and stands for both
+  bool is_building = false;
+  bool is_added = false;
+  bool is_erased = false;
+  bool is_hopeless = false;  // the search for room has given up
+};
+
+// The number of keys is a constant, since a write to one would otherwise pay for asking about the other.
+template <tuning Tuning, std::size_t KeyCount = 1>
 class writer {
   using sync = typename Tuning::sync;
   using held = held_bucket<sync>;
+  using key = held_key<sync>;
 
  public:
-  // One key of the write. The caller reads `slot` and `is_duplicate`, and sets `is_erased` once it has
-  // destroyed the entry.
-  struct key {
-    mixed_hash hash;
-    function_ref<bool(void* slot)> is_in;
-    void* slot = nullptr;  // that has the key's entry, or that the entry is being built in
-    held* host = nullptr;  // the slot's bucket; null if the slot is that of `spilled`
-    unsigned index = 0;
-    spilled_entry<sync>* spilled = nullptr;
-    held* home = nullptr;
-    held* second = nullptr;     // equals `home` if the second bucket is not needed
-    bool is_duplicate = false;  // the other key is equal, and stands for both
-    bool is_building = false;
-    bool is_added = false;
-    bool is_erased = false;
-    bool is_hopeless = false;  // the search for room has given up
-  };
-
-  // `growth` is null for a write that will not insert, and `b` for a write to one key. If the caller knows
-  // two keys to be equal, it marks `b` as a duplicate. Otherwise this does so once both are found in one
-  // slot.
-  GUIRA_INLINE writer(const call<Tuning>& in, resizer<Tuning>* growth, key& a, key* b = nullptr)
-      : call_(in), resizer_(growth), keys_{&a, b} {
+  // `growth` is null for a write that will not insert. If the caller knows two keys to be equal, it marks the
+  // second as a duplicate. Otherwise this does so once both are found in one slot.
+  GUIRA_INLINE writer(const call<Tuning>& in, resizer<Tuning>* growth, key (&keys)[KeyCount])
+      : call_(in), resizer_(growth), keys_(keys) {
     hold();
   }
 
   GUIRA_NOINLINE ~writer() {
-    if (keys_[1] != nullptr || keys_[0]->is_erased || keys_[0]->is_building) finish();
+    if (KeyCount == 2 || keys_[0].is_erased || keys_[0].is_building) finish();
   }
 
   // To insert, build the entry in the slot that this returns, and then call add(). If there is no room this
   // throws table_full, before the caller's arguments have been touched.
   GUIRA_NOINLINE void* slot_for(key& absent, void* staging) {
     if (absent.slot != nullptr) return absent.slot;
-    if (call_.through_view &&
-        (free_slots_of(absent) == 0 || (keys_[1] == nullptr && maintenance_for(absent) != 0))) {
-      if (resizer_->sizes().fixed && free_slots_of(absent) == 0) refuse_unless_room(absent);
-      return staging;
-    }
-    take_slot(absent);
-    return absent.slot;
+    return GUIRA_RARE(call_.through_view && must_stage(absent)) ? staging : take_slot(absent);
   }
 
   // Afterwards the entry is in the key's `slot`. If this throws, the entry has been destroyed.
   GUIRA_NOINLINE void add(key& absent, void* built) {
-    if (absent.slot == nullptr || keys_[1] != nullptr) place_and_compare(absent, built);
+    if (KeyCount == 2 || absent.slot == nullptr) place_and_compare(absent, built);
     if (absent.host != nullptr) absent.host->state.occupy(absent.index, absent.hash);
     if (absent.host != absent.home)
       absent.home->state.add_away(1U << absent.hash.neighbour());  // invariant 5
@@ -93,66 +89,69 @@ class writer {
   // two calls that each need two could take them from each other for ever.
   static constexpr unsigned most_tries = 64;
 
-  std::span<key* const> keys() const noexcept { return {&keys_[0], keys_[1] != nullptr ? 2U : 1U}; }
-  key* other_than(const key& one) const noexcept { return keys_[0] == &one ? keys_[1] : keys_[0]; }
+  key* other_than(const key& one) const noexcept {
+    return KeyCount == 1 ? nullptr : &keys_[&one == keys_ ? KeyCount - 1 : 0];
+  }
   static bool needs_slot(const key* one) noexcept {
     return one != nullptr && one->slot == nullptr && !one->is_duplicate;
   }
-  unsigned slots_needed() const noexcept {
-    return (needs_slot(keys_[0]) ? 1U : 0U) + (needs_slot(keys_[1]) ? 1U : 0U);
-  }
+  bool needs_two_slots() const noexcept { return needs_slot(keys_) && needs_slot(other_than(keys_[0])); }
 
   GUIRA_NOINLINE void hold() {
     if (GUIRA_RARE(!table_.buckets.current().allocated())) {
       call_.wait_until_admitted();
+      if (resizer_ == nullptr && !table_.buckets.current().allocated()) return;
       if (resizer_ != nullptr) resizer_->allocate_first(call_, resizer_->sizes().buckets_for(1));
-      if (!table_.buckets.current().allocated()) return;
     }
     lock_and_find();
-    if (resizer_ != nullptr && !call_.through_view && slots_needed() != 0) make_room(true);
-    if (keys_[1] != nullptr && keys_[0]->slot != nullptr && keys_[0]->slot == keys_[1]->slot)
-      keys_[1]->is_duplicate = true;
+    const auto needs_work = [&](const key* one) {
+      return needs_slot(one) && (maintenance_for(*one) != 0 || is_short_of_room(*one));
+    };
+    key* const other = other_than(keys_[0]);
+    if (resizer_ != nullptr && !call_.through_view && (needs_work(keys_) || needs_work(other)))
+      make_room(true);
+    if (other != nullptr && other->slot != nullptr && other->slot == keys_[0].slot)
+      other->is_duplicate = true;
   }
 
   // A thread that holds a bucket may wait for another only in ascending order (invariant 9). So this waits
   // for the first home and only tries the other locks. If one is busy, it starts again with all of them.
   GUIRA_NOINLINE void lock_and_find() {
-    while (GUIRA_RARE(!try_lock_and_find())) {
-      const mixed_hash a = keys_[0]->hash;
-      const mixed_hash b = keys().back()->hash;
-      position all[] = {table_.buckets.first(a), table_.buckets.second(a), table_.buckets.first(b),
-                        table_.buckets.second(b)};
-      buckets_.wait_for_each({&all[0], 4});
+    for (if_busy first_home = if_busy::wait; GUIRA_RARE(!try_lock_and_find(first_home));
+         first_home = if_busy::fail) {
+      std::array<position, 2 * KeyCount> all;
+      for (std::size_t i = 0; i < all.size(); ++i)
+        all[i] =
+            i % 2 == 0 ? table_.buckets.first(keys_[i / 2].hash) : table_.buckets.second(keys_[i / 2].hash);
+      buckets_.wait_for_each(all);
     }
   }
 
-  GUIRA_INLINE bool try_lock_and_find() {
-    for (key* each : keys()) {
-      each->home = each->second = lock(table_.buckets.first(each->hash));
-      if (each->home == nullptr) return false;
-      if (staged_ == nullptr) find_in(*each->home, *each);
+  GUIRA_INLINE bool try_lock_and_find(if_busy first_home) {
+    // Under a view, no other thread is blocked with a bucket held, so any order will do.
+    const if_busy others = staged_ != nullptr ? if_busy::wait : if_busy::fail;
+    for (key& each : keys_) {
+      each.home = each.second =
+          buckets_.lock(table_.buckets.first(each.hash), &each == keys_ ? first_home : others);
+      if (each.home == nullptr) return false;
+      if (staged_ == nullptr) find_in(*each.home, each);
     }
-    for (key* each : keys()) {
-      if (each->slot != nullptr) continue;
-      const bucket_state& home = each->home->state;
+    for (key& each : keys_) {
+      if (each.slot != nullptr) continue;
+      const bucket_state& home = each.home->state;
       const unsigned free = home.free_slots();
-      const bool is_crowded = resizer_ != nullptr && (slots_needed() < 2 ? free : free & (free - 1)) == 0;
-      if (!home.may_be_away(each->hash) && !is_crowded) continue;
-      each->second = lock(table_.buckets.second(each->hash));
-      if (each->second == nullptr) return false;
-      if (staged_ != nullptr || !home.may_be_away(each->hash)) continue;
-      if (each->second != each->home) find_in(*each->second, *each);
-      if (each->slot == nullptr && home.has_spilled()) find_spilled(*each);
+      const bool is_crowded = resizer_ != nullptr && (needs_two_slots() ? free & (free - 1) : free) == 0;
+      if (!home.may_be_away(each.hash) && !is_crowded) continue;
+      each.second = buckets_.lock(table_.buckets.second(each.hash), others);
+      if (each.second == nullptr) return false;
+      if (staged_ != nullptr || !home.may_be_away(each.hash)) continue;
+      if (each.second != each.home) find_in(*each.second, each);
+      if (each.slot == nullptr && home.has_spilled()) find_spilled(each);
     }
     return true;
   }
 
-  // While an entry is staged, no other thread can be blocked with a bucket held, so any order will do.
-  held* lock(position where) {
-    return buckets_.lock(where, buckets_.is_empty() || staged_ != nullptr ? if_busy::wait : if_busy::fail);
-  }
-
-  GUIRA_NOINLINE void find_in(held& host, key& wanted) {
+  void find_in(held& host, key& wanted) {
     unsigned left = host.state.matches(wanted.hash);
     while (left != 0 && !wanted.is_in(host[lowest_index(left)])) left &= left - 1;
     left != 0 ? settle(wanted, &host, lowest_index(left)) : settle(wanted, nullptr, 0);
@@ -178,7 +177,7 @@ class writer {
   }
 
   // The free slots of the key's home, and above those, from bit 16 on, the free slots of its second bucket.
-  GUIRA_NOINLINE unsigned free_slots_of(const key& absent) const noexcept {
+  unsigned free_slots_of(const key& absent) const noexcept {
     const auto free_in = [&](const held* host) {
       return host->state.free_slots() & ~slot_of_other(absent, host);
     };
@@ -188,7 +187,8 @@ class writer {
   // If a key needs a slot and its two buckets have exactly one free, returns the bucket that has it.
   const held* bucket_with_last_slot(const key* one) const noexcept {
     const unsigned free = needs_slot(one) ? free_slots_of(*one) : 0;
-    return free == 0 || (free & (free - 1)) != 0 ? nullptr : free >> 16 != 0 ? one->second : one->home;
+    if (free == 0 || (free & (free - 1)) != 0) return nullptr;
+    return free >> 16 != 0 ? one->second : one->home;
   }
 
   // Whether the key has no free slot, or only one that is also the other key's last.
@@ -199,25 +199,26 @@ class writer {
 
   // No slot is chosen before the insert, so a key that stays absent takes none from the other key. The home
   // comes first, unless it has the only free slot that the other key could use.
-  GUIRA_NOINLINE void take_slot(key& absent) {
+  void* take_slot(key& absent) {
     if (const unsigned free = free_slots_of(absent); free != 0) {
       const bool stays_home = free >> 16 == 0 || ((free & 0xffff) != 0 &&
                                                   absent.home != bucket_with_last_slot(other_than(absent)));
-      held* const host = stays_home ? absent.home : absent.second;
-      settle(absent, host, host->choose_slot(stays_home ? free & 0xffff : free >> 16, absent.hash));
+      held& host = stays_home ? *absent.home : *absent.second;
+      settle(absent, &host, host.choose_slot(stays_home ? free & 0xffff : free >> 16, absent.hash));
     } else {
       absent.spilled = &call_.claim_spilled(absent.hash);
       absent.slot = absent.spilled->slot;
     }
     absent.is_building = true;
+    return absent.slot;
   }
 
-  GUIRA_NOINLINE unsigned maintenance_for(const key& one) const noexcept {
+  unsigned maintenance_for(const key& one) const noexcept {
     const unsigned free = one.home->state.free_slots();
     return (one.home->start != table_.buckets.stamp().bucket_of(table_.buckets.first(one.hash)) ? must_split
                                                                                                 : 0) |
            (one.home->state.away() != 0 && (free & (free - 1)) != 0 ? must_refill : 0) |
-           (resizer_->must_grow_for(slots_needed()) ? must_grow : 0);
+           (resizer_->must_grow_for(needs_two_slots() ? 2 : 1) ? must_grow : 0);
   }
 
   // Call with no bucket held.
@@ -226,31 +227,32 @@ class writer {
     if ((due & must_split) != 0)
       splitter(call_).split_off(table_.buckets.current().bucket_of(first), 1, if_busy::wait);
     if ((due & must_refill) != 0) upkeep(call_).refill(first);
-    if (resizer_->must_grow_for(slots_needed())) resizer_->grow(call_, std::max(slots_needed(), 1U));
+    if (const std::size_t coming = needs_two_slots() ? 2 : 1; resizer_->must_grow_for(coming))
+      resizer_->grow(call_, coming);
   }
 
   // Other threads may insert or erase either key whenever the buckets are unlocked.
   GUIRA_NOINLINE void make_room(bool with_maintenance) {
-    for (key* each : keys()) {
-      if (const unsigned due = with_maintenance && needs_slot(each) ? maintenance_for(*each) : 0) {
+    for (key& each : keys_) {
+      if (const unsigned due = with_maintenance && needs_slot(&each) ? maintenance_for(each) : 0) {
         buckets_.unlock();
-        maintain(*each, due);
+        maintain(each, due);
         lock_and_find();
       }
     }
-    const auto is_needy = [this](key* one) {
-      return needs_slot(one) && !one->is_hopeless && (staged_ == nullptr || staged_ == one) &&
-             is_short_of_room(*one);
+    const auto is_needy = [this](key& one) {
+      return needs_slot(&one) && !one.is_hopeless && (staged_ == nullptr || staged_ == &one) &&
+             is_short_of_room(one);
     };
     for (unsigned tries = 0; tries < most_tries;) {
-      key* const needy = is_needy(keys_[0]) ? keys_[0] : is_needy(keys_[1]) ? keys_[1] : nullptr;
-      if (needy == nullptr) return;
+      key* const needy = is_needy(keys_[0]) ? keys_ : other_than(keys_[0]);
+      if (needy == nullptr || (needy != keys_ && !is_needy(*needy))) return;
       held& home = *needy->home;
       if (mover(call_).send_one_away(home, home.state.occupied_slots() & ~slot_of_other(*needy, &home)))
         continue;
       const room made = search(*needy, true);
       needy->is_hopeless = made.result == room::not_found;
-      tries += made.result == room::blocked || slots_needed() == 2 ? 1U : 0U;
+      tries += made.result == room::blocked || needs_two_slots() ? 1U : 0U;
     }
   }
 
@@ -306,15 +308,18 @@ class writer {
     f();
   }
 
-  // Even under a view a search may be blocked: another thread may lock a bucket briefly before it sees that
-  // the gate is closed.
-  GUIRA_COLD void refuse_unless_room(key& absent) {
+  // For a write through a view. Even there a search may be blocked: another thread may lock a bucket briefly
+  // before it sees that the gate is closed.
+  GUIRA_NOINLINE bool must_stage(key& absent) {
+    if (free_slots_of(absent) != 0) return KeyCount == 1 && maintenance_for(absent) != 0;
+    if (!resizer_->sizes().fixed) return true;
     while_staged(absent, [&] {
       room found{room::blocked};
       for (unsigned tries = 0; tries < most_tries && found.result == room::blocked; ++tries)
         found = search(absent, false);
       if (found.result != room::retry) table_.spill.refuse_unless_overflow_allowed();
     });
+    return true;
   }
 
   // Moves a staged entry into the table. And if the other key's hash is equal, compares that key with the new
@@ -325,7 +330,7 @@ class writer {
     const bool is_other_too = needs_slot(other) && other->hash == absent.hash && other->is_in(built);
     if (absent.slot == nullptr) {
       absent.is_hopeless = false;
-      while_staged(absent, [&] { make_room(other == nullptr); });
+      while_staged(absent, [&] { make_room(KeyCount == 1); });
       take_slot(absent);
       call_.entries.move(built, absent.slot);
     }
@@ -335,26 +340,24 @@ class writer {
 
   // Records the erases, unlocks, and then does what had to wait for that.
   GUIRA_NOINLINE void finish() noexcept {
-    struct {
-      bool has_away;
-      unsigned maintenance;
-    } after[2] = {};
-    for (std::size_t i = 0; key * each : keys()) {
-      abandon(*each);
-      if (each->is_erased) call_.note_erase(each->host, each->index, each->spilled);
+    bool has_away[KeyCount];
+    unsigned due[KeyCount];
+    for (std::size_t i = 0; i < KeyCount; ++i) {
+      key& each = keys_[i];
+      abandon(each);
+      if (each.is_erased) call_.note_erase(each.host, each.index, each.spilled);
+      has_away[i] = each.home->state.away() != 0;
       // Two entries through a view must both stay still, so their maintenance has been put off.
-      const bool is_deferred = each->is_added && call_.through_view && keys_[1] != nullptr;
-      after[i++] = {each->is_erased && each->home->state.away() != 0,
-                    is_deferred ? maintenance_for(*each) : 0};
+      due[i] = KeyCount == 2 && each.is_added && call_.through_view ? maintenance_for(each) : 0;
     }
     buckets_.unlock();
-    for (std::size_t i = 0; key * each : keys()) {
-      const auto [has_away, due] = after[i++];
-      if (each->is_erased) upkeep(call_).after_erase(each->hash, each->host == each->home, has_away);
+    for (std::size_t i = 0; i < KeyCount; ++i) {
+      if (keys_[i].is_erased)
+        upkeep(call_).after_erase(keys_[i].hash, keys_[i].host == keys_[i].home, has_away[i]);
       // A table whose size equals its capacity must not grow until the next insert.
-      if (due == 0 || table_.counts.size() == resizer_->capacity()) continue;
+      if (due[i] == 0 || table_.counts.size() == resizer_->capacity()) continue;
       GUIRA_TRY {
-        maintain(*each, due);
+        maintain(keys_[i], due[i]);
       } GUIRA_CATCH(...) {
         continue;  // the write is complete, and must not appear to have failed: the next insert tries again
       }
@@ -364,9 +367,9 @@ class writer {
   const call<Tuning>& call_;
   table_core<Tuning>& table_ = call_.table;
   resizer<Tuning>* resizer_;
-  key* keys_[2];
+  key (&keys_)[KeyCount];
   key* staged_ = nullptr;  // the key for which room is being found from inside the callback
-  held_buckets<Tuning> buckets_{call_};
+  held_buckets<Tuning, 2 * KeyCount> buckets_{call_};
 };
 
 }  // namespace guira::detail

@@ -122,7 +122,7 @@ class copying_sweep {
   F& f_;
   copier copier_{*this};
   scan_progress<sync> progress_[2];
-  sweep<typename Config::engine> sweep_{call_, {&progress_[0], 2}, {copier_}};
+  sweep<typename Config::engine> sweep_{call_, {&progress_[0], 2}, copier_};
   bool keeps_views_out_ = false;
   std::size_t count_ = 0;
   handle copies_[longest_run * Config::bucket_slots];

@@ -8,23 +8,13 @@
 
 namespace guira::detail {
 
-// A key of the engine's writer, and the slot in which its entry may be staged.
-template <table_config Config>
-struct slow_key : writer<typename Config::engine>::key {
-  GUIRA_INLINE slow_key(mixed_hash of_key, function_ref<bool(void*)> test) noexcept
-      : writer<typename Config::engine>::key{of_key, test} {}
-
-  writer<typename Config::engine>* holder = nullptr;
-  typename Config::slot staging;
-};
-
-template <table_config Config>
+template <table_config Config, std::size_t KeyCount = 1>
 class cursor {
   using key_type = typename Config::key_type;
   using mapped_type = typename Config::mapped_type;
   using slot = typename Config::slot;
   using state = table_state<Config>;
-  using held = held_bucket<typename Config::sync>;
+  using slow_path = writer<typename Config::engine, KeyCount>;
 
  public:
   // If the destructor destroys the entry it sets `erased`, and the holder of the bucket must record that.
@@ -34,17 +24,21 @@ class cursor {
   }
 
   // For an absent key, and a free slot of its home.
-  GUIRA_INLINE cursor(state& table, held& home, unsigned index, bool& erased, mixed_hash hash) noexcept
+  GUIRA_INLINE cursor(state& table, locked_bucket<typename Config::sync>& home, unsigned index, bool& erased,
+                      mixed_hash hash) noexcept
       : cursor(table, nullptr, erased, hash) {
     slot_ = &state::slot_at(home.slots, index);
-    home_ = &home;
+    home_ = &home.state;
     index_ = index;
   }
 
-  GUIRA_INLINE cursor(state& table, slow_key<Config>& key, writer<typename Config::engine>& holder) noexcept
+  // For a key that the engine's writer holds.
+  GUIRA_INLINE cursor(state& table, slow_path& holder, held_key<typename Config::sync>& key,
+                      slot& staging) noexcept
       : cursor(table, key.slot, key.is_erased, key.hash) {
-    slow_ = &key;
-    key.holder = &holder;
+    writer_ = &holder;
+    key_ = &key;
+    staging_ = &staging;
   }
 
   cursor(const cursor&) = delete;
@@ -64,10 +58,10 @@ class cursor {
   GUIRA_INLINE mixed_hash hash() const noexcept { return hash_; }  // only if the key was absent
   GUIRA_INLINE state& table() const noexcept { return table_; }
 
-  // These two are for a write to two keys: see writer::key and writer::abandon().
-  GUIRA_INLINE bool is_duplicate() const noexcept { return slow_ != nullptr && slow_->is_duplicate; }
+  // These two are for a write to two keys: see held_key and writer::abandon().
+  GUIRA_INLINE bool is_duplicate() const noexcept { return writer_ != nullptr && key_->is_duplicate; }
   GUIRA_INLINE void abandon_insert() noexcept {
-    if (slow_ != nullptr) slow_->holder->abandon(*slow_);
+    if (writer_ != nullptr) writer_->abandon(*key_);
   }
 
   GUIRA_INLINE const typename Config::entry& entry() const noexcept { return *item_; }
@@ -101,20 +95,20 @@ class cursor {
   // Inserts the entry; there must be no stored one. If that throws, nothing has changed.
   template <class... Args>
   GUIRA_INLINE void emplace_absent(Args&&... args) {
-    if (slow_ != nullptr) {
-      slot_ = static_cast<slot*>(slow_->holder->slot_for(*slow_, &slow_->staging));
+    if (writer_ != nullptr) {
+      slot_ = static_cast<slot*>(writer_->slot_for(*key_, staging_));
     } else if (!Config::optimistic && !std::exchange(counted_, true)) {
       table_.core.counts.count_insert();  // now: after the entry's stores it would wait for their cache miss
     }
     item_ = construct_entry<Config>(*slot_, table_.allocator, std::forward<Args>(args)...);
     if constexpr (Config::keeps_hashes) slot_->set_hash(hash_.bits);
-    if (slow_ != nullptr) {
+    if (writer_ != nullptr) {
       slot_->store(item_);
-      slow_->holder->add(*slow_, slot_);
-      slot_ = static_cast<slot*>(slow_->slot);
+      writer_->add(*key_, slot_);
+      slot_ = static_cast<slot*>(key_->slot);
       if constexpr (!Config::optimistic) item_ = slot_->load();
     } else {
-      home_->state.occupy(index_, hash_);
+      home_->occupy(index_, hash_);
       changed_ = true;
     }
     stored_ = live_ = true;
@@ -159,14 +153,19 @@ class cursor {
   slot* slot_;
   bool& erased_;
   mixed_hash hash_;
-  held* home_ = nullptr;  // for an insert on the fast path, with index_
+  bucket_state* home_ = nullptr;  // for an insert on the fast path, with index_
   unsigned index_ = 0;
-  slow_key<Config>* slow_ = nullptr;
+  slow_path* writer_ = nullptr;  // on the slow path, with the next two
+  held_key<typename Config::sync>* key_ = nullptr;
+  slot* staging_ = nullptr;
   typename slot::handle item_{};
   bool stored_ = slot_ != nullptr;  // the slot contains an entry
   bool live_ = stored_;             // that entry is not marked for erasure
   bool counted_ = false;
   bool changed_ = false;  // item_ may differ from the slot
 };
+
+template <table_config Config>
+using pair_cursor = cursor<Config, 2>;
 
 }  // namespace guira::detail

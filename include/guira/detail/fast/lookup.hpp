@@ -4,8 +4,6 @@
 // taken only once the fingerprint, and the stored hash if there is one, have matched.
 #pragma once
 
-#include <array>
-
 #include <guira/detail/engine/reader.hpp>
 #include <guira/detail/entry/table_state.hpp>
 
@@ -35,11 +33,15 @@ class lookup {
  public:
   GUIRA_INLINE explicit lookup(state& table) noexcept : table_(table), frame_(table.core.gate.try_enter()) {}
 
+  GUIRA_INLINE ~lookup() = default;  // as for shared_bucket
+
   // If the key is there, calls f(key, value), or f(key) in a set, and returns true. `now` was read earlier.
-  template <bool Prefetch = true, class F>
-  GUIRA_INLINE bool run(shape_stamp now, const K& key, mixed_hash hash, F& f) {
+  // A batch gives the key's home in that shape, whose slots it has prefetched.
+  template <class F>
+  GUIRA_INLINE bool run(shape_stamp now, const K& key, mixed_hash hash, F& f,
+                        const bucket<sync>* fetched = nullptr) {
     control_word home = bits::inactive;
-    const answer result = look_at_home<Prefetch>(now, key, hash, home);
+    const answer result = look_at_home(now, key, hash, home, fetched);
     if (result == answer::miss) return false;
     if (GUIRA_RARE(result != answer::hit)) {
       // A separate object, so that the address of this one does not escape and it can stay in registers.
@@ -58,18 +60,17 @@ class lookup {
     return true;
   }
 
-  // The first step, which is all inline. With `maybe_away`, it gives the home's control word. `Prefetch` is
-  // false if the caller has already prefetched the slot.
-  template <bool Prefetch = true>
-  GUIRA_INLINE answer look_at_home(shape_stamp now, const K& key, mixed_hash hash, control_word& control) {
+  // The first step, which is all inline. With `maybe_away`, it gives the home's control word.
+  GUIRA_INLINE answer look_at_home(shape_stamp now, const K& key, mixed_hash hash, control_word& control,
+                                   const bucket<sync>* fetched = nullptr) {
     if (GUIRA_RARE(frame_ == nullptr || !now.is_fast())) return answer::unsure;
-    const snapshot home{now, table_.home_of(now, hash)};
+    const snapshot home{now, fetched != nullptr ? *fetched : table_.home_of(now, hash)};
     if (const unsigned matches = home.state.matching_bytes(hash); matches != 0) {
       if (GUIRA_RARE(Config::optimistic && !home.state.is_unlocked()))
         return answer::unsure;  // else try_share() checks
       // Branch prediction issues this prefetch before the header has arrived, so the two cache misses
       // overlap.
-      if constexpr (Prefetch) home.place.prefetch_slots_for(hash);
+      if (fetched == nullptr) home.place.prefetch_slots_for(hash);
       if (const answer result = examine(home, matches, key, hash); GUIRA_LIKELY(result != answer::miss))
         return result;
     }
@@ -116,7 +117,7 @@ class lookup {
   // `control` is as look_at_home() left it. See reader::look() for the checks that a miss needs.
   GUIRA_NOINLINE bool look_further(shape_stamp now, control_word control, key_parameter<K> key,
                                    mixed_hash hash) {
-    const bucket_state home{&layout_of<Config>, control};
+    const bucket_state home{&layout_of<Config>, control, 0};
     frame_ = table_.core.gate.try_enter();
     if (home.is_unlocked() && frame_ != nullptr) {
       const snapshot host{now, table_.fetch(now, table_.core.buckets.space().second(hash), hash)};
@@ -160,18 +161,22 @@ template <table_config Config, std::invocable<std::size_t> KeyAt, class F>
 std::size_t look_up_batch(table_state<Config>& table, std::size_t count, KeyAt& key_at, F& f) {
   using one_lookup = lookup<Config, std::remove_cvref_t<decltype(key_at(0))>, !Config::passes_copies>;
   constexpr std::size_t group = 32;
-  std::array<mixed_hash, group> hashes;
+  mixed_hash hashes[group];
+  bucket<typename Config::sync> homes[group]{};
+  const auto home_at = [&](std::size_t i) GUIRA_INLINE_LAMBDA {  // with a layout that is known to be constant
+    return bucket<typename Config::sync>{0, homes[i].header, homes[i].slots, &layout_of<Config>};
+  };
   std::size_t hits = 0;
   for (std::size_t start = 0; start < count; start += group) {
     const std::size_t size = std::min(group, count - start);
     const shape_stamp now = table.core.buckets.stamp();
     for (std::size_t i = 0; i < size; ++i) {
       hashes[i] = table.keys.hash_of(key_at(start + i));
-      if (now.is_fast()) prefetch(table.home_of(now, hashes[i]).header);
+      if (now.is_fast()) prefetch((homes[i] = table.home_of(now, hashes[i])).header);
     }
     // Then the first slot whose fingerprint matches, or else the second bucket if the key may be away.
     for (std::size_t i = 0; now.is_fast() && i < size; ++i) {
-      const bucket_snapshot<typename Config::sync> home{now, table.home_of(now, hashes[i])};
+      const bucket_snapshot<typename Config::sync> home{now, home_at(i)};
       if (const unsigned matches = home.state.matches(hashes[i]); matches != 0) {
         home.place.prefetch_slot(lowest_index(matches));
       } else if (home.state.may_be_away(hashes[i])) {
@@ -182,7 +187,8 @@ std::size_t look_up_batch(table_state<Config>& table, std::size_t count, KeyAt& 
     for (std::size_t i = 0; i < size; ++i) {
       auto visit = [&](const auto&... entry) GUIRA_INLINE_LAMBDA { f(start + i, entry...); };
       const auto& key = key_at(start + i);
-      hits += one_lookup(table).template run<false>(now, key, hashes[i], visit) ? 1U : 0U;
+      const auto home = home_at(i);
+      hits += one_lookup(table).run(now, key, hashes[i], visit, &home) ? 1U : 0U;
     }
   }
   return hits;

@@ -91,10 +91,10 @@ class plain_insert {
 
   GUIRA_NOINLINE static bool insert_slowly(state& table, handle entry, mixed_hash hash) {
     slow_write<Config, typename Config::key_type> write(table, Config::key_of(*entry), hash, true);
-    if (write.key.slot != nullptr) return false;
-    void* const empty = write.holder.slot_for(write.key, &write.key.staging);
+    if (write.keys[0].slot != nullptr) return false;
+    void* const empty = write.holder.slot_for(write.keys[0], &write.staging);
     state::slot_at(empty).store(entry);
-    write.holder.add(write.key, empty);
+    write.holder.add(write.keys[0], empty);
     return true;
   }
 };

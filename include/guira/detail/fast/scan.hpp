@@ -1,5 +1,5 @@
-// The kinds of scan that a table offers: the engine's sweep, with an inline loop over the entries of each
-// bucket. Every f returns whether to go on.
+// The kinds of scan that a table offers: the engine's sweep, with an inline path for runs of ordinary
+// buckets. Every f returns whether to go on.
 #pragma once
 
 #include <guira/detail/fast/copying_sweep.hpp>
@@ -33,6 +33,7 @@ template <table_config Config>
 class scanner {
   using sync = typename Config::sync;
   using state = table_state<Config>;
+  using snapshot = bucket_snapshot<sync>;
   using T = typename Config::mapped_type;
 
  public:
@@ -49,7 +50,7 @@ class scanner {
   // Calls f on each entry itself and not on a copy, under a shared lock.
   template <std::predicate<const typename Config::entry&> F>
   static void read_each_in_place(state& table, F& f) {
-    scan<shared_bucket<sync>, 1>(table, on_this_thread{}, [&](slot_group& group) {
+    scan<shared_bucket<sync>, 1>(table, on_this_thread{}, [&](slot_group& group) GUIRA_INLINE_LAMBDA {
       void* const first = group.first;
       for (unsigned left = group.slots; left != 0; left &= left - 1) {
         if (GUIRA_RARE(!f(std::as_const(*state::slot_at(first, lowest_index(left)).load())))) return false;
@@ -62,7 +63,7 @@ class scanner {
   template <std::size_t MostParts, class Run, std::predicate<cursor<Config>&> F>
   static void modify_each(state& table, Run run, F& f) {
     std::atomic<bool> stopped{false};  // by a thread that sweeps another part
-    scan<held_bucket<sync>, MostParts>(table, run, [&](slot_group& group) {
+    scan<held_bucket<sync>, MostParts>(table, run, [&](slot_group& group) GUIRA_INLINE_LAMBDA {
       for (unsigned left = group.slots; left != 0; left &= left - 1) {
         bool erased = false;
         const scope_exit mark([&]() GUIRA_INLINE_LAMBDA { group.erased |= erased ? left & -left : 0; });
@@ -82,37 +83,71 @@ class scanner {
 
   // Prefetches the memory outside the table that a callback is likely to read: boxed entries, or what values
   // that are pointers point to. None of the user's code runs.
-  static void prefetch_pointees(void* first, unsigned slots) noexcept {
-    if (slots == 0) return;
+  GUIRA_INLINE static void prefetch_pointees(state& table, const snapshot& seen) noexcept {
+    read_lock<sync> lock;
+    unsigned slots = seen.state.occupied_slots();
+    if (slots == 0 || !table.core.buckets.try_share(lock, seen)) return;
     // The loop has a fixed length and repeats the last entry, since a variable length would be mispredicted.
     const unsigned last = std::bit_floor(slots);
     GUIRA_UNROLL(12)
     for (unsigned count = 0; count < Config::bucket_slots; ++count, slots &= slots - 1) {
-      const auto entry = state::slot_at(first, lowest_index(slots | last)).load();
+      const auto entry = state::slot_at(seen.place.slots, lowest_index(slots | last)).load();
       if constexpr (Config::boxed) {
         prefetch(entry);
       } else if constexpr (data_pointer<T>) {
         prefetch((*entry).second);
-      } else if constexpr (smart_data_pointer<T>) {
+      } else {
         prefetch(entry->second.get());
       }
     }
   }
 
+  // For buckets that can be locked at once and have no spilled entries. Returns the unit at which it stopped.
+  template <bucket_guard<sync> Guard, std::predicate<slot_group&> Visitor>
+  GUIRA_NOINLINE static position sweep_run(state& table, sweep<typename Config::engine>& whole,
+                                           shape_stamp now, std::size_t part, unit_run run,
+                                           const Visitor& visitor) {
+    // In buckets. A lead must cover a cache miss.
+    constexpr std::size_t slots_lead = 16;
+    constexpr std::size_t pointees_lead = 6;
+    const position step = run[1] - run.first;
+    scan_order::rank rank = scan_order::rank_of(run.first, run.first + run.width);
+    std::size_t done = 0;
+    for (auto place = table.core.buckets.at(run.first, layout_of<Config>); done < run.count;
+         ++done, rank += step, place = place.after()) {
+      if (done + slots_lead < run.count) place.after(slots_lead).prefetch_every_slot();
+      if constexpr (Config::boxed || data_pointer<T> || smart_data_pointer<T>) {
+        if (done + pointees_lead < run.count) prefetch_pointees(table, {now, place.after(pointees_lead)});
+      }
+      const snapshot seen{now, place};
+      Guard guard;
+      if (GUIRA_RARE(seen.state.has_spilled() || !table.core.buckets.try_lock(guard, seen))) break;
+      if (!whole.visit_bucket(guard, seen.state.occupied_slots(), visitor)) break;
+      whole.notes().advance(part, rank);
+    }
+    return done == 0 ? run.first : whole.notes().order.unit_after(run[done - 1]);
+  }
+
   // Only the threads that sweep have frames, since the runner may run other work while it waits for them.
-  template <bucket_guard<sync> Guard, std::size_t MostParts, class Run>
-  static void scan(state& table, Run run, function_ref<bool(slot_group&)> visit) {
+  template <bucket_guard<sync> Guard, std::size_t MostParts, class Run, std::predicate<slot_group&> Visitor>
+  static void scan(state& table, Run run, const Visitor& visitor) {
+    constexpr std::size_t longest_run = 512;  // long, since the first buckets of a run are not prefetched
     const typename state::operations entries(table);
     const call<typename Config::engine> outer{table.core, entries,
                                               table.core.gate.refuse_reentry().through_view};
     if (!is_allocated(outer)) return;
-    constexpr bool has_pointees = Config::boxed || data_pointer<T> || smart_data_pointer<T>;
     scan_progress<sync> progress[MostParts + 1];  // one part may be cut in two where the scan wraps round
-    sweep<typename Config::engine> whole(outer, {&progress[0], MostParts + 1},
-                                         {visit, has_pointees ? &prefetch_pointees : nullptr});
+    sweep<typename Config::engine> whole(outer, {&progress[0], MostParts + 1}, visitor);
     run(whole.notes().parts.count(), [&](std::size_t part) {
       const typename state::slow_call slow(table);
-      whole.template sweep_part<Guard>(slow.in, part);
+      for (auto [unit, end] = whole.units_of(part); unit != end && !whole.is_stopped();) {
+        const shape_stamp now = table.core.buckets.stamp();
+        const unit_run ahead = whole.run_from(unit, end, longest_run, now);
+        const position next = now.is_fast() || slow.in.through_view
+                                  ? sweep_run<Guard>(table, whole, now, part, ahead, visitor)
+                                  : unit;
+        unit = next != unit ? next : whole.template sweep_unit<Guard>(slow.in, part, unit, [] {});
+      }
     });
     run(1, [&](std::size_t /*part*/) {
       for (const typename state::slow_call slow(table); whole.visit_next_pending(slow.in);) {

@@ -13,9 +13,8 @@ enum class intent {
   any,
 };
 
-// One key's home on an inline path: its header as it was read, and then its lock. The calling thread must
-// have a frame until this is destroyed.
-template <table_config Config>
+// One key's home on an inline path: its header as it was read, and then its lock.
+template <table_config Config, std::size_t KeyCount = 1>
 class fast_home {
   using state = table_state<Config>;
 
@@ -51,26 +50,26 @@ class fast_home {
     return false;
   }
 
-  GUIRA_INLINE cursor<Config> on_entry() noexcept {
+  GUIRA_INLINE cursor<Config, KeyCount> on_entry() noexcept {
     void* const entry = held_[index_];
     if (entry == nullptr) unreachable();  // lets the compiler drop the cursor's test
     return {table_, entry, erased_, hash_};
   }
-  GUIRA_INLINE cursor<Config> on_free_slot() noexcept {
+  GUIRA_INLINE cursor<Config, KeyCount> on_free_slot() noexcept {
     index_ = held_.choose_slot(seen_.state.free_slots(), hash_);
     return {table_, held_, index_, erased_, hash_};
   }
 
  private:
   GUIRA_NOINLINE static void after_erase(state& table, mixed_hash hash, bool has_away) noexcept {
-    const typename state::operations entries(table);
-    upkeep<typename Config::engine>({table.core, entries}).after_erase(hash, true, has_away);
+    if (frame_slot* const slot = table.core.gate.try_enter())
+      upkeep(typename state::slow_call(table, {*slot, false}).in).after_erase(hash, true, has_away);
   }
 
   state& table_;
   bucket_snapshot<typename Config::sync> seen_;
   mixed_hash hash_;
-  held_bucket<typename Config::sync> held_;
+  locked_bucket<typename Config::sync> held_;
   unsigned index_ = 0;
   bool erased_ = false;
 };
@@ -92,20 +91,21 @@ struct slow_write {
   GUIRA_NOINLINE slow_write(table_state<Config>& table, const K& wanted, mixed_hash hash, bool may_insert)
       : slow(table),
         test{table, wanted, hash},
-        key(hash, test),
-        holder(slow.in, may_insert ? &table.growth : nullptr, key) {}
+        keys{{hash, test}},
+        holder(slow.in, may_insert ? &table.growth : nullptr, keys) {}
 
   typename table_state<Config>::slow_call slow;
   key_test<Config, K> test;
-  slow_key<Config> key;
+  held_key<typename Config::sync> keys[1];
   writer<typename Config::engine> holder;
+  typename Config::slot staging;
 };
 
 template <class K, table_config Config, std::invocable<cursor<Config>&> F>
 GUIRA_NOINLINE auto write_slowly(table_state<Config>& table, key_parameter<K> key, mixed_hash hash,
                                  bool may_insert, F& f) {
   slow_write<Config, K> write(table, key, hash, may_insert);
-  cursor<Config> at(table, write.key, write.holder);
+  cursor<Config> at(table, write.holder, write.keys[0], write.staging);
   return f(at);
 }
 
@@ -120,10 +120,11 @@ GUIRA_INLINE auto write_key(table_state<Config>& table, const K& key, F& f) {
         now, Intent == intent::change ? table.home_of(now, hash) : table.fetch_home(now, hash)};
     if (const unsigned matches = seen.state.matches(hash); matches != 0) {
       if constexpr (Intent == intent::change) seen.place.prefetch_slots_for(hash);
-      const frame inside = table.core.gate.occupy(slot);
-      if (fast_home home(table, seen, hash); GUIRA_LIKELY(home.try_lock() && home.find(matches, key))) {
-        cursor<Config> at = home.on_entry();
-        return f(at);
+      if (fast_home home(table, seen, hash); GUIRA_LIKELY(home.try_lock())) {
+        if (const frame inside = table.core.gate.occupy(slot); GUIRA_LIKELY(home.find(matches, key))) {
+          cursor<Config> at = home.on_entry();
+          return f(at);
+        }
       }
     } else if constexpr (Intent == intent::change) {
       if (GUIRA_LIKELY(!seen.state.may_be_away(hash) && table.core.buckets.is_unchanged(seen))) {
@@ -134,9 +135,9 @@ GUIRA_INLINE auto write_key(table_state<Config>& table, const K& key, F& f) {
       }
     } else if constexpr (Intent == intent::any) {
       table.prefetch_second_if_crowded(now, hash);
-      const frame inside = table.core.gate.occupy(slot);
       if (fast_home home(table, seen, hash);
           GUIRA_LIKELY(home.takes_new_key(table, seen.state) && home.try_lock())) {
+        const frame inside = table.core.gate.occupy(slot);
         cursor<Config> at = home.on_free_slot();
         return f(at);
       }
@@ -146,24 +147,24 @@ GUIRA_INLINE auto write_key(table_state<Config>& table, const K& key, F& f) {
   return write_slowly<K>(table, key, hash, Intent != intent::change, copy);
 }
 
-template <class A, class B, table_config Config, std::invocable<cursor<Config>&, cursor<Config>&> F>
+template <class A, class B, table_config Config, std::invocable<pair_cursor<Config>&, pair_cursor<Config>&> F>
 GUIRA_NOINLINE auto write_pair_slowly(table_state<Config>& table, key_parameter<A> a, mixed_hash hash_a,
                                       key_parameter<B> b, mixed_hash hash_b, F& f) {
   const typename table_state<Config>::slow_call slow(table);
   const key_test<Config, A> test_a{table, a, hash_a};
   const key_test<Config, B> test_b{table, b, hash_b};
-  slow_key<Config> key_a(hash_a, test_a);
-  slow_key<Config> key_b(hash_b, test_b);
-  key_b.is_duplicate = hash_a == hash_b && table.keys.are_known_equal(a, b);
-  writer holder(slow.in, &table.growth, key_a, &key_b);
-  cursor<Config> on_a(table, key_a, holder);
-  cursor<Config> on_b(table, key_b, holder);
-  return f(on_a, key_b.is_duplicate ? on_a : on_b);
+  held_key<typename Config::sync> keys[] = {{hash_a, test_a}, {hash_b, test_b}};
+  keys[1].is_duplicate = hash_a == hash_b && table.keys.are_known_equal(a, b);
+  writer holder(slow.in, &table.growth, keys);
+  typename Config::slot staging[2];
+  pair_cursor<Config> on_a(table, holder, keys[0], staging[0]);
+  pair_cursor<Config> on_b(table, holder, keys[1], staging[1]);
+  return f(on_a, keys[1].is_duplicate ? on_a : on_b);
 }
 
 // Calls f(cursor&, cursor&) once, with both keys held. Keys that are known to be equal get the same cursor.
 // Inline, one key must be in its home, since the table may have to grow between two inserts.
-template <table_config Config, class A, class B, std::invocable<cursor<Config>&, cursor<Config>&> F>
+template <table_config Config, class A, class B, std::invocable<pair_cursor<Config>&, pair_cursor<Config>&> F>
 GUIRA_INLINE auto write_pair(table_state<Config>& table, const A& a, const B& b, F& f) {
   const mixed_hash hash_a = table.keys.hash_of(a);
   const mixed_hash hash_b = table.keys.hash_of(b);
@@ -173,21 +174,21 @@ GUIRA_INLINE auto write_pair(table_state<Config>& table, const A& a, const B& b,
     const bucket_snapshot<typename Config::sync> seen_a{now, table.fetch_home(now, hash_a)};
     const bucket_snapshot<typename Config::sync> seen_b{now, place_b};
     const auto is_fast_case = [&](bool has_a, bool has_b) GUIRA_INLINE_LAMBDA {
-      return (has_a && has_b) || ((has_a || has_b) && fast_home<Config>::takes_new_key(
+      return (has_a && has_b) || ((has_a || has_b) && fast_home<Config, 2>::takes_new_key(
                                                           table, has_a ? seen_b.state : seen_a.state));
     };
-    const frame inside = table.core.gate.occupy(slot);
-    fast_home home_a(table, seen_a, hash_a);
-    fast_home home_b(table, seen_b, hash_b);
+    fast_home<Config, 2> home_a(table, seen_a, hash_a);
+    fast_home<Config, 2> home_b(table, seen_b, hash_b);
     const unsigned matches_a = seen_a.state.matches(hash_a);
     const unsigned matches_b = seen_b.state.matches(hash_b);
     if (GUIRA_LIKELY(is_fast_case(matches_a != 0, matches_b != 0) && home_a.try_lock() &&
                      home_b.try_lock())) {
+      const frame inside = table.core.gate.occupy(slot);
       const bool has_a = home_a.find(matches_a, a);
       const bool has_b = home_b.find(matches_b, b);
       if (GUIRA_LIKELY(is_fast_case(has_a, has_b))) {
-        cursor<Config> on_a = has_a ? home_a.on_entry() : home_a.on_free_slot();
-        cursor<Config> on_b = has_b ? home_b.on_entry() : home_b.on_free_slot();
+        pair_cursor<Config> on_a = has_a ? home_a.on_entry() : home_a.on_free_slot();
+        pair_cursor<Config> on_b = has_b ? home_b.on_entry() : home_b.on_free_slot();
         return f(on_a, on_b);
       }
     }
