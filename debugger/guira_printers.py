@@ -96,19 +96,19 @@ def spilled_entries(parts: gdb.Value, slots: Slots) -> Iterator[gdb.Value]:
 
 
 def entries(table: gdb.Value) -> Iterator[gdb.Value]:
-    next_child = -load(table["core"]["buckets"]["shape_"]["word_"]) % (2 * FULL_SPAN) // 2
+    next_child = -load(table["buckets"]["shape_"]["word_"]) % (2 * FULL_SPAN) // 2
     if next_child == 0 or size(table) == 0:
         return
     slots = Slots(table)
-    yield from entries_in_buckets(table["core"]["buckets"], next_child, slots)
-    spill_parts = load_pointee(table["core"]["spill"]["parts_"])
+    yield from entries_in_buckets(table["buckets"], next_child, slots)
+    spill_parts = load_pointee(table["spill"]["parts_"])
     if spill_parts is not None:
         yield from spilled_entries(spill_parts, slots)
 
 
 def size(table: gdb.Value) -> int:
-    total = table["core"]["counts"]["total_"]
-    shards = load_pointee(table["core"]["counts"]["owned_"])
+    total = table["counts"]["total_"]
+    shards = load_pointee(table["counts"]["owned_"])
     tallies = [total] if shards is None else [total, *elements(shards, total.type)]
     return sum(load(tally["entries"]) for tally in tallies) & WORD
 

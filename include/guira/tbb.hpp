@@ -72,6 +72,12 @@ struct in_current_arena {
   }
 };
 
+template <map_or_set Map, std::predicate<typename table_in<Map>::cursor&> F>
+void modify_each_in_parallel(const Map& map, F f) {
+  scanner<typename table_in<Map>::config>::template modify_each<256>(access::table_of(map).state(),
+                                                                     in_current_arena{}, f);
+}
+
 // In place of std::ranges::subrange, which Clang 14 cannot compile from libstdc++.
 template <std::forward_iterator Iterator, bool GivesUpElements>
 struct slice {
@@ -96,9 +102,8 @@ void parallel_for_each(const Map& map, F&& f) {
       "guira: parallel_for_each needs a callback that takes (const Key&, const T&), or a set's key");
   if constexpr (detail::takes_entry<F, config>) {
     const auto call = [&](const auto&... parts) { return detail::goes_on(f, parts...); };
-    detail::access::table_of(map).modify_each_in_parallel(
-        detail::in_current_arena{},
-        [&](detail::cursor<config>& entry) { return config::invoke_on(entry.entry(), call); });
+    detail::modify_each_in_parallel(
+        map, [&](detail::cursor<config>& entry) { return config::invoke_on(entry.entry(), call); });
   }
 }
 
@@ -111,14 +116,13 @@ std::size_t parallel_erase_if(Map& map, Predicate&& predicate) {
                 "guira: parallel_erase_if needs a test that takes (const Key&, const T&), or a set's key");
   tbb::combinable<std::size_t> erased([] { return std::size_t{0}; });
   if constexpr (detail::takes_entry<Predicate, config>) {
-    detail::access::table_of(map).modify_each_in_parallel(detail::in_current_arena{},
-                                                          [&](detail::cursor<config>& entry) {
-                                                            if (config::invoke_on(entry.entry(), predicate)) {
-                                                              ++erased.local();
-                                                              entry.erase();
-                                                            }
-                                                            return true;
-                                                          });
+    detail::modify_each_in_parallel(map, [&](detail::cursor<config>& entry) {
+      if (config::invoke_on(entry.entry(), predicate)) {
+        ++erased.local();
+        entry.erase();
+      }
+      return true;
+    });
   }
   return erased.combine(std::plus<>());
 }

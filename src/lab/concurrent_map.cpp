@@ -50,7 +50,8 @@ class key_queue {
 
   void churn(std::size_t replacements) {
     for (; replacements > 0 && size() > 0 && !refused_; --replacements) {
-      table_.template modify<detail::intent::change>(key(popped_++), [](auto& entry) { entry.erase(); });
+      detail::write_key<detail::intent::change>(table_.state(), key(popped_++),
+                                                [](auto& entry) { entry.erase(); });
       fill_to(size() + 1);
     }
   }

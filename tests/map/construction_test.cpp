@@ -30,7 +30,7 @@ static_assert(
     std::is_same_v<pmr::map<int, char>, map<int, char, hash<int>, std::equal_to<>,
                                             std::pmr::polymorphic_allocator<std::pair<const int, char>>>>);
 
-static_assert(options().capacity == 0 && !options().fixed && options().max_load_factor == 0.8 &&
+static_assert(options().capacity == 0 && !options().fixed && options().max_load_factor == 0.75 &&
               !options().seed);
 
 static_assert(std::is_convertible_v<table_full*, std::runtime_error*>);

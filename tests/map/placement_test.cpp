@@ -93,7 +93,7 @@ void expect_one_bucket_a_call(Map& table, u64 first, u64 last, double least_shar
 
 constexpr u64 entries = 50'000;
 
-// At load 0.8, chance alone leaves 5% of the keys no place at home.
+// At load 0.75, chance alone leaves 4% of the keys no place at home.
 constexpr double at_full_load = 0.94;
 
 TEST(HomeFirst, InAMapThatWasReserved) {
@@ -129,7 +129,7 @@ TEST(HomeFirst, AtEveryStageOfGrowth) {
 }
 
 TEST(HomeFirst, AfterShrinking) {
-  logged_map table(growing(8 * entries));
+  logged_map table(options{.capacity = 8 * entries, .max_load_factor = 0.8, .seed = 1});
   add_range(table, 0, 8 * entries);
   drop_range(table, entries, 8 * entries);
   table.shrink_to_fit();

@@ -100,14 +100,14 @@ class cuckoohash_map
     requires std::invocable<F&, T&> || std::invocable<F&, const T&>
   GUIRA_INLINE bool find_fn(const K& key, F f) const {
     if constexpr (detail::only_reads<F, T> || !std::invocable<F&, T&>) {
-      return state_.table.lookup(detail::check_range<Key>(key),
-                                 [&](const Key& /*key*/, const T& value) GUIRA_INLINE_LAMBDA { f(value); });
+      return detail::look_up(state_.table.state(), detail::check_range<Key>(key),
+                             [&](const Key& /*key*/, const T& value) GUIRA_INLINE_LAMBDA { f(value); });
     } else {
-      return state_.table.template modify<detail::intent::change>(detail::check_range<Key>(key),
-                                                                  [&](cursor& entry) GUIRA_INLINE_LAMBDA {
-                                                                    if (entry.found()) f(entry.value());
-                                                                    return entry.found();
-                                                                  });
+      return detail::write_key<detail::intent::change>(state_.table.state(), detail::check_range<Key>(key),
+                                                       [&](cursor& entry) GUIRA_INLINE_LAMBDA {
+                                                         if (entry.found()) f(entry.value());
+                                                         return entry.found();
+                                                       });
     }
   }
 
@@ -238,8 +238,9 @@ class cuckoohash_map
   // Calls f(), and lets it use the table even if this thread holds the table's locked_table.
   template <std::invocable F>
   auto with_own_view(F f) const {
-    if (!state_.table.get_gate().is_viewed_by_this_thread()) return f();
-    const detail::frame admitted = state_.table.admit_owner();
+    if (!state_.table.state().gate.is_viewed_by_this_thread()) return f();
+    const detail::frame admitted =
+        detail::view_lock<typename table_type::config>::admit(state_.table.state(), false);
     return f();
   }
 

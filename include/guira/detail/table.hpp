@@ -59,7 +59,6 @@
 //     bucket held, so a write through the view may lock buckets in any order.
 #pragma once
 
-#include <guira/detail/entry/view_lock.hpp>
 #include <guira/detail/fast/lookup.hpp>
 #include <guira/detail/fast/plain_insert.hpp>
 #include <guira/detail/fast/scan.hpp>
@@ -72,11 +71,8 @@ class table {
  public:
   using config = detail::config<Key, T, Hash, KeyEqual, Allocator, Tuning>;
   using cursor = detail::cursor<config>;
-  using view_lock = detail::view_lock<config>;
-  using slot_iterator = detail::slot_iterator<typename config::engine>;
 
  private:
-  using sync = typename Tuning::sync;
   using entry = typename config::entry;
   using slow_call = typename table_state<config>::slow_call;
   using allocator_type = typename config::allocator_type;
@@ -121,7 +117,7 @@ class table {
   table& operator=(const table& other) {
     constexpr bool propagate = allocator_traits::propagate_on_container_copy_assignment::value;
     if (this == &other) return *this;
-    get_gate().refuse_if_in_use();  // here, where the exception can reach the caller
+    state_.gate.refuse_if_in_use();  // here, where the exception can reach the caller
     table(other, (propagate ? other : *this).state_.allocator).template swap_with<propagate>(*this);
     return *this;
   }
@@ -143,43 +139,6 @@ class table {
 
   void swap(table& other) noexcept { swap_with<allocator_traits::propagate_on_container_swap::value>(other); }
 
-  // If the key is present, calls f(key, value), or f(key) in a set, and returns true. f runs under a shared
-  // lock, unless it is an internal_callback and the entry is optimistic.
-  template <class K, class F>
-  GUIRA_INLINE bool lookup(const K& key, F&& f) const {
-    constexpr bool takes_copy = config::optimistic && is_internal_callback<std::remove_cvref_t<F>>;
-    const mixed_hash hash = state_.keys.hash_of(key);
-    return detail::lookup<config, K, !takes_copy>(state_).run(state_.core.buckets.stamp(), key, hash, f);
-  }
-
-  // Only the inline step of a lookup, on an optimistic entry. On a hit, calls f(entry).
-  template <class K, std::invocable<const entry&> F>
-  GUIRA_INLINE answer lookup_at_home(const K& key, F f) const {
-    detail::lookup<config, K, false> found(state_);
-    control_word unused = 0;
-    const answer result =
-        found.look_at_home(state_.core.buckets.stamp(), key, state_.keys.hash_of(key), unused);
-    if (result == answer::hit) f(found.entry());
-    return result;
-  }
-
-  // See look_up_batch(), write_key() and write_pair().
-  template <std::invocable<std::size_t> KeyAt, class F>
-  std::size_t lookup_batch(std::size_t count, KeyAt&& key_at, F&& f) const {
-    get_gate().refuse_reentry();
-    return look_up_batch(state_, count, key_at, f);
-  }
-
-  template <intent Intent = intent::any, class K, std::invocable<cursor&> F>
-  GUIRA_INLINE auto modify(const K& key, F&& f) {
-    return write_key<Intent>(state_, key, f);
-  }
-
-  template <class A, class B, std::invocable<pair_cursor<config>&, pair_cursor<config>&> F>
-  GUIRA_INLINE auto modify_pair(const A& a, const B& b, F&& f) {
-    return write_pair(state_, a, b, f);
-  }
-
   // Constructs an entry from these arguments if the key is absent. Returns whether it inserted one.
   template <class K, class... Args>
   GUIRA_INLINE bool insert(K&& key, Args&&... args) {
@@ -191,18 +150,14 @@ class table {
                                        construct_entry<config>(unused, state_.allocator, std::forward<K>(key),
                                                                std::forward<Args>(args)...));
     } else {
-      return modify(key, [&](cursor& place) GUIRA_INLINE_LAMBDA {
-        if (place.found()) return false;
-        place.emplace_absent(std::forward<K>(key), std::forward<Args>(args)...);
-        return true;
-      });
+      return emplace(std::forward<K>(key), std::forward<Args>(args)...);
     }
   }
 
   // Prefetches the memory that a call on this key will most likely need.
   template <class K>
   void prefetch(const K& key) const {
-    const shape_stamp now = state_.core.buckets.stamp();
+    const shape_stamp now = state_.buckets.stamp();
     if (now.is_fast()) detail::prefetch(state_.fetch_home(now, state_.keys.hash_of(key)).header);
   }
 
@@ -215,11 +170,6 @@ class table {
   template <std::predicate<cursor&> F>
   void modify_each(F&& f) {
     scanner<config>::template modify_each<1>(state_, on_this_thread{}, f);
-  }
-
-  template <class Run, std::predicate<cursor&> F>
-  void modify_each_in_parallel(Run run, F&& f) const {
-    scanner<config>::template modify_each<256>(state_, run, f);
   }
 
   void clear() {
@@ -247,13 +197,13 @@ class table {
   void shrink_to_fit() { state_.growth.shrink(slow_call(state_).in); }
 
   // Unlike the calls after it, entry_count() may be made from a callback, and does not wait for a view.
-  std::size_t entry_count() const noexcept { return state_.core.counts.size(); }
-  std::size_t size() const { return admitted().core.counts.size(); }
+  std::size_t entry_count() const noexcept { return state_.counts.size(); }
+  std::size_t size() const { return admitted().counts.size(); }
   std::size_t capacity() const { return admitted().growth.capacity_or_size(); }
   std::size_t slot_count() const { return admitted().growth.bucket_count() * config::bucket_slots; }
 
   std::size_t memory_usage() const {
-    const auto& core = admitted().core;
+    const auto& core = admitted();
     const auto paused = state_.growth.pause();
     return core.buckets.bytes_held() + core.counts.bytes_held() +
            core.spill.bytes_held(core.buckets.layout()) + core.scans.note_bytes() +
@@ -261,8 +211,8 @@ class table {
   }
 
   statistics stats() const {
-    statistics result{.displacements = admitted().core.counts.displacements()};
-    state_.core.spill.report(result);
+    statistics result{.displacements = admitted().counts.displacements()};
+    state_.spill.report(result);
     state_.growth.report(result);
     return result;
   }
@@ -271,36 +221,29 @@ class table {
   const KeyEqual& key_eq() const noexcept { return state_.keys.equal(); }
   Allocator get_allocator() const noexcept { return Allocator(state_.allocator); }
 
-  // For the cache and the libcuckoo interface, which use the gate or the readers' cache lines directly.
-  gate<sync>& get_gate() const noexcept { return state_.core.gate; }
-  visible_readers<sync>& reader_lines() const noexcept { return state_.core.buckets.readers(); }
-
-  // While the result lives, a thread may call the table only with a frame from its admit(). The view's owner
-  // can get one from admit_owner() where it does not have the view at hand.
-  view_lock lock_all() const { return view_lock(state_); }
-  frame admit_owner() const { return view_lock::admit(state_, false); }
-
-  // These three are only for the holder of lock_all().
-  slot_iterator end() const noexcept { return slot_iterator(state_.core); }
-  slot_iterator begin() const noexcept { return end().at_first(); }
-
-  template <class K>
-  slot_iterator position_of(const K& key) const {
-    const slow_write<config, K> write(state_, key, state_.keys.hash_of(key), false);
-    const held_key<sync>& found = write.keys[0];
-    return found.host != nullptr ? end().at(found.host->start, found.index) : end().at(found.spilled);
-  }
+  // For views, the cache, the parallel calls and the libcuckoo interface.
+  GUIRA_INLINE table_state<config>& state() const noexcept { return state_; }
 
  private:
   struct empty_like {};
 
   table(empty_like /*unused*/, const table& other, const allocator_type& allocator)
       : state_({other.state_.growth.sizes().load, config::bucket_slots, false}, other.state_.keys, allocator,
-               other.state_.core.module) {}
+               other.state_.module) {}
+
+  // Not forced inline: each level of that makes the compiler optimise the whole write once more.
+  template <class K, class... Args>
+  bool emplace(K&& key, Args&&... args) {
+    return write_key(state_, key, [&](cursor& place) GUIRA_INLINE_LAMBDA {
+      if (place.found()) return false;
+      place.emplace_absent(std::forward<K>(key), std::forward<Args>(args)...);
+      return true;
+    });
+  }
 
   const table_state<config>& admitted() const {
-    if (get_gate().refuse_reentry().through_view) return state_;
-    while (get_gate().is_closed()) get_gate().wait_for_view();
+    if (state_.gate.refuse_reentry().through_view) return state_;
+    while (state_.gate.is_closed()) state_.gate.wait_for_view();
     return state_;
   }
 
@@ -316,13 +259,13 @@ class table {
   }
 
   void finish_filling() noexcept {
-    if (state_.growth.sizes().fixed) state_.core.spill.forbid_overflow();
+    if (state_.growth.sizes().fixed) state_.spill.forbid_overflow();
   }
 
   // Calls make(cursor&, key, value), or make(cursor&, key) in a set, if the key is absent.
   template <class Make>
   void insert_like(const entry& original, Make make) {
-    modify(config::key_of(original), [&](cursor& to) {
+    write_key(state_, config::key_of(original), [&](cursor& to) {
       const auto make_from = [&](const auto&... parts) { make(to, parts...); };
       if (!to.found()) config::invoke_on(original, make_from);
     });
@@ -344,7 +287,7 @@ class table {
   // Swaps everything but the key functions and the allocator. No other thread may be using either table.
   // Where that is known to be false, this ends the program.
   void swap_contents(table& other) noexcept {
-    state_.core.swap(other.state_.core);
+    state_.swap(other.state_);
     state_.growth.swap(other.state_.growth);
   }
 

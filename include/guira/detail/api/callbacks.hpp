@@ -1,10 +1,7 @@
 // What a callback does with its arguments and its result, as far as its type shows.
 #pragma once
 
-#include <concepts>
 #include <functional>
-#include <type_traits>
-#include <utility>
 
 #include <guira/detail/platform/compiler.hpp>
 

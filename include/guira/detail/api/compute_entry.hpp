@@ -1,11 +1,8 @@
 // What compute() hands to its callback.
 #pragma once
 
-#include <concepts>
 #include <memory>
 #include <stdexcept>
-#include <type_traits>
-#include <utility>
 
 #include <guira/detail/api/kept_key.hpp>
 #include <guira/detail/fast/cursor.hpp>

@@ -2,12 +2,10 @@
 // lock_all() returns. Both inherit them from Calls, which is map_calls or set_calls.
 #pragma once
 
-#include <cstddef>
 #include <iterator>
-#include <type_traits>
-#include <utility>
 
 #include <guira/detail/api/table_calls.hpp>
+#include <guira/detail/api/view_lock.hpp>
 
 namespace guira::detail {
 
@@ -44,7 +42,7 @@ struct viewed {
   admitted<const Table> operator->() const { return {lock.admit(), table}; }
 
   Table* table;
-  typename Table::view_lock lock = table->lock_all();
+  view_lock<typename Table::config> lock{table->state()};
 };
 
 // What lock_all() returns. While it lives, the table can be used only through the view. Several threads
@@ -58,8 +56,8 @@ class view : public Calls<viewed<Table>> {
   explicit view(Table& table) : Calls<viewed<Table>>(std::in_place, [&] { return viewed<Table>{&table}; }) {}
 
   // An insert or a change of capacity invalidates all iterators, and an erase those to the erased entry.
-  [[nodiscard]] iterator begin() const noexcept { return iterator(this->table_.table->begin()); }
-  [[nodiscard]] iterator end() const noexcept { return iterator(this->table_.table->end()); }
+  [[nodiscard]] iterator begin() const noexcept { return iterator(this->table_.lock.end().at_first()); }
+  [[nodiscard]] iterator end() const noexcept { return iterator(this->table_.lock.end()); }
   [[nodiscard]] iterator cbegin() const noexcept { return begin(); }
   [[nodiscard]] iterator cend() const noexcept { return end(); }
 };

@@ -3,13 +3,9 @@
 #pragma once
 
 #include <array>
-#include <concepts>
-#include <cstddef>
 #include <optional>
 #include <stdexcept>
 #include <string>
-#include <type_traits>
-#include <utility>
 #include <vector>
 
 #include <guira/detail/api/key_argument.hpp>

@@ -1,10 +1,7 @@
 // What a caller may pass for a key.
 #pragma once
 
-#include <concepts>
 #include <string_view>
-#include <type_traits>
-#include <utility>
 
 #include <guira/detail/entry/config.hpp>
 

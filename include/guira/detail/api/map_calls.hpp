@@ -1,11 +1,7 @@
 #pragma once
 
-#include <concepts>
-#include <cstddef>
 #include <initializer_list>
 #include <optional>
-#include <type_traits>
-#include <utility>
 
 #include <guira/detail/api/compute_entry.hpp>
 #include <guira/detail/api/container.hpp>
@@ -40,9 +36,9 @@ class map_calls : public table_calls<Access> {
       const auto copy = [&](const Key& /*key*/, const T& value)
                             GUIRA_INLINE_LAMBDA { result.emplace(value); };
       if constexpr (std::is_trivially_copy_constructible_v<T>) {
-        table_->lookup(as_key<config>(key), internal_callback{copy});
+        look_up(table_->state(), as_key<config>(key), internal_callback{copy});
       } else {
-        table_->lookup(as_key<config>(key), copy);
+        look_up(table_->state(), as_key<config>(key), copy);
       }
       return result;
     } else {
@@ -55,9 +51,10 @@ class map_calls : public table_calls<Access> {
   template <class K = Key, class F>
   GUIRA_INLINE bool visit(const K& key, F&& f) const {
     static_assert(std::invocable<F&, const T&>, "guira: visit needs a callback that takes (const T&)");
-    return table_->lookup(as_key<config>(key), [&](const Key& /*key*/, const T& value) GUIRA_INLINE_LAMBDA {
-      if constexpr (std::invocable<F&, const T&>) static_cast<void>(f(value));
-    });
+    return look_up(table_->state(), as_key<config>(key),
+                   [&](const Key& /*key*/, const T& value) GUIRA_INLINE_LAMBDA {
+                     if constexpr (std::invocable<F&, const T&>) static_cast<void>(f(value));
+                   });
   }
 
   // These three return whether the key was new. The first two leave their arguments untouched if it was not.
@@ -85,7 +82,9 @@ class map_calls : public table_calls<Access> {
         present.replace_value(std::forward<V>(value));
       }
     };
-    return emplace_or<intent::any>(std::forward<K>(key), assign, std::forward<V>(value));
+    auto&& wanted = as_key<config>(std::forward<K>(key));
+    return write_key(table_->state(), wanted,
+                     emplace_or(assign, std::forward<decltype(wanted)>(wanted), std::forward<V>(value)));
   }
 
   // Calls f(T&) if the key is present, and returns whether it was.
@@ -95,13 +94,13 @@ class map_calls : public table_calls<Access> {
     static_assert(!loses_writes<F, T, T&>,
                   "guira: update's callback would change only a copy. Take (T&) and assign to it, or use "
                   "visit to read");
-    return table_->template modify<intent::change>(as_key<config>(key),
-                                                   [&](cursor& entry) GUIRA_INLINE_LAMBDA {
-                                                     if constexpr (std::invocable<F&, T&>) {
-                                                       if (entry.found()) static_cast<void>(f(entry.value()));
-                                                     }
-                                                     return entry.found();
-                                                   });
+    return write_key<intent::change>(table_->state(), as_key<config>(key),
+                                     [&](cursor& entry) GUIRA_INLINE_LAMBDA {
+                                       if constexpr (std::invocable<F&, T&>) {
+                                         if (entry.found()) static_cast<void>(f(entry.value()));
+                                       }
+                                       return entry.found();
+                                     });
   }
 
   // Calls f(T&) if the key is present, and otherwise inserts T(args...). Returns whether the key was new.
@@ -113,7 +112,10 @@ class map_calls : public table_calls<Access> {
     const auto change = [&](cursor& present) GUIRA_INLINE_LAMBDA {
       if constexpr (std::invocable<F&, T&>) static_cast<void>(f(present.value()));
     };
-    return emplace_or<intent::mostly_change>(std::forward<K>(key), change, std::forward<Args>(args)...);
+    auto&& wanted = as_key<config>(std::forward<K>(key));
+    return write_key<intent::mostly_change>(
+        table_->state(), wanted,
+        emplace_or(change, std::forward<decltype(wanted)>(wanted), std::forward<Args>(args)...));
   }
 
   // Returns a copy of the value, after inserting make() if the key is absent. If several threads race to
@@ -128,7 +130,7 @@ class map_calls : public table_calls<Access> {
     if constexpr (std::is_copy_constructible_v<T> && makes_value) {
       auto&& wanted = as_key<config>(std::forward<K>(key));
       if (std::optional<T> present = find(wanted)) return *std::move(present);
-      return table_->modify(wanted, [&](cursor& entry) GUIRA_INLINE_LAMBDA -> T {
+      return write_key(table_->state(), wanted, [&](cursor& entry) GUIRA_INLINE_LAMBDA -> T {
         if (!entry.found()) {
           kept_key<config, decltype(wanted)> kept(wanted, entry);
           auto&& made = make();
@@ -148,7 +150,7 @@ class map_calls : public table_calls<Access> {
     using entry = compute_entry<single_place<config, decltype(wanted)>>;
     static_assert(std::invocable<F&, entry&>, "guira: compute needs a callback that takes (auto& entry)");
     if constexpr (std::invocable<F&, entry&>) {
-      return table_->modify(wanted, [&](cursor& held) GUIRA_INLINE_LAMBDA {
+      return write_key(table_->state(), wanted, [&](cursor& held) GUIRA_INLINE_LAMBDA {
         kept_key<config, decltype(wanted)> kept(wanted, held);
         entry place({held, kept});
         return f(place);
@@ -166,14 +168,14 @@ class map_calls : public table_calls<Access> {
     static_assert(std::invocable<F&, entry&, entry&>,
                   "guira: compute on two keys needs a callback that takes (auto& entry_a, auto& entry_b)");
     if constexpr (std::invocable<F&, entry&, entry&>) {
-      return table_->modify_pair(
-          key_a, key_b, [&](pair_cursor<config>& held_a, pair_cursor<config>& held_b) GUIRA_INLINE_LAMBDA {
-            kept_key<config, decltype(key_a)> kept_a(key_a, held_a);
-            kept_key<config, decltype(key_b)> kept_b(key_b, held_b);
-            entry entry_a({held_a, held_b, kept_a, kept_b, true});
-            entry entry_b({held_b, held_a, kept_a, kept_b, false});
-            return f(entry_a, &held_b == &held_a ? entry_a : entry_b);
-          });
+      return write_pair(table_->state(), key_a, key_b,
+                        [&](pair_cursor<config>& held_a, pair_cursor<config>& held_b) GUIRA_INLINE_LAMBDA {
+                          kept_key<config, decltype(key_a)> kept_a(key_a, held_a);
+                          kept_key<config, decltype(key_b)> kept_b(key_b, held_b);
+                          entry entry_a({held_a, held_b, kept_a, kept_b, true});
+                          entry entry_b({held_b, held_a, kept_a, kept_b, false});
+                          return f(entry_a, &held_b == &held_a ? entry_a : entry_b);
+                        });
     }
   }
 
@@ -181,15 +183,14 @@ class map_calls : public table_calls<Access> {
   template <class K = Key, class Predicate>
   bool erase_if(const K& key, Predicate&& predicate) {
     static_assert(std::predicate<Predicate&, const T&>, "guira: erase_if needs a test that takes (const T&)");
-    return table_->template modify<intent::change>(as_key<config>(key),
-                                                   [&](cursor& entry) GUIRA_INLINE_LAMBDA {
-                                                     if constexpr (std::predicate<Predicate&, const T&>) {
-                                                       if (!entry.found() || !predicate(entry.entry().second))
-                                                         return false;
-                                                     }
-                                                     entry.erase();
-                                                     return true;
-                                                   });
+    return write_key<intent::change>(table_->state(), as_key<config>(key),
+                                     [&](cursor& entry) GUIRA_INLINE_LAMBDA {
+                                       if constexpr (std::predicate<Predicate&, const T&>) {
+                                         if (!entry.found() || !predicate(entry.entry().second)) return false;
+                                       }
+                                       entry.erase();
+                                       return true;
+                                     });
   }
 
   // Erases the key and moves its value out.
@@ -198,7 +199,7 @@ class map_calls : public table_calls<Access> {
     static_assert(std::is_move_constructible_v<T>, "guira: extract moves the value out, and T cannot move");
     std::optional<T> result;
     if constexpr (std::is_move_constructible_v<T>) {
-      table_->template modify<intent::change>(as_key<config>(key), [&](cursor& entry) GUIRA_INLINE_LAMBDA {
+      write_key<intent::change>(table_->state(), as_key<config>(key), [&](cursor& entry) GUIRA_INLINE_LAMBDA {
         if (entry.found()) move_out(entry.value(), result);
         entry.erase();
       });
@@ -284,20 +285,16 @@ class map_calls : public table_calls<Access> {
     }
   }
 
-  template <intent Intent, class K, std::invocable<cursor&> IfPresent, class... Args>
-  GUIRA_INLINE bool emplace_or(K&& key, IfPresent if_present, Args&&... args) {
+  // The callback of a write that inserts T(args...) if the key is absent, and returns whether it did.
+  template <std::invocable<cursor&> IfPresent, class K, class... Args>
+  GUIRA_INLINE static auto emplace_or(IfPresent if_present, K&& key, Args&&... args) {
     static_assert(builds_value<Args...>, "guira: the value cannot be constructed from these arguments");
-    auto&& wanted = as_key<config>(std::forward<K>(key));
-    return table_->template modify<Intent>(wanted, [&](cursor& entry) GUIRA_INLINE_LAMBDA {
-      if (entry.found()) {
-        if_present(entry);
-        return false;
-      }
-      if constexpr (builds_value<Args...>) {
-        entry.emplace_absent(std::forward<decltype(wanted)>(wanted), std::forward<Args>(args)...);
-      }
+    return [&, if_present](cursor& entry) GUIRA_INLINE_LAMBDA {
+      if (entry.found()) return if_present(entry), false;
+      if constexpr (builds_value<Args...>)
+        entry.emplace_absent(std::forward<K>(key), std::forward<Args>(args)...);
       return true;
-    });
+    };
   }
 };
 

@@ -3,11 +3,7 @@
 // Access (see container.hpp), and so share the code of every call.
 #pragma once
 
-#include <concepts>
-#include <cstddef>
 #include <iterator>
-#include <type_traits>
-#include <utility>
 
 #include <guira/detail/api/callbacks.hpp>
 #include <guira/detail/api/key_argument.hpp>
@@ -67,18 +63,18 @@ class table_calls {
 
   template <class K = key_type>
   [[nodiscard]] GUIRA_INLINE bool contains(const K& key) const {
-    return table_->lookup(as_key<config>(key), internal_callback{[](const auto&... /*entry*/) {}});
+    return look_up(table_->state(), as_key<config>(key), internal_callback{[](const auto&... /*entry*/) {}});
   }
 
   // Returns whether the key was there.
   template <class K = key_type>
   bool erase(const K& key) {
-    return table_->template modify<intent::change>(as_key<config>(key),
-                                                   [](cursor& entry) GUIRA_INLINE_LAMBDA {
-                                                     const bool found = entry.found();
-                                                     entry.erase();
-                                                     return found;
-                                                   });
+    return write_key<intent::change>(table_->state(), as_key<config>(key),
+                                     [](cursor& entry) GUIRA_INLINE_LAMBDA {
+                                       const bool found = entry.found();
+                                       entry.erase();
+                                       return found;
+                                     });
   }
 
   // Keeps the capacity.
@@ -147,7 +143,7 @@ class table_calls {
         return key_type(as_key<config>(std::move(key)));
       }
     };
-    return table_->lookup_batch(length_of(keys), key_at, f);
+    return look_up_batch(table_->state(), length_of(keys), key_at, f);
   }
 
   // Passes each element to insert(), and prefetches for the keys a few elements ahead. The elements are moved

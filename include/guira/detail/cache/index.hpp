@@ -152,8 +152,8 @@ class cache_index {
         table_(table_options, {}, {equal}, {}) {}
 
   // The table's gate refuses re-entry into the cache too.
-  gate<sync>& get_gate() const noexcept { return table_.get_gate(); }
-  visible_readers<sync>& reader_lines() const noexcept { return table_.reader_lines(); }
+  gate<sync>& get_gate() const noexcept { return table_.state().gate; }
+  visible_readers<sync>& reader_lines() const noexcept { return table_.state().buckets.readers(); }
 
   template <class K>
   GUIRA_INLINE key_query<K> query_for(const K& key) const {
@@ -172,9 +172,18 @@ class cache_index {
   template <class K>
   GUIRA_INLINE bool try_find(key_query<K> query, hazard& guard, Node*& found) const {
     guard.begin_lookup();
-    const answer seen =
-        table_.lookup_at_home(candidate_query{query.hash}, [&](pointer stored) { found = stored.node; });
-    if (seen != answer::hit) return seen == answer::miss;
+    auto& table = table_.state();
+    const candidate_query wanted{query.hash};
+    const mixed_hash hash = table.keys.hash_of(wanted);
+    lookup<typename table_type::config, false> first(table, table.gate.try_enter());
+    const shape_stamp now = table.buckets.stamp();
+    if (GUIRA_RARE(first.slot == nullptr || !now.is_fast())) return false;
+    const bucket_snapshot<sync> home{now, table.home_of(now, hash)};
+    const unsigned candidates = home.state.matching_bytes(hash);
+    if (candidates == 0) return !home.state.may_be_away(hash) && table.buckets.is_unchanged(home);
+    home.place.prefetch_slots_for(hash);
+    if (first.examine(home, candidates, wanted, hash) != answer::hit) return false;
+    found = (*first.item).node;
     return guard.try_protect(found) && found->hash() == query.hash && matches(found->key, query);
   }
 
@@ -185,8 +194,8 @@ class cache_index {
       Node* found = nullptr;
       bool stale = false;
       guard.begin_lookup();
-      table_.lookup(guarded_query<K, hazard>{{query.hash, query.key}, guard, stale},
-                    internal_callback{[&](pointer stored) { found = stored.node; }});
+      look_up(table_.state(), guarded_query<K, hazard>{{query.hash, query.key}, guard, stale},
+              internal_callback{[&](pointer stored) { found = stored.node; }});
       if (!stale) [[likely]] {
         return found;
       }
@@ -196,23 +205,24 @@ class cache_index {
   // Calls f with the key's bucket locked, whether the key is there or not.
   template <class K, std::invocable<key_cursor> F>
   GUIRA_INLINE auto modify(const key_query<K>& query, F f) {
-    return table_.modify(query, [f](auto& at) GUIRA_INLINE_LAMBDA { return f(key_cursor(at)); });
+    return write_key(table_.state(), query, [f](auto& at) GUIRA_INLINE_LAMBDA { return f(key_cursor(at)); });
   }
 
   // If the node is still in the index, calls f with its bucket locked. Returns whether it called f.
   template <std::invocable<key_cursor> F>
   GUIRA_INLINE bool modify_if_present(const cache_node<sync>& wanted, F f) {
-    return table_.template modify<intent::change>(query_for_node(wanted), [f](auto& at) GUIRA_INLINE_LAMBDA {
-      if (!at.found()) return false;
-      f(key_cursor(at));
-      return true;
-    });
+    return write_key<intent::change>(table_.state(), query_for_node(wanted),
+                                     [f](auto& at) GUIRA_INLINE_LAMBDA {
+                                       if (!at.found()) return false;
+                                       f(key_cursor(at));
+                                       return true;
+                                     });
   }
 
   // The same under a shared lock. The caller protects the node.
   template <std::invocable F>
   GUIRA_INLINE bool read_if_present(const cache_node<sync>& wanted, F f) const {
-    return table_.lookup(query_for_node(wanted), [&](pointer /*stored*/) { f(); });
+    return look_up(table_.state(), query_for_node(wanted), [&](pointer /*stored*/) { f(); });
   }
 
   // In read_each() and modify_each(), f runs with the node's bucket locked. In read_each(), f returns whether

@@ -114,7 +114,8 @@ class entry_loader {
     template <input_archive Archive>
     void CEREAL_LOAD_FUNCTION_NAME(Archive& archive) {
       loader.with_key(archive, "key", [&](Key& key) {
-        filled.modify(key, [&](typename Table::cursor& entry) { loader.load_value(archive, entry, key); });
+        write_key(filled.state(), key,
+                  [&](typename Table::cursor& entry) { loader.load_value(archive, entry, key); });
       });
     }
 

@@ -149,7 +149,7 @@ class compat_calls {
   GUIRA_INLINE auto emplace_then(K&& key, F f, Args&&... args) {
     [[maybe_unused]] const auto admitted = self().admit();
     auto&& wanted = check_range<key_type>(std::forward<K>(key));
-    return table().template modify<Intent>(wanted, [&](cursor& entry) GUIRA_INLINE_LAMBDA {
+    return write_key<Intent>(table().state(), wanted, [&](cursor& entry) GUIRA_INLINE_LAMBDA {
       const bool absent = !entry.found();
       if (absent) {
         // size() reads counters that other threads write, so it is skipped if there is no limit.
@@ -165,12 +165,12 @@ class compat_calls {
   template <class K, class F>
   bool change_or_erase(const K& key, F&& f) {
     [[maybe_unused]] const auto admitted = self().admit();
-    return table().template modify<intent::change>(check_range<key_type>(key),
-                                                   [&](cursor& entry) GUIRA_INLINE_LAMBDA {
-                                                     if (!entry.found()) return false;
-                                                     if (f(entry.value())) entry.erase();
-                                                     return true;
-                                                   });
+    return write_key<intent::change>(table().state(), check_range<key_type>(key),
+                                     [&](cursor& entry) GUIRA_INLINE_LAMBDA {
+                                       if (!entry.found()) return false;
+                                       if (f(entry.value())) entry.erase();
+                                       return true;
+                                     });
   }
 
   static size_type hashpower_for(size_type entries) noexcept {

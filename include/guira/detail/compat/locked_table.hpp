@@ -13,6 +13,7 @@
 #include <utility>
 #include <vector>
 
+#include <guira/detail/api/view_lock.hpp>
 #include <guira/detail/compat/calls.hpp>
 #include <guira/detail/platform/exceptions.hpp>
 
@@ -32,16 +33,16 @@ class locked_table : public compat_calls<locked_table<State>, State> {
   using iterator = detail::iterator<config, std::pair<const Key, T>>;
   using const_iterator = detail::iterator<config, const std::pair<const Key, T>>;
 
-  explicit locked_table(State& state) : state_(&state), lock_(state.table.lock_all()) {}
+  explicit locked_table(State& state) : state_(&state), lock_(state.table.state()) {}
 
   // After unlock() or a move, every other call throws std::logic_error.
   bool is_active() const noexcept { return static_cast<bool>(lock_); }
   void unlock() noexcept { lock_ = {}; }
 
-  iterator begin() { return iterator(table().begin()); }
-  iterator end() { return iterator(table().end()); }
-  const_iterator begin() const { return const_iterator(table().begin()); }
-  const_iterator end() const { return const_iterator(table().end()); }
+  iterator begin() { return iterator(past_last().at_first()); }
+  iterator end() { return iterator(past_last()); }
+  const_iterator begin() const { return const_iterator(past_last().at_first()); }
+  const_iterator end() const { return const_iterator(past_last()); }
   const_iterator cbegin() const { return begin(); }
   const_iterator cend() const { return end(); }
 
@@ -159,10 +160,18 @@ class locked_table : public compat_calls<locked_table<State>, State> {
     return lock_.admit();
   }
 
+  auto past_last() const { return slot_iterator(table().state()); }
+
   template <class K>
-  auto position_of(const K& key) const {
+  auto position_of(const K& argument) const {
     const auto admitted = admit();
-    return table().position_of(check_range<Key>(key));
+    const auto& key = check_range<Key>(argument);
+    table_state<config>& all = table().state();
+    const slow_write<config, std::remove_cvref_t<decltype(key)>> write(all, key, all.keys.hash_of(key),
+                                                                       false);
+    const auto& found = write.keys[0];
+    return found.host != nullptr ? past_last().at(found.host->start, found.index)
+                                 : past_last().at(found.spilled);
   }
 
   template <std::forward_iterator Iterator>
@@ -211,7 +220,7 @@ class locked_table : public compat_calls<locked_table<State>, State> {
   }
 
   State* state_;
-  typename State::table_type::view_lock lock_;
+  view_lock<config> lock_;
 };
 
 }  // namespace guira::detail

@@ -70,13 +70,13 @@ struct mixed_hash {
 GUIRA_INLINE constexpr position lowest_bit(position value) noexcept { return value & -value; }
 
 // The bucket that a child was split from.
-constexpr position parent_of(position child) noexcept { return child - lowest_bit(child); }
+GUIRA_INLINE constexpr position parent_of(position child) noexcept { return child - lowest_bit(child); }
 
 // Which buckets a table has.
 class shape {
  public:
   constexpr shape() noexcept = default;
-  constexpr explicit shape(position next_child) noexcept : next_child_(next_child) {}
+  GUIRA_INLINE constexpr explicit shape(position next_child) noexcept : next_child_(next_child) {}
 
   // The shape with `count` buckets, which must be at least one. Its next child is bucket number `count`.
   GUIRA_NOINLINE static constexpr shape with_count(std::uint64_t count, position span) noexcept {

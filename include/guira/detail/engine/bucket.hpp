@@ -54,8 +54,8 @@ struct bucket {
   GUIRA_INLINE void prefetch_slots_if_narrow() const noexcept {
     if (!layout->is_narrow) return;
     prefetch(slots);
-    prefetch(slots + std::min(layout->prefetched, cache_line));
-    prefetch(slots + layout->prefetched);
+    prefetch(slots + layout->second_prefetch);
+    prefetch(slots + layout->third_prefetch);
   }
 
   // Prefetches the start of each slot, or each cache line if slots are smaller than a line.
@@ -104,13 +104,14 @@ class locked_bucket : public bucket<Sync> {
 
   // This must not be empty.
   GUIRA_INLINE void unlock_inline() noexcept {
-    control_word next = std::exchange(state.control, bits::inactive) + state.layout->one_version;
+    control_word next = state.control + state.layout->one_version;
     if (GUIRA_RARE((next & state.layout->versions) == 0)) {
       shape_->advance_generation();  // before any version can be seen for a second time
       next -= state.layout->versions;
     }
     this->header->store_tags(state.tags);
     this->header->unlock(next);
+    state.control = bits::inactive;
   }
 
   bucket_state state;

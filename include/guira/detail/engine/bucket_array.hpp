@@ -79,15 +79,17 @@ class bucket_array {
     return seen.place.header->is_unwritten_since(seen.state) && stamp() == seen.stamp;
   }
 
-  // These three lock a bucket if neither it nor the shape word has changed since `seen`, and never sleep.
-  GUIRA_INLINE bool try_lock(locked_bucket<Sync>& empty, const snapshot& seen) noexcept {
+  // These lock a bucket if neither it nor the shape word has changed since `seen`, and never sleep. After the
+  // first, the caller must adopt the lock.
+  GUIRA_INLINE bool try_lock(const snapshot& seen) noexcept {
     if (!seen.place.header->try_lock_at(seen.state, readers_)) return false;
-    if (GUIRA_RARE(stamp() != seen.stamp)) {
-      seen.place.header->unlock_unwritten(seen.state.control);
-      return false;
-    }
-    adopt_lock(empty, seen.place, seen.state);
-    return true;
+    if (GUIRA_LIKELY(stamp() == seen.stamp)) return true;
+    seen.place.header->unlock_unwritten(seen.state.control);
+    return false;
+  }
+
+  GUIRA_INLINE bool try_lock(locked_bucket<Sync>& empty, const snapshot& seen) noexcept {
+    return try_lock(seen) && (adopt_lock(empty, seen.place, seen.state), true);
   }
 
   GUIRA_INLINE bool try_share(read_lock<Sync>& empty, const snapshot& seen) const noexcept {
@@ -99,6 +101,7 @@ class bucket_array {
 
   GUIRA_INLINE bool try_lock(shared_bucket<Sync>& empty, const snapshot& seen) const noexcept {
     static_cast<bucket<Sync>&>(empty) = seen.place;
+    empty.state = seen.state;
     return try_share(empty.lock, seen);
   }
 

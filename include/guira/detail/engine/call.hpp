@@ -74,19 +74,15 @@ class call {
   void lock(shared_bucket<sync>& empty, position where, if_busy /*choice*/) const {
     for (;; empty.lock.unlock()) {
       wait_until_admitted();
-      const bucket<sync> place = table.buckets[table.buckets.covering(where)];
-      const bucket_state seen{place.layout, place.header->wait_until_shareable(*place.layout), 0};
-      if (try_share_at(empty, place, seen) && covers(place.start, where)) return;
+      const shape_stamp now = table.buckets.stamp();
+      const bucket<sync> place = table.buckets[table.buckets.covering(now, where)];
+      place.header->wait_until_shareable(*place.layout);
+      if (table.buckets.try_lock(empty, {now, place}) && is_admitted() && covers(place.start, where)) return;
     }
   }
 
-  // Fails too if the bucket has been written since `seen`, or if a view has begun.
-  bool try_share_at(shared_bucket<sync>& empty, bucket<sync> place, bucket_state seen) const noexcept {
-    if (!empty.lock.try_lock_at(*place.header, seen, table.buckets.readers())) return false;
-    static_cast<bucket<sync>&>(empty) = place;
-    // The version in `seen` may have wrapped round to the same value while the fingerprints changed.
-    empty.state = {place.layout, seen.control, place.header->tags()};
-    return is_admitted();
+  GUIRA_NOINLINE bool try_share(read_lock<sync>& empty, const bucket_snapshot<sync>& seen) const noexcept {
+    return table.buckets.try_share(empty, seen);
   }
 
   // Returns once the threads that have the bucket locked now, readers included, have released it.
@@ -103,11 +99,9 @@ class call {
 
   // These two are as spill_area::claim() and vacate().
   GUIRA_COLD spilled_entry<sync>& claim_spilled(mixed_hash hash) const {
-    return table.spill.claim(table.buckets.first(hash), hash, table.buckets.layout(), entries);
+    return table.spill.claim(table.buckets.first(hash), hash, entries);
   }
-  void vacate(spilled_entry<sync>& emptied) const noexcept {
-    table.spill.vacate(emptied, table.buckets.layout(), entries);
-  }
+  void vacate(spilled_entry<sync>& emptied) const noexcept { table.spill.vacate(emptied, entries); }
 
   // As table_core::note_erase(), for an entry that is either in a bucket or spilled.
   GUIRA_NOINLINE void note_erase(held* host, unsigned index, spilled_entry<sync>* spilled) const noexcept {

@@ -38,7 +38,7 @@ struct table_core {
   GUIRA_NOINLINE void free(const entry_operations& entries) noexcept {
     if (!buckets.layout().optimistic)
       buckets.for_each([&](bucket<sync> each) { entries.destroy(each.slots, each.load().occupied_slots()); });
-    spill.free(buckets.layout(), entries);
+    spill.free(entries);
     buckets.free(entries);
     counts.free(entries);
   }

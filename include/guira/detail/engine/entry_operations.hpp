@@ -6,6 +6,7 @@
 #include <new>
 
 #include <guira/detail/engine/addressing.hpp>
+#include <guira/detail/engine/layout.hpp>
 #include <guira/detail/platform/function_ref.hpp>
 
 namespace guira::detail {
@@ -44,7 +45,10 @@ class entry_operations {
     deallocate(object, bytes);
   }
 
+  const bucket_layout& layout;
+
  protected:
+  explicit entry_operations(const bucket_layout& of_table) noexcept : layout(of_table) {}
   ~entry_operations() = default;
 };
 

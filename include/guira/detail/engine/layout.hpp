@@ -60,8 +60,8 @@ struct bucket_layout {
   // The rest follows from the above. A narrow bucket takes four cache lines at most.
   std::size_t bucket_size = slot_count * slot_size;  // without the header
   bool is_narrow = bucket_size <= 4 * cache_line;
-  std::size_t prefetched =
-      std::min(bucket_size, 3 * cache_line) - 1;  // the last such byte of a narrow bucket
+  std::size_t second_prefetch = std::min(bucket_size - 1, cache_line);  // offsets in a narrow bucket
+  std::size_t third_prefetch = std::min(bucket_size, 3 * cache_line) - 1;
   unsigned slots_in_line = cache_line % slot_size == 0 ? static_cast<unsigned>(cache_line / slot_size) : 1;
   unsigned all_slots = (1U << slot_count) - 1;
 
@@ -79,7 +79,7 @@ struct bucket_layout {
 
   // Where a single sampled read sets the bias, reads are sampled this many times more seldom. A bucket that
   // is written as often as it is read is then about as unlikely to be biased in either format.
-  constexpr unsigned reads_per_sample() const noexcept { return optimistic ? 2U << read_bits : 1; }
+  unsigned reads_per_sample = optimistic ? 2U << read_bits : 1;
 };
 
 }  // namespace guira::detail

@@ -1,8 +1,6 @@
 // Mixes a user's hash with a map's seed.
 #pragma once
 
-#include <cstdint>
-
 #include <guira/detail/platform/uint128.hpp>
 
 namespace guira::detail {

@@ -18,26 +18,26 @@ class overflow {
   using entry = spilled_entry<Sync>;
 
  public:
-  GUIRA_COLD entry& add(position home, mixed_hash hash, const bucket_layout& layout,
-                        const entry_operations& entries) {
-    loose_slots slot(1, layout, entries);
-    const scope_exit unless_kept([&] { slot.free(layout, entries); });
+  GUIRA_COLD ~overflow() = default;
+
+  GUIRA_COLD entry& add(position home, mixed_hash hash, const entry_operations& entries) {
+    loose_slots slot(1, entries);
+    const scope_exit unless_kept([&] { slot.free(entries); });
     const std::lock_guard held(lock_);
     entries_ = &entries;
     ++last_serial_;
     node& added = tree_.emplace(key{home, hash.bits, last_serial_}, last_serial_)->second;
     added.memory = std::exchange(slot, {});
-    added.slot = added.memory.first(layout);
+    added.slot = added.memory.first(entries.layout);
     added.claim(home, hash);
     size_.store(tree_.size(), release);  // pairs with size()
     return added;
   }
 
-  GUIRA_COLD void remove(entry& emptied, const bucket_layout& layout,
-                         const entry_operations& entries) noexcept {
+  GUIRA_COLD void remove(entry& emptied, const entry_operations& entries) noexcept {
     const std::lock_guard held(lock_);
     entries_ = &entries;
-    static_cast<node&>(emptied).memory.free(layout, entries);
+    static_cast<node&>(emptied).memory.free(entries);
     tree_.erase(std::prev(after(key_of(emptied))));
     size_.store(tree_.size(), release);  // pairs with size()
   }

@@ -68,7 +68,7 @@ class path_search {
 
   // Queues the other bucket of each entry in a step's bucket. True as soon as one has room.
   bool expand(unsigned parent) {
-    bucket_snapshot<sync> seen{buckets_.stamp(), buckets_[steps_[parent].bucket]};
+    const bucket_snapshot<sync> seen{buckets_.stamp(), buckets_[steps_[parent].bucket]};
     if (parent + 1 < count_) buckets_[steps_[parent + 1].bucket].prefetch_slots_if_narrow();
     mixed_hash hashes[most_bucket_slots];
     if (!is_free(seen.place, seen.state) || !read_hashes(seen, hashes)) {
@@ -94,16 +94,14 @@ class path_search {
   }
 
   // Returns false if a writer interfered.
-  bool read_hashes(bucket_snapshot<sync>& seen, mixed_hash* hashes) const {
-    if (!buckets_.layout().hashes_under_lock) {
-      const auto is_unchanged = [&] { return buckets_.is_unchanged(seen); };
-      const function_ref<bool()> is_intact = is_unchanged;
-      return call_.entries.hash_each(seen.place.slots, seen.state.occupied_slots(), hashes, &is_intact);
-    }
-    shared_bucket<sync> shared;
-    if (!call_.try_share_at(shared, seen.place, seen.state)) return false;
-    seen.state = shared.state;
-    return call_.entries.hash_each(seen.place.slots, seen.state.occupied_slots(), hashes);
+  bool read_hashes(const bucket_snapshot<sync>& seen, mixed_hash* hashes) const {
+    const auto is_unchanged = [&] { return buckets_.is_unchanged(seen); };
+    const function_ref<bool()> is_intact = is_unchanged;
+    const bool locks = buckets_.layout().hashes_under_lock;
+    read_lock<sync> shared;
+    return (!locks || (call_.try_share(shared, seen) && call_.is_admitted())) &&
+           call_.entries.hash_each(seen.place.slots, seen.state.occupied_slots(), hashes,
+                                   locks ? nullptr : &is_intact);
   }
 
   // Whether the bucket, whose header was just read as `seen`, has no writer and no reader.

@@ -2,8 +2,6 @@
 // otherwise counted in its header.
 #pragma once
 
-#include <utility>
-
 #include <guira/detail/engine/header.hpp>
 
 namespace guira::detail {
@@ -27,7 +25,7 @@ class read_lock {
       unlock();
       return false;
     }
-    const bool sampled = visible.is_sampled(mine(), seen.layout->reads_per_sample());
+    const bool sampled = visible.is_sampled(mine(), seen.layout->reads_per_sample);
     if (GUIRA_RARE(!wanted.try_share_at(seen, sampled))) return false;
     counted_ = &wanted;
     return true;
@@ -35,18 +33,21 @@ class read_lock {
 
   GUIRA_INLINE void unlock() noexcept {
     if (announced_ != nullptr) {
-      readers::withdraw(*std::exchange(announced_, nullptr), mine());
+      readers::withdraw(*announced_, mine());
     } else if (counted_ != nullptr) {
-      std::exchange(counted_, nullptr)->unshare();
+      counted_->unshare();
     }
+    forget();
   }
 
   GUIRA_INLINE void take(read_lock& other) noexcept {
-    announced_ = std::exchange(other.announced_, nullptr);
-    counted_ = std::exchange(other.counted_, nullptr);
+    announced_ = other.announced_;
+    counted_ = other.counted_;
+    other.forget();
   }
 
  private:
+  GUIRA_INLINE void forget() noexcept { announced_ = nullptr, counted_ = nullptr; }
   GUIRA_INLINE static reader_lines& mine() noexcept { return Sync::this_thread().reading; }
 
   typename readers::line* announced_ = nullptr;

@@ -6,12 +6,7 @@
 
 namespace guira::detail {
 
-enum class answer {
-  miss,
-  hit,
-  maybe_away,  // not at home, and its away bit is set
-  unsure,      // a writer interfered, or this step does not handle the case
-};
+enum class answer { miss, hit, unsure };  // the last, if a writer interfered
 
 template <tuning Tuning>
 class reader {
@@ -82,18 +77,15 @@ class reader {
     if (busy.layout->optimistic && kept_ != nullptr) busy.header->bias_if_crowded(*busy.layout);
   }
 
-  GUIRA_NOINLINE bool share(read_lock<sync>& empty, const snapshot& seen) const noexcept {
-    return buckets_.try_share(empty, seen);
-  }
-
   // `seen` is the bucket that guards the slot.
   GUIRA_NOINLINE answer examine(void* slot, const snapshot& seen) const {
     if (seen.place.layout->optimistic) {
       const answer result = test_(slot, &seen);
       // The lock is granted only if the bucket is unchanged, so the copy is still the entry.
-      return result != answer::hit || kept_ == nullptr || share(*kept_, seen) ? result : answer::unsure;
+      return result != answer::hit || kept_ == nullptr || call_.try_share(*kept_, seen) ? result
+                                                                                        : answer::unsure;
     }
-    if (!share(*kept_, seen)) return answer::unsure;
+    if (!call_.try_share(*kept_, seen)) return answer::unsure;
     const answer result = test_(slot, nullptr);
     if (result != answer::hit) kept_->unlock();
     return result;
@@ -108,7 +100,7 @@ class reader {
     if (!spill.has_overflowed()) return answer::miss;
     // The overflow area frees its nodes, so even an optimistic entry is read there under the shared lock.
     read_lock<sync> lock;
-    if (!share(lock, home)) {
+    if (!call_.try_share(lock, home)) {
       home.place.header->wait_until_shareable(buckets_.layout());
       return answer::unsure;
     }

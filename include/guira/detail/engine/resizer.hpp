@@ -44,7 +44,7 @@ class resizer {
   GUIRA_COLD void allocate_first(caller in, std::uint64_t count) {
     const guard held = lock_when_admitted(in);
     if (table_.buckets.current().allocated()) return;
-    if (sizes_.fixed) table_.spill.allocate(table_.buckets.layout(), in.entries);
+    if (sizes_.fixed) table_.spill.allocate(in.entries);
     table_.buckets.allocate_first(count, !table_.gate.is_closed(), in.entries, [&] {
       table_.counts.allocate_for(sizes_.limit(count), in.entries);
       set_alarm(count);

@@ -3,7 +3,6 @@
 // anything here.
 #pragma once
 
-#include <array>
 #include <memory>
 
 #include <guira/detail/engine/bucket.hpp>
@@ -29,7 +28,7 @@ class directory {
 
  private:
   // Not atomic: each is written once, before the shape that leads to it is published.
-  std::array<std::uintptr_t, segment_count> origins_{};
+  std::uintptr_t origins_[segment_count] = {};
 };
 
 template <sync_policy Sync>

@@ -35,7 +35,7 @@ class shape_stamp {
     return shape_stamp(flags | generation | -(2 * buckets.next_child()) % one_generation);
   }
 
-  bool operator==(const shape_stamp&) const = default;
+  GUIRA_INLINE bool operator==(const shape_stamp&) const = default;
 
  private:
   static constexpr std::uint64_t one_generation = 2 * full_span;

@@ -49,13 +49,13 @@ class spill_area {
   }
 
   // Allocates the stash now. Without this call it is allocated when the first entry spills.
-  GUIRA_COLD void allocate(const bucket_layout& layout, const entry_operations& entries) {
+  GUIRA_COLD void allocate(const entry_operations& entries) {
     if (existing() != nullptr) return;
     parts* fresh = ::new (entries.allocate(sizeof(parts))) parts;
-    const scope_exit unless_kept([&] { free(fresh, layout, entries); });
-    fresh->memory = loose_slots(Tuning::stash_slots, layout, entries);
+    const scope_exit unless_kept([&] { free(fresh, entries); });
+    fresh->memory = loose_slots(Tuning::stash_slots, entries);
     for (std::size_t index = 0; index < Tuning::stash_slots; ++index)
-      fresh->stash[index].slot = fresh->memory.first(layout) + index * layout.slot_size;
+      fresh->stash[index].slot = fresh->memory.first(entries.layout) + index * entries.layout.slot_size;
     // Pairs with existing(), and with this same compare-and-swap in a thread that loses the race.
     if (parts* none = nullptr;
         parts_.compare_exchange_strong(none, fresh, std::memory_order_acq_rel, acquire))
@@ -70,22 +70,20 @@ class spill_area {
   }
 
   // Returns an entry whose slot is still empty.
-  GUIRA_COLD entry& claim(position home, mixed_hash hash, const bucket_layout& layout,
-                          const entry_operations& entries) {
-    allocate(layout, entries);
+  GUIRA_COLD entry& claim(position home, mixed_hash hash, const entry_operations& entries) {
+    allocate(entries);
     entry* claimed = claim_in_stash(home, hash);
     if (claimed == nullptr) {
       refuse_unless_overflow_allowed();
-      claimed = &existing()->overflowed.add(home, hash, layout, entries);
+      claimed = &existing()->overflowed.add(home, hash, entries);
     }
     size_.fetch_add(1, relaxed);
     return *claimed;
   }
 
   // The slot must be empty.
-  GUIRA_COLD void vacate(entry& emptied, const bucket_layout& layout,
-                         const entry_operations& entries) noexcept {
-    emptied.serial == 0 ? emptied.vacate() : existing()->overflowed.remove(emptied, layout, entries);
+  GUIRA_COLD void vacate(entry& emptied, const entry_operations& entries) noexcept {
+    emptied.serial == 0 ? emptied.vacate() : existing()->overflowed.remove(emptied, entries);
     size_.fetch_sub(1, relaxed);
   }
 
@@ -148,13 +146,13 @@ class spill_area {
   }
 
   // Destroys the entries too.
-  void free(const bucket_layout& layout, const entry_operations& entries) noexcept {
+  void free(const entry_operations& entries) noexcept {
     if (existing() == nullptr) return;
     while (entry* const each = next(nullptr)) {
       entries.destroy(each->slot);
-      vacate(*each, layout, entries);
+      vacate(*each, entries);
     }
-    free(existing(), layout, entries);
+    free(existing(), entries);
   }
 
   void swap(spill_area& other) noexcept {
@@ -203,10 +201,9 @@ class spill_area {
     return nullptr;
   }
 
-  GUIRA_COLD static void free(parts* unused, const bucket_layout& layout,
-                              const entry_operations& entries) noexcept {
+  GUIRA_COLD static void free(parts* unused, const entry_operations& entries) noexcept {
     if (unused == nullptr) return;
-    unused->memory.free(layout, entries);
+    unused->memory.free(entries);
     entries.dispose(unused);
   }
 

@@ -5,7 +5,6 @@
 #include <cstring>
 
 #include <guira/detail/engine/entry_operations.hpp>
-#include <guira/detail/engine/layout.hpp>
 
 namespace guira::detail {
 
@@ -44,9 +43,10 @@ class spilled_entry {
 class loose_slots {
  public:
   loose_slots() noexcept = default;
-  GUIRA_COLD loose_slots(std::size_t count, const bucket_layout& layout, const entry_operations& entries)
-      : memory_(std::memset(entries.allocate(bytes(count, layout)), 0, bytes(count, layout))), count_(count) {
-    entries.construct_slots(first(layout), count);
+  GUIRA_COLD loose_slots(std::size_t count, const entry_operations& entries)
+      : memory_(std::memset(entries.allocate(bytes(count, entries.layout)), 0, bytes(count, entries.layout))),
+        count_(count) {
+    entries.construct_slots(first(entries.layout), count);
   }
 
   static std::size_t bytes(std::size_t count, const bucket_layout& layout) noexcept {
@@ -54,10 +54,10 @@ class loose_slots {
   }
   char* first(const bucket_layout& layout) const noexcept { return align_up(memory_, layout.slot_alignment); }
 
-  GUIRA_COLD void free(const bucket_layout& layout, const entry_operations& entries) noexcept {
+  GUIRA_COLD void free(const entry_operations& entries) noexcept {
     if (memory_ == nullptr) return;
-    entries.destroy_slots(first(layout), count_);
-    entries.deallocate(memory_, bytes(count_, layout));
+    entries.destroy_slots(first(entries.layout), count_);
+    entries.deallocate(memory_, bytes(count_, entries.layout));
   }
 
  private:

@@ -12,7 +12,6 @@
 #include <algorithm>
 #include <array>
 #include <span>
-#include <utility>
 
 #include <guira/detail/platform/sync.hpp>
 

@@ -310,7 +310,7 @@ class writer {
 
   // For a write through a view. Even there a search may be blocked: another thread may lock a bucket briefly
   // before it sees that the gate is closed.
-  GUIRA_NOINLINE bool must_stage(key& absent) {
+  GUIRA_COLD bool must_stage(key& absent) {
     if (free_slots_of(absent) != 0) return KeyCount == 1 && maintenance_for(absent) != 0;
     if (!resizer_->sizes().fixed) return true;
     while_staged(absent, [&] {

@@ -1,10 +1,8 @@
 // Objects and arrays from the user's allocator.
 #pragma once
 
-#include <cstddef>
 #include <memory>
 #include <memory_resource>
-#include <utility>
 
 #include <guira/detail/platform/exceptions.hpp>
 

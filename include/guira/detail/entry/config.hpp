@@ -3,15 +3,11 @@
 
 #include <algorithm>
 #include <array>
-#include <concepts>
-#include <cstddef>
 #include <functional>
 #include <memory>
 #include <string>
 #include <string_view>
 #include <tuple>
-#include <type_traits>
-#include <utility>
 
 #include <guira/detail/engine/tuning.hpp>
 #include <guira/detail/entry/slot.hpp>

@@ -2,9 +2,7 @@
 // there is one, as in the standard containers, and otherwise by the transparent std::equal_to<>.
 #pragma once
 
-#include <concepts>
 #include <functional>
-#include <type_traits>
 
 #include <guira/detail/entry/narrowed.hpp>
 

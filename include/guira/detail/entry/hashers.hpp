@@ -2,17 +2,11 @@
 #pragma once
 
 #include <array>
-#include <bit>
-#include <concepts>
-#include <cstddef>
-#include <cstdint>
 #include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <tuple>
-#include <type_traits>
-#include <utility>
 #include <variant>
 
 #include <guira/detail/engine/mixing.hpp>

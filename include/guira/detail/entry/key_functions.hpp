@@ -1,12 +1,8 @@
 // The user's hasher and comparison, and the seed that goes with them.
 #pragma once
 
-#include <concepts>
-#include <cstdint>
 #include <functional>
 #include <string_view>
-#include <type_traits>
-#include <utility>
 
 #include <guira/detail/engine/addressing.hpp>
 #include <guira/detail/entry/config.hpp>

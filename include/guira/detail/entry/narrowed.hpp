@@ -2,12 +2,9 @@
 // would turn a number that does not fit into some other key.
 #pragma once
 
-#include <concepts>
 #include <functional>
 #include <limits>
 #include <stdexcept>
-#include <type_traits>
-#include <utility>
 
 #include <guira/detail/platform/exceptions.hpp>
 #include <guira/detail/platform/uint128.hpp>

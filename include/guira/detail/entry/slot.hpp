@@ -8,13 +8,9 @@
 // empty slot is uninitialised, so that its page stays untouched until it is used.
 #pragma once
 
-#include <cstddef>
-#include <cstdint>
 #include <cstring>
 #include <memory>
 #include <new>
-#include <type_traits>
-#include <utility>
 
 #include <guira/detail/entry/allocation.hpp>
 #include <guira/detail/platform/sync.hpp>
@@ -107,8 +103,8 @@ class object_slot {
     return load();
   }
 
-  handle load() noexcept { return std::addressof(entry_); }
-  void store(handle /*unused*/) noexcept {}
+  GUIRA_INLINE handle load() noexcept { return std::addressof(entry_); }
+  GUIRA_INLINE void store(handle /*unused*/) noexcept {}
 
   void take(object_slot& other) noexcept {
     move_into(static_cast<void*>(load()), other.entry());

@@ -20,14 +20,14 @@ GUIRA_PER_MODULE inline constexpr bucket_layout layout_of{
                   std::same_as<typename Config::allocator_type, std::allocator<typename Config::entry>>};
 
 template <table_config Config>
-struct table_state {
+struct table_state : table_core<typename Config::engine> {
   using sync = typename Config::sync;
   using engine = typename Config::engine;
   using slot = typename Config::slot;
 
   class operations final : public entry_operations {
    public:
-    explicit operations(table_state& table) noexcept : table_(table) {}
+    explicit operations(table_state& table) noexcept : entry_operations(layout_of<Config>), table_(table) {}
 
     void* allocate(std::size_t bytes) const override {
       return detail::allocate<std::uint64_t>(table_.allocator, bytes / 8);
@@ -71,12 +71,9 @@ struct table_state {
 
   // A call on a slow path. It refuses a re-entry, and has a frame for as long as it lives.
   struct slow_call {
-    GUIRA_NOINLINE explicit slow_call(table_state& table)
-        : slow_call(table, table.core.gate.refuse_reentry()) {}
+    GUIRA_NOINLINE explicit slow_call(table_state& table) : slow_call(table, table.gate.refuse_reentry()) {}
     GUIRA_INLINE slow_call(table_state& table, typename gate<sync>::admission admitted) noexcept
-        : entries(table),
-          inside(admitted.slot, &table.core.gate),
-          in{table.core, entries, admitted.through_view} {}
+        : entries(table), inside(admitted.slot, &table.gate), in{table, entries, admitted.through_view} {}
 
     operations entries;
     frame inside;
@@ -86,9 +83,12 @@ struct table_state {
   table_state(sizing sizes, const key_functions<Config>& functions,
               const typename Config::allocator_type& source,
               const typename table_core<engine>::module_reference& module)
-      : core(layout_of<Config>, module), keys(functions), allocator(source), growth(core, sizes) {}
+      : table_core<engine>(layout_of<Config>, module),
+        keys(functions),
+        allocator(source),
+        growth(*this, sizes) {}
   table_state(const table_state&) = delete;
-  ~table_state() { core.free(operations(*this)); }
+  ~table_state() { this->free(operations(*this)); }
 
   GUIRA_INLINE static slot& slot_at(void* first, std::size_t index = 0) noexcept {
     return static_cast<slot*>(first)[index];
@@ -97,10 +97,10 @@ struct table_state {
   // The bucket that covers a position according to the shape, which may be inactive. Its layout is a
   // constant.
   GUIRA_INLINE bucket<sync> bucket_at(shape_stamp now, position where) const noexcept {
-    return core.buckets.at(now.bucket_of(where), layout_of<Config>);
+    return this->buckets.at(now.bucket_of(where), layout_of<Config>);
   }
   GUIRA_INLINE bucket<sync> home_of(shape_stamp now, mixed_hash hash) const noexcept {
-    return bucket_at(now, core.buckets.first(hash));
+    return bucket_at(now, this->buckets.first(hash));
   }
 
   // These two also prefetch the key's slots, before the header is read.
@@ -110,19 +110,18 @@ struct table_state {
     return place;
   }
   GUIRA_INLINE bucket<sync> fetch_home(shape_stamp now, mixed_hash hash) const noexcept {
-    return fetch(now, core.buckets.first(hash), hash);
+    return fetch(now, this->buckets.first(hash), hash);
   }
 
   // For an insert: prefetches the key's second bucket if a round of splits is under way and has not reached
   // the key's home, which is then most likely full.
   GUIRA_INLINE void prefetch_second_if_crowded(shape_stamp now, mixed_hash hash) const noexcept {
     if (GUIRA_LIKELY(now.is_even())) return;
-    const position first = core.buckets.first(hash);
-    const position second = core.buckets.space().across(first, hash.neighbour());
+    const position first = this->buckets.first(hash);
+    const position second = this->buckets.space().across(first, hash.neighbour());
     prefetch(fetch(now, select(first < now.buckets().frontier(), first, second), hash).header);
   }
 
-  table_core<engine> core;
   key_functions<Config> keys;
   GUIRA_NO_UNIQUE_ADDRESS typename Config::allocator_type allocator;
   resizer<engine> growth;

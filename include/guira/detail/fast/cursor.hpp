@@ -44,8 +44,8 @@ class cursor {
   cursor(const cursor&) = delete;
 
   GUIRA_INLINE ~cursor() {
-    if (home_ != nullptr && stored_ && !counted_) table_.core.counts.count_insert();
-    if (counted_ && !stored_) table_.core.counts.count_erase();  // the entry's constructor threw
+    if (home_ != nullptr && stored_ && !counted_) table_.counts.count_insert();
+    if (counted_ && !stored_) table_.counts.count_erase();  // the entry's constructor threw
     if (live_) {
       if (changed_) slot_->store(item_);
     } else if (stored_) {
@@ -97,8 +97,9 @@ class cursor {
   GUIRA_INLINE void emplace_absent(Args&&... args) {
     if (writer_ != nullptr) {
       slot_ = static_cast<slot*>(writer_->slot_for(*key_, staging_));
-    } else if (!Config::optimistic && !std::exchange(counted_, true)) {
-      table_.core.counts.count_insert();  // now: after the entry's stores it would wait for their cache miss
+    } else if (!Config::optimistic && !counted_) {
+      counted_ = true;
+      table_.counts.count_insert();  // now: after the entry's stores it would wait for their cache miss
     }
     item_ = construct_entry<Config>(*slot_, table_.allocator, std::forward<Args>(args)...);
     if constexpr (Config::keeps_hashes) slot_->set_hash(hash_.bits);

@@ -19,8 +19,8 @@ class plain_insert {
   // fingerprint and no key away.
   GUIRA_INLINE static bool run(state& table, const handle& entry) {
     const mixed_hash hash = table.keys.hash_of(Config::key_of(*entry));
-    if (GUIRA_LIKELY(table.core.gate.try_enter() != nullptr)) {
-      if (const shape_stamp now = table.core.buckets.stamp(); GUIRA_LIKELY(now.is_even())) {
+    if (GUIRA_LIKELY(table.gate.try_enter() != nullptr)) {
+      if (const shape_stamp now = table.buckets.stamp(); GUIRA_LIKELY(now.is_even())) {
         const snapshot home{now, table.fetch_home(now, hash)};
         if (GUIRA_LIKELY(home.state.matching_bytes(hash) == 0 && into_home(table, home, entry, hash)))
           return true;
@@ -32,18 +32,17 @@ class plain_insert {
  private:
   // A key that is already in its home is found without writing to the table.
   GUIRA_NOINLINE static bool try_both_buckets(state& table, handle entry, mixed_hash hash) {
-    frame_slot* const slot = table.core.gate.try_enter();
-    const shape_stamp now = table.core.buckets.stamp();
+    frame_slot* const slot = table.gate.try_enter();
+    const shape_stamp now = table.buckets.stamp();
     if (slot == nullptr || !now.is_fast()) return insert_slowly(table, entry, hash);
     table.prefetch_second_if_crowded(now, hash);
     const snapshot home{now, table.fetch_home(now, hash)};
     for (unsigned matches = home.state.matching_bytes(hash); matches != 0; matches &= matches - 1) {
       const handle copy = state::slot_at(home.place.at_byte(lowest_index(matches))).load();
-      if (!home.state.is_unlocked() || !table.core.buckets.is_unchanged(home))
+      if (!home.state.is_unlocked() || !table.buckets.is_unchanged(home))
         return insert_slowly(table, entry, hash);
       [[maybe_unused]] const auto inside =
-          table.core.gate.template occupy<!Config::template compares_plainly<typename Config::key_type>>(
-              slot);
+          table.gate.template occupy<!Config::template compares_plainly<typename Config::key_type>>(slot);
       if (table.keys.has_key(*copy, Config::key_of(*entry))) return false;
     }
     return (home.state.free_slots() != 0 ? into_home(table, home, entry, hash)
@@ -55,14 +54,14 @@ class plain_insert {
   GUIRA_INLINE static bool into_home(state& table, const snapshot& home, const handle& entry,
                                      mixed_hash hash) noexcept {
     const unsigned free = home.state.free_slots();
-    if (GUIRA_RARE(free == 0 || !home.state.is_settled() || table.core.counts.is_alarm_raised() ||
+    if (GUIRA_RARE(free == 0 || !home.state.is_settled() || table.counts.is_alarm_raised() ||
                    !home.place.header->begin_lock(home.state)))
       return false;
-    if (GUIRA_RARE(table.core.buckets.stamp() != home.stamp)) {
+    if (GUIRA_RARE(table.buckets.stamp() != home.stamp)) {
       home.place.header->unlock_unwritten(home.state.control);
       return false;
     }
-    table.core.counts.count_insert();
+    table.counts.count_insert();
     const std::size_t index = home.place.choose_slot(free, hash);
     state::slot_at(home.place.slots, index).store(entry);
     bucket_state next = home.state;
@@ -74,14 +73,13 @@ class plain_insert {
 
   GUIRA_INLINE static bool into_second_bucket(state& table, const snapshot& home, const handle& entry,
                                               mixed_hash hash) noexcept {
-    if (home.state.has_spilled() || table.core.counts.is_alarm_raised()) return false;
-    const snapshot second{home.stamp, table.fetch(home.stamp, table.core.buckets.space().second(hash), hash)};
+    if (home.state.has_spilled() || table.counts.is_alarm_raised()) return false;
+    const snapshot second{home.stamp, table.fetch(home.stamp, table.buckets.space().second(hash), hash)};
     if (second.state.free_slots() == 0 || second.state.matches(hash) != 0) return false;
     held_bucket<typename Config::sync> held_home;
     held_bucket<typename Config::sync> host;
-    if (!table.core.buckets.try_lock(held_home, home) || !table.core.buckets.try_lock(host, second))
-      return false;
-    table.core.counts.count_insert();
+    if (!table.buckets.try_lock(held_home, home) || !table.buckets.try_lock(host, second)) return false;
+    table.counts.count_insert();
     const unsigned index = second.place.choose_slot(second.state.free_slots(), hash);
     state::slot_at(host.slots, index).store(entry);
     host.state.occupy(index, hash);

@@ -86,7 +86,7 @@ class scanner {
   GUIRA_INLINE static void prefetch_pointees(state& table, const snapshot& seen) noexcept {
     read_lock<sync> lock;
     unsigned slots = seen.state.occupied_slots();
-    if (slots == 0 || !table.core.buckets.try_share(lock, seen)) return;
+    if (slots == 0 || !table.buckets.try_share(lock, seen)) return;
     // The loop has a fixed length and repeats the last entry, since a variable length would be mispredicted.
     const unsigned last = std::bit_floor(slots);
     GUIRA_UNROLL(12)
@@ -113,7 +113,7 @@ class scanner {
     const position step = run[1] - run.first;
     scan_order::rank rank = scan_order::rank_of(run.first, run.first + run.width);
     std::size_t done = 0;
-    for (auto place = table.core.buckets.at(run.first, layout_of<Config>); done < run.count;
+    for (auto place = table.buckets.at(run.first, layout_of<Config>); done < run.count;
          ++done, rank += step, place = place.after()) {
       if (done + slots_lead < run.count) place.after(slots_lead).prefetch_every_slot();
       if constexpr (Config::boxed || data_pointer<T> || smart_data_pointer<T>) {
@@ -121,7 +121,7 @@ class scanner {
       }
       const snapshot seen{now, place};
       Guard guard;
-      if (GUIRA_RARE(seen.state.has_spilled() || !table.core.buckets.try_lock(guard, seen))) break;
+      if (GUIRA_RARE(seen.state.has_spilled() || !table.buckets.try_lock(guard, seen))) break;
       if (!whole.visit_bucket(guard, seen.state.occupied_slots(), visitor)) break;
       whole.notes().advance(part, rank);
     }
@@ -133,15 +133,14 @@ class scanner {
   static void scan(state& table, Run run, const Visitor& visitor) {
     constexpr std::size_t longest_run = 512;  // long, since the first buckets of a run are not prefetched
     const typename state::operations entries(table);
-    const call<typename Config::engine> outer{table.core, entries,
-                                              table.core.gate.refuse_reentry().through_view};
+    const call<typename Config::engine> outer{table, entries, table.gate.refuse_reentry().through_view};
     if (!is_allocated(outer)) return;
     scan_progress<sync> progress[MostParts + 1];  // one part may be cut in two where the scan wraps round
     sweep<typename Config::engine> whole(outer, {&progress[0], MostParts + 1}, visitor);
     run(whole.notes().parts.count(), [&](std::size_t part) {
       const typename state::slow_call slow(table);
       for (auto [unit, end] = whole.units_of(part); unit != end && !whole.is_stopped();) {
-        const shape_stamp now = table.core.buckets.stamp();
+        const shape_stamp now = table.buckets.stamp();
         const unit_run ahead = whole.run_from(unit, end, longest_run, now);
         const position next = now.is_fast() || slow.in.through_view
                                   ? sweep_run<Guard>(table, whole, now, part, ahead, visitor)

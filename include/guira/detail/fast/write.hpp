@@ -13,32 +13,30 @@ enum class intent {
   any,
 };
 
-// One key's home on an inline path: its header as it was read, and then its lock.
+// An inline path inserts nothing if the table is due to grow, or if the home has keys away, which the engine
+// may move back first.
+template <table_config Config>
+GUIRA_INLINE bool takes_new_key(const table_state<Config>& table, bucket_state home) noexcept {
+  return home.free_slots() != 0 && home.away() == 0 && !table.counts.is_alarm_raised();
+}
+
+// The guard of a key's home that an inline path has locked.
 template <table_config Config, std::size_t KeyCount = 1>
 class fast_home {
+  using sync = typename Config::sync;
   using state = table_state<Config>;
 
  public:
-  GUIRA_INLINE fast_home(state& table, const bucket_snapshot<typename Config::sync>& seen,
-                         mixed_hash hash) noexcept
-      : table_(table), seen_(seen), hash_(hash) {}
-  fast_home(const fast_home&) = delete;
+  GUIRA_INLINE fast_home(state& table, const bucket_snapshot<sync>& seen, mixed_hash hash) noexcept
+      : table_(table), hash_(hash) {
+    table.buckets.adopt_lock(held_, seen.place, seen.state);
+  }
 
   GUIRA_INLINE ~fast_home() {
-    if (!held_) return;
-    if (erased_) table_.core.note_erase(held_, index_);
-    const bool has_away = held_.state.away() != 0;
-    held_.unlock_inline();
-    if (erased_ && (has_away || !table_.core.spill.is_empty())) after_erase(table_, hash_, has_away);
+    erased_ ? finish_erase(table_, held_.header, held_.slots, held_.state.control, held_.state.tags, index_,
+                           hash_)
+            : held_.unlock_inline();
   }
-
-  // An inline path inserts nothing if the table is due to grow, or if the home has keys away, which the
-  // engine may move back first.
-  GUIRA_INLINE static bool takes_new_key(const state& table, bucket_state home) noexcept {
-    return home.free_slots() != 0 && home.away() == 0 && !table.core.counts.is_alarm_raised();
-  }
-
-  GUIRA_INLINE bool try_lock() noexcept { return table_.core.buckets.try_lock(held_, seen_); }
 
   // Whether one of these slots has the key.
   template <class K>
@@ -56,20 +54,28 @@ class fast_home {
     return {table_, entry, erased_, hash_};
   }
   GUIRA_INLINE cursor<Config, KeyCount> on_free_slot() noexcept {
-    index_ = held_.choose_slot(seen_.state.free_slots(), hash_);
+    index_ = held_.choose_slot(held_.state.free_slots(), hash_);
     return {table_, held_, index_, erased_, hash_};
   }
 
  private:
-  GUIRA_NOINLINE static void after_erase(state& table, mixed_hash hash, bool has_away) noexcept {
-    if (frame_slot* const slot = table.core.gate.try_enter())
+  // It takes the bucket in pieces, so that the caller can keep those in registers.
+  GUIRA_NOINLINE static void finish_erase(state& table, bucket_header<sync>* header, char* slots,
+                                          control_word control, std::uint64_t tags, unsigned index,
+                                          mixed_hash hash) noexcept {
+    locked_bucket<sync> held;
+    table.buckets.adopt_lock(held, {0, header, slots, &layout_of<Config>},
+                             {&layout_of<Config>, control, tags});
+    table.note_erase(held, index);
+    const bool has_away = held.state.away() != 0;
+    held.unlock_inline();
+    if (frame_slot* const slot = has_away || !table.spill.is_empty() ? table.gate.try_enter() : nullptr)
       upkeep(typename state::slow_call(table, {*slot, false}).in).after_erase(hash, true, has_away);
   }
 
   state& table_;
-  bucket_snapshot<typename Config::sync> seen_;
   mixed_hash hash_;
-  locked_bucket<typename Config::sync> held_;
+  locked_bucket<sync> held_;
   unsigned index_ = 0;
   bool erased_ = false;
 };
@@ -111,33 +117,34 @@ GUIRA_NOINLINE auto write_slowly(table_state<Config>& table, key_parameter<K> ke
 
 // Calls f(cursor&) once, with the key held, and returns what f returns. Each branch has its own guard
 // objects, so that the compiler need not keep one branch's state alive in another.
-template <intent Intent, table_config Config, class K, std::invocable<cursor<Config>&> F>
-GUIRA_INLINE auto write_key(table_state<Config>& table, const K& key, F& f) {
+template <intent Intent = intent::any, table_config Config, class K, std::invocable<cursor<Config>&> F>
+GUIRA_INLINE auto write_key(table_state<Config>& table, const K& key, F f) {
   const mixed_hash hash = table.keys.hash_of(key);
-  frame_slot* const slot = table.core.gate.try_enter();
-  if (const shape_stamp now = table.core.buckets.stamp(); GUIRA_LIKELY(slot != nullptr && now.is_fast())) {
+  frame_slot* const slot = table.gate.try_enter();
+  if (const shape_stamp now = table.buckets.stamp(); GUIRA_LIKELY(slot != nullptr && now.is_fast())) {
     const bucket_snapshot<typename Config::sync> seen{
         now, Intent == intent::change ? table.home_of(now, hash) : table.fetch_home(now, hash)};
     if (const unsigned matches = seen.state.matches(hash); matches != 0) {
       if constexpr (Intent == intent::change) seen.place.prefetch_slots_for(hash);
-      if (fast_home home(table, seen, hash); GUIRA_LIKELY(home.try_lock())) {
-        if (const frame inside = table.core.gate.occupy(slot); GUIRA_LIKELY(home.find(matches, key))) {
+      if (GUIRA_LIKELY(table.buckets.try_lock(seen))) {
+        fast_home home(table, seen, hash);
+        if (const frame inside = table.gate.occupy(slot); GUIRA_LIKELY(home.find(matches, key))) {
           cursor<Config> at = home.on_entry();
           return f(at);
         }
       }
     } else if constexpr (Intent == intent::change) {
-      if (GUIRA_LIKELY(!seen.state.may_be_away(hash) && table.core.buckets.is_unchanged(seen))) {
-        const frame inside = table.core.gate.occupy(slot);
+      if (GUIRA_LIKELY(!seen.state.may_be_away(hash) && table.buckets.is_unchanged(seen))) {
+        const frame inside = table.gate.occupy(slot);
         bool erased = false;
         cursor<Config> at(table, nullptr, erased);
         return f(at);
       }
     } else if constexpr (Intent == intent::any) {
       table.prefetch_second_if_crowded(now, hash);
-      if (fast_home home(table, seen, hash);
-          GUIRA_LIKELY(home.takes_new_key(table, seen.state) && home.try_lock())) {
-        const frame inside = table.core.gate.occupy(slot);
+      if (GUIRA_LIKELY(takes_new_key(table, seen.state) && table.buckets.try_lock(seen))) {
+        fast_home home(table, seen, hash);
+        const frame inside = table.gate.occupy(slot);
         cursor<Config> at = home.on_free_slot();
         return f(at);
       }
@@ -165,31 +172,31 @@ GUIRA_NOINLINE auto write_pair_slowly(table_state<Config>& table, key_parameter<
 // Calls f(cursor&, cursor&) once, with both keys held. Keys that are known to be equal get the same cursor.
 // Inline, one key must be in its home, since the table may have to grow between two inserts.
 template <table_config Config, class A, class B, std::invocable<pair_cursor<Config>&, pair_cursor<Config>&> F>
-GUIRA_INLINE auto write_pair(table_state<Config>& table, const A& a, const B& b, F& f) {
+GUIRA_INLINE auto write_pair(table_state<Config>& table, const A& a, const B& b, F f) {
   const mixed_hash hash_a = table.keys.hash_of(a);
   const mixed_hash hash_b = table.keys.hash_of(b);
-  frame_slot* const slot = table.core.gate.try_enter();
-  if (const shape_stamp now = table.core.buckets.stamp(); GUIRA_LIKELY(slot != nullptr && now.is_fast())) {
+  frame_slot* const slot = table.gate.try_enter();
+  if (const shape_stamp now = table.buckets.stamp(); GUIRA_LIKELY(slot != nullptr && now.is_fast())) {
     const bucket<typename Config::sync> place_b = table.fetch_home(now, hash_b);
     const bucket_snapshot<typename Config::sync> seen_a{now, table.fetch_home(now, hash_a)};
     const bucket_snapshot<typename Config::sync> seen_b{now, place_b};
     const auto is_fast_case = [&](bool has_a, bool has_b) GUIRA_INLINE_LAMBDA {
-      return (has_a && has_b) || ((has_a || has_b) && fast_home<Config, 2>::takes_new_key(
-                                                          table, has_a ? seen_b.state : seen_a.state));
+      return (has_a && has_b) ||
+             ((has_a || has_b) && takes_new_key(table, has_a ? seen_b.state : seen_a.state));
     };
-    fast_home<Config, 2> home_a(table, seen_a, hash_a);
-    fast_home<Config, 2> home_b(table, seen_b, hash_b);
     const unsigned matches_a = seen_a.state.matches(hash_a);
     const unsigned matches_b = seen_b.state.matches(hash_b);
-    if (GUIRA_LIKELY(is_fast_case(matches_a != 0, matches_b != 0) && home_a.try_lock() &&
-                     home_b.try_lock())) {
-      const frame inside = table.core.gate.occupy(slot);
-      const bool has_a = home_a.find(matches_a, a);
-      const bool has_b = home_b.find(matches_b, b);
-      if (GUIRA_LIKELY(is_fast_case(has_a, has_b))) {
-        pair_cursor<Config> on_a = has_a ? home_a.on_entry() : home_a.on_free_slot();
-        pair_cursor<Config> on_b = has_b ? home_b.on_entry() : home_b.on_free_slot();
-        return f(on_a, on_b);
+    if (GUIRA_LIKELY(is_fast_case(matches_a != 0, matches_b != 0) && table.buckets.try_lock(seen_a))) {
+      if (fast_home<Config, 2> home_a(table, seen_a, hash_a); GUIRA_LIKELY(table.buckets.try_lock(seen_b))) {
+        fast_home<Config, 2> home_b(table, seen_b, hash_b);
+        const frame inside = table.gate.occupy(slot);
+        const bool has_a = home_a.find(matches_a, a);
+        const bool has_b = home_b.find(matches_b, b);
+        if (GUIRA_LIKELY(is_fast_case(has_a, has_b))) {
+          pair_cursor<Config> on_a = has_a ? home_a.on_entry() : home_a.on_free_slot();
+          pair_cursor<Config> on_b = has_b ? home_b.on_entry() : home_b.on_free_slot();
+          return f(on_a, on_b);
+        }
       }
     }
   }

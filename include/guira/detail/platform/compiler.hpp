@@ -1,4 +1,5 @@
-// The compiler's extensions, under names of our own. Each has a fallback in standard C++.
+// The compiler's extensions, under names of our own, each with a fallback in standard C++. Every header of
+// the table includes this one, and relies on it for the language's basic headers.
 #pragma once
 
 #include <bit>
@@ -6,6 +7,8 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstdlib>
+#include <type_traits>
+#include <utility>
 
 #define GUIRA_PRAGMA(text) _Pragma(#text)
 

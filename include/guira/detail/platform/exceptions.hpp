@@ -1,9 +1,7 @@
 // Throwing and catching, in a form that also compiles where exceptions are turned off.
 #pragma once
 
-#include <concepts>
 #include <cstdio>
-#include <cstdlib>
 #include <exception>
 
 #include <guira/detail/platform/compiler.hpp>

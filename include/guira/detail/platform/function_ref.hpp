@@ -1,9 +1,9 @@
 // A reference to a callback, so that the code which calls it is compiled only once. C++26 has its own.
 #pragma once
 
-#include <concepts>
 #include <memory>
-#include <utility>
+
+#include <guira/detail/platform/compiler.hpp>
 
 namespace guira::detail {
 

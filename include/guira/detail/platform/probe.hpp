@@ -3,8 +3,6 @@
 #pragma once
 
 #include <array>
-#include <cstddef>
-#include <cstdint>
 #include <cstring>
 
 #include <guira/detail/platform/compiler.hpp>
@@ -33,7 +31,7 @@ namespace detail {
 inline constexpr std::uint64_t each_byte = 0x0101010101010101;
 
 // Bit i is set where byte i of `word`, counted from its low end, equals `byte`.
-GUIRA_INLINE constexpr unsigned match_word(std::uint64_t word, std::uint8_t byte) noexcept {
+constexpr unsigned match_word(std::uint64_t word, std::uint8_t byte) noexcept {
   constexpr std::uint64_t low_bits = each_byte * 0x7f;
   const std::uint64_t difference = word ^ (each_byte * byte);
   const std::uint64_t equal = ~(((difference & low_bits) + low_bits) | difference | low_bits);

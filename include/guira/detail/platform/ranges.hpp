@@ -4,7 +4,6 @@
 // and a count.
 #pragma once
 
-#include <cstddef>
 #include <iterator>
 
 #include <guira/detail/platform/compiler.hpp>

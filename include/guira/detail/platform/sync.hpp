@@ -2,41 +2,12 @@
 // checkers in tests/explore and tests/relacy replace native_sync with policies of their own.
 #pragma once
 
-#include <atomic>
-
 #include <guira/detail/platform/module_object.hpp>
 #include <guira/detail/platform/thread_hints.hpp>
 
 namespace guira::detail {
 
 GUIRA_PER_MODULE inline constexpr std::size_t cache_line = 64;
-
-inline constexpr auto relaxed = std::memory_order_relaxed;
-inline constexpr auto acquire = std::memory_order_acquire;
-inline constexpr auto release = std::memory_order_release;
-inline constexpr auto seq_cst = std::memory_order_seq_cst;
-
-// An atomic whose constructor writes nothing, so that making an array of them touches no page.
-template <std::unsigned_integral U>
-class uninitialised_atomic {
- public:
-#ifdef __GNUC__
-  GUIRA_INLINE U load(std::memory_order order) const noexcept {
-    return __atomic_load_n(&value_, static_cast<int>(order));
-  }
-  GUIRA_INLINE void store(U value, std::memory_order order) noexcept {
-    __atomic_store_n(&value_, value, static_cast<int>(order));
-  }
-#else
-  U load(std::memory_order order) const noexcept {
-    return std::atomic_ref(const_cast<U&>(value_)).load(order);
-  }
-  void store(U value, std::memory_order order) noexcept { std::atomic_ref(value_).store(value, order); }
-#endif
-
- private:
-  U value_;
-};
 
 template <class Sync>
 concept sync_policy = requires(typename Sync::template atomic<std::uint64_t>& word) {
@@ -56,7 +27,7 @@ using atomic_of = typename Sync::template atomic<U>;
 
 struct native_sync {
   template <class U>
-  using atomic = std::atomic<U>;
+  using atomic = lean_atomic<U>;
   template <class U>
   using slot_atomic = uninitialised_atomic<U>;
   template <class U>
@@ -78,19 +49,19 @@ struct native_sync {
 
   // Sleeps while the low 32 bits of `word` are those of `old`; may return early.
   template <std::unsigned_integral U>
-  static void wait(const atomic<U>& word, U old) noexcept {
+  static void wait(const std::atomic<U>& word, U old) noexcept {
     sleep_on(word, old);
   }
 
   // Like wait(), but with a timeout, for where the wake-up may be missed. The timeout starts at 1 ms, and
   // doubles with each sleep up to 128 ms.
   template <std::unsigned_integral U>
-  static void timed_wait(const atomic<U>& word, U old, unsigned sleeps_so_far) noexcept {
+  static void timed_wait(const std::atomic<U>& word, U old, unsigned sleeps_so_far) noexcept {
     sleep_on(word, old, 1000U << std::min(sleeps_so_far, 7U));
   }
 
   template <std::unsigned_integral U>
-  GUIRA_COLD static void wake_all(atomic<U>& word) noexcept {
+  GUIRA_COLD static void wake_all(std::atomic<U>& word) noexcept {
     wake_sleepers_on(word);
   }
 };

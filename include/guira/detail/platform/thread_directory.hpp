@@ -10,10 +10,7 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
-#include <cstddef>
-#include <cstdint>
 #include <new>
-#include <utility>
 
 #include <guira/detail/platform/push_only_list.hpp>
 

@@ -4,8 +4,6 @@
 
 #include <array>
 #include <atomic>
-#include <cstddef>
-#include <cstdint>
 
 #include <guira/detail/platform/system.hpp>
 #include <guira/detail/platform/thread_record.hpp>
@@ -32,7 +30,7 @@ struct thread_hints {
   process_hint process{};
 };
 
-GUIRA_PER_MODULE inline thread_hints& this_thread() noexcept {
+GUIRA_INLINE GUIRA_PER_MODULE thread_hints& this_thread() noexcept {
   static constinit thread_record of_no_directory;
   static thread_local constinit thread_hints hints{&of_no_directory};
   return hints;

@@ -10,11 +10,8 @@
 #pragma once
 
 #include <array>
-#include <atomic>
-#include <cstddef>
-#include <cstdint>
 
-#include <guira/detail/platform/compiler.hpp>
+#include <guira/detail/platform/atomic.hpp>
 
 namespace guira::detail {
 
@@ -33,11 +30,11 @@ class relaxed_word {
  public:
   constexpr explicit relaxed_word(U initial = {}) noexcept : value_(initial) {}
 
-  GUIRA_INLINE U get() const noexcept { return value_.load(std::memory_order_relaxed); }
-  GUIRA_INLINE void set(U value) noexcept { value_.store(value, std::memory_order_relaxed); }
+  GUIRA_INLINE U get() const noexcept { return value_.load(relaxed); }
+  GUIRA_INLINE void set(U value) noexcept { value_.store(value, relaxed); }
 
  private:
-  std::atomic<U> value_;
+  lean_atomic<U> value_;
 };
 
 // A slot in use holds a subject's address, which is even. A free slot holds an odd value, its mark. The mark
@@ -71,7 +68,7 @@ struct slot_block {
   static constexpr std::size_t size = 4;
 
   // Pairs with add_block(), for the next thread that gets the record.
-  slot_block* next() const noexcept { return link.load(std::memory_order_acquire); }
+  slot_block* next() const noexcept { return link.load(acquire); }
 
   std::array<frame_slot, size> frames;
   std::atomic<slot_block*> link{nullptr};
@@ -137,7 +134,7 @@ class thread_record {
   void add_block(slot_block& empty) noexcept {
     slot_block* last = &others_;
     while (last->next() != nullptr) last = last->next();
-    last->link.store(&empty, std::memory_order_release);
+    last->link.store(&empty, release);
   }
 
  private:

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <type_traits>
-
 #include <guira/detail/platform/compiler.hpp>
 
 #if defined(__GNUC__) && defined(__SIZEOF_INT128__)

@@ -16,11 +16,11 @@ class view_lock {
  public:
   view_lock() noexcept = default;
   explicit view_lock(state& table) : table_(&table) {
-    begin_view({table.core, typename state::operations(table)}, table.growth);
+    begin_view({table, typename state::operations(table)}, table.growth);
   }
 
   view_lock(view_lock&& other) noexcept : table_(std::exchange(other.table_, nullptr)) {
-    if (table_ != nullptr) table_->core.gate.note_view_moved();
+    if (table_ != nullptr) table_->gate.note_view_moved();
   }
   view_lock& operator=(view_lock&& other) noexcept {
     view_lock taken(std::move(other));
@@ -28,18 +28,21 @@ class view_lock {
     return *this;
   }
   ~view_lock() {
-    if (table_ != nullptr) end_view({table_->core, typename state::operations(*table_)}, table_->growth);
+    if (table_ != nullptr) end_view({*table_, typename state::operations(*table_)}, table_->growth);
   }
 
   explicit operator bool() const noexcept { return table_ != nullptr; }
+
+  slot_iterator<typename Config::engine> end() const noexcept { return slot_iterator(*table_); }
 
   // The calling thread may use the table while the result lives. Any number of threads may read at once.
   frame admit() { return admit(*table_, true); }
   frame admit() const { return admit(*table_, false); }
 
+  // Also for the view's owner where it does not have the view at hand.
   static frame admit(state& viewed, bool takes_over) {
-    repair_after_fork(viewed.core, viewed.growth);
-    return viewed.core.gate.enter_view(takes_over);
+    repair_after_fork(viewed, viewed.growth);
+    return viewed.gate.enter_view(takes_over);
   }
 
  private:
