@@ -46,10 +46,10 @@ template <class Char, class Allocator>
 struct hash<std::basic_string<Char, std::char_traits<Char>, Allocator>> : hash<std::basic_string_view<Char>> {
 };
 
-// Whether KeyEqual compares two keys by their own bytes alone, following no pointer. Lookups can be lock-free
-// only for such keys: a lock-free lookup may compare a copy of a key that has just been erased, and whatever
-// that key pointed to may have been freed. Specialise this as std::true_type for your own trivially copyable
-// keys.
+// Whether KeyEqual compares two keys by their own bytes alone, following no pointer. Lookups can be
+// optimistic only for such keys: an optimistic lookup may compare a copy of a key that has just been erased,
+// and whatever that key pointed to may have been freed. Specialise this as std::true_type for your own
+// trivially copyable keys.
 template <class Key, class KeyEqual = detail::default_equal<Key>>
 struct is_self_contained_key
     : std::bool_constant<(detail::arithmetic<Key> || std::is_enum_v<Key> || std::is_pointer_v<Key>) &&

@@ -162,7 +162,7 @@ TEST(Addressing, SegmentsHoldEveryBucketOnce) {
 }
 
 // The addresses are compared and never followed, so one byte stands for a segment of terabytes.
-TEST(Addressing, TheNextTwinLiesJustAfterThoseInUse) {
+TEST(Addressing, TheNextChildLiesJustAfterThoseInUse) {
   constexpr std::size_t stride = std::size_t{8} * 24;
   char start = 0;
   directory slots;
@@ -291,10 +291,10 @@ void expect_fingerprints_and_flags_to_stay_apart(unsigned slot_count, bool optim
     ASSERT_EQ(state.occupied_slots(), 1U << index);
     ASSERT_EQ(state.may_be_away(hash), flags);
 
-    bucket_state twin = state.split_off(1U << index);
-    ASSERT_EQ(twin.occupied_slots(), 1U << index);
-    twin.vacate(index);
-    for (const bucket_state half : {state, twin}) {
+    bucket_state child = state.split_off(1U << index);
+    ASSERT_EQ(child.occupied_slots(), 1U << index);
+    child.vacate(index);
+    for (const bucket_state half : {state, child}) {
       ASSERT_TRUE(half.control == before.control && half.tags == before.tags) << each;
     }
   }

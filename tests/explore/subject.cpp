@@ -106,24 +106,24 @@ template <class U>
 struct accounted {
   using value_type = U;
 
-  explicit accounted(account& shared) noexcept : books(&shared) {}
+  explicit accounted(account& shared) noexcept : shared_account(&shared) {}
   template <class Other>
-  accounted(const accounted<Other>& other) noexcept : books(other.books) {}
+  accounted(const accounted<Other>& other) noexcept : shared_account(other.shared_account) {}
 
   U* allocate(std::size_t count) {
-    unsigned& left = books->until_failure[thread_index()];
+    unsigned& left = shared_account->until_failure[thread_index()];
     if (std::exchange(left, left == 0 ? 0 : left - 1) == 1) throw std::bad_alloc();
-    ++books->blocks;
+    ++shared_account->blocks;
     return std::allocator<U>().allocate(count);
   }
   void deallocate(U* block, std::size_t count) noexcept {
-    --books->blocks;
+    --shared_account->blocks;
     std::allocator<U>().deallocate(block, count);
   }
 
   bool operator==(const accounted&) const = default;
 
-  account* books;
+  account* shared_account;
 };
 
 template <bool KeepHashes>

@@ -23,7 +23,7 @@ inline constexpr unsigned reads_that_bias = 2;
 using key_id = std::uint64_t;
 
 // A key whose two positions lie in these eighths of the table: with four buckets, eighths 0 and 1 are bucket
-// 0, and its first split gives eighth 1 to the twin. Of keys with the same eighths, variants below 6 share
+// 0, and its first split gives eighth 1 to the child. Of keys with the same eighths, variants below 6 share
 // one fingerprint, and 6 and 7 have another.
 constexpr key_id key(unsigned first_eighth, unsigned second_eighth, unsigned variant = 0) {
   return 01000 + 0100 * first_eighth + 010 * second_eighth + variant;

@@ -124,7 +124,7 @@ class ViewIterators : public testing::Test {
   static std::vector<std::pair<u64, const void*>> layout_of(const view_type& view) {
     std::vector<std::pair<u64, const void*>> layout;
     for (auto each = view.begin(); each != view.end(); ++each) {
-      // An iterator over lock-free entries has a copy, whose address says nothing.
+      // An iterator over optimistic entries has a copy, whose address says nothing.
       layout.emplace_back(each->first, std::is_same_v<T, u64> ? nullptr : &each->second);
     }
     return layout;

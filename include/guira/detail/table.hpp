@@ -26,17 +26,14 @@
 //   "hold" a bucket is to have its exclusive lock, and to hold a key is to hold its home and any other bucket
 //   that the write may change.
 // Insert when both buckets are full (engine/mover.hpp). Search breadth first for a free slot, and move
-// entries
-//   along the path to it. If there is no path, the entry is "spilled" to the stash, a few slots that all
-//   buckets share. If the stash is full, a growing table spills to the overflow area, a locked tree, and a
-//   fixed table throws table_full. When an erase frees a slot, a key that is away moves back home.
-// Growth and shrinking (engine/resizer.hpp). The table grows by linear hashing: a bucket splits, and the
-// upper
-//   half of its range goes to a new bucket, its "child". A thread adds several children to the shape under
-//   the resize lock, and then moves their entries with only bucket locks. Until then a child is "inactive".
+//   entries along the path to it. If there is no path, the entry is "spilled" to the stash, a few slots that
+//   all buckets share. If the stash is full, a growing table spills to the overflow area, a locked tree, and
+//   a fixed table throws table_full. When an erase frees a slot, a key that is away moves back home.
+// Growth and shrinking (engine/resizer.hpp). The table grows by linear hashing: a bucket splits, and half of
+//   its range goes to a new bucket, its "child". A thread adds several children to the shape under the resize
+//   lock, and then moves their entries with only bucket locks. Until then a child is "inactive".
 // Scan (engine/sweep.hpp). Visit the buckets in memory order, while other threads write. A writer that moves
-// an
-//   entry between the visited and the unvisited part leaves the scan a "note", so that it is visited once.
+//   an entry between the visited and the unvisited part leaves the scan a "note", so that it is visited once.
 // View (engine/view.hpp). lock_all() keeps out every call not made through its "view" by closing the table's
 //   "gate". The gate also detects a callback that calls its own table: a thread has a "frame" in its
 //   per-thread record while it is in a callback or on a slow path.

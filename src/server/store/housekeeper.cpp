@@ -43,14 +43,14 @@ void housekeeper::run(const std::stop_token& stop) {
   std::unique_lock lock(mutex);
   while (!never_notified.wait_for(lock, stop, 50ms, [&] { return stop.stop_requested(); })) {
     try {
-      do_chores(stop);
+      maintain(stop);
     } catch (const std::bad_alloc&) {
       continue;  // no item was lost, and the next round may have better luck
     }
   }
 }
 
-void housekeeper::do_chores(const std::stop_token& stop) {
+void housekeeper::maintain(const std::stop_token& stop) {
   if (items_.free_flushed(stop)) return;
   const std::size_t resident = resident_bytes();
   if (resident > tolerated_for(memory_limit_)) {

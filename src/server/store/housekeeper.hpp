@@ -20,7 +20,7 @@ class housekeeper {
 
  private:
   void run(const std::stop_token& stop);
-  void do_chores(const std::stop_token& stop);
+  void maintain(const std::stop_token& stop);
   void compact(std::size_t resident, const std::stop_token& stop);
   bool has_spare_pages(std::size_t resident);
 

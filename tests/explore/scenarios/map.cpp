@@ -88,10 +88,18 @@ std::vector<upheaval> changes_of_size() {
       {"merge-of-a-host",
        key(0, 6),
        {.setup = put({pin(6)}) + send_away(key(0, 6), 0), .threads = {{{shrink}}}, .counts = merges}},
+      // Every call on a key whose home is inactive takes the slow path.
+      {"merge-of-a-host-of-an-inactive-home",
+       key(2, 6),
+       {.buckets = 2,
+        .setup = put({pin(0), pin(2), pin(4), key(2, 6)}) +
+                 calls{{grow_past, pin(0), pin(6, 1)}, {erase, pin(6, 1)}},
+        .threads = {{{shrink}}},
+        .counts = merges}},
       {"merge-of-a-home",
        key(6, 0),
        {.setup = send_away(key(6, 0), 6), .threads = {{{shrink}}}, .counts = merges}},
-      {"merge-of-an-absent-twin",
+      {"merge-of-an-inactive-child",
        pin(2),
        {.buckets = 2,
         .setup = skip_a_split() + calls{{erase, pin(6)}, {erase, pin(6, 1)}},
@@ -183,7 +191,7 @@ void add_lookups() {
            {.setup = send_away(k, 0), .threads = {{{find, k}}, {{update, k}}}});
   add_plot("lookup/reuse-of-the-slot",
            {.setup = put({k}), .threads = {{{find, k}}, {{erase, k}, {insert, key(0, 2, 1)}}}});
-  // The twin is given up and made again, with the key in another slot.
+  // The child is given up and made again, with the key in another slot.
   add_plot("lookup/rebirth-of-a-bucket",
            {.buckets = 1,
             .setup = put({pin(4), pin(4, 6)}) + calls{{reserve, 2}},
@@ -206,13 +214,13 @@ void add_lookups() {
             .threads = {{{find, pin(0, 2)}, {find, pin(0, 2)}}, put({pin(0, 2)})},
             .counts = stashed});
 
-  // Readers of the overflow area share the bucket, and a lock-free type's header has room for only one.
+  // Readers of the overflow area share the bucket, and an optimistic type's header has room for only one.
   const calls miss{{find, pin(0, 5)}};
   add_plot("lookup/two-misses-in-overflow",
            {.setup = fill(0) + put({pin(0, 2), pin(0, 3), pin(0, 4)}), .threads = {miss, miss}});
 }
 
-// A lock-free entry's first visit biases its bucket. The next few are counted in the header, one at a time.
+// An optimistic entry's first visit biases its bucket. The next few are counted in the header, one at a time.
 void add_visits() {
   const key_id k = key(0, 2);
   const calls look{{verb::visit, k}};
@@ -284,7 +292,7 @@ void add_inserts() {
             .setup = fill(0) + put({pin(2), pin(3), pin(4), pin(5), pin(6), pin(7)}),
             .threads = {put({pin(1)}), put({pin(7, 1)})},
             .counts = splits});
-  add_plot("insert/one-key-in-an-absent-twin",
+  add_plot("insert/one-key-in-an-inactive-child",
            {.buckets = 2, .setup = skip_a_split(), .threads = {put({pin(3)}), put({pin(3)})}});
   add_plot("insert/two-homes-in-the-stash",
            {.setup = fill(0) + fill(2), .threads = {put({pin(0, 2)}), put({pin(2, 2)})}, .counts = stashed});
@@ -415,6 +423,11 @@ void add_waits() {
            {.setup = fill(0) + fill(2) + put({k, key(2, 0)}), .threads = {change, {{update, key(2, 0)}}}});
   add_plot("sleep/growing-against-shrinking",
            {.buckets = 2, .setup = put({pin(4)}), .threads = {{{reserve, 3}}, {{shrink}}}, .counts = merges});
+  // The split takes a key to the new last bucket, which is not the one that the merge set out to remove.
+  add_plot("sleep/splitting-against-merging", {.buckets = 2,
+                                               .setup = put({pin(2), pin(4)}),
+                                               .threads = {{{reserve, 3}}, {{shrink}}},
+                                               .counts = merges});
 
   const calls view{{borrow, k}};
   add_plot("lock_all/reader",

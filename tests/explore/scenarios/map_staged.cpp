@@ -53,7 +53,7 @@ bool erase_under_a_search() {
 const scenario wrap_under_a_search{
     "paths/version-wraps-round-an-erase", erase_under_a_search, {.weak_memory = true}};
 
-// One thread stops in the middle of a split. Another claims later twins, splits them, and uses the whole
+// One thread stops in the middle of a split. Another claims later children, splits them, and uses the whole
 // table but for that one bucket, before the first goes on.
 bool overlap_two_splits() {
   const std::unique_ptr<subject> map = make_optimistic_map(options_for(4, false));
@@ -72,7 +72,7 @@ bool overlap_two_splits() {
     while (!first_is_splitting) controlled_sync::pause();  // NOLINT(bugprone-infinite-loop): likewise
     map->reserve(std::size_t{8} * bucket_slots);
     require(map->find(pin(5)) == 6, "a key was lost in a split that finished early");
-    require(map->find(pin(3)) == 4, "a key was lost in a twin that has yet to be split off");
+    require(map->find(pin(3)) == 4, "a key was lost in a child that has yet to be split off");
     second_is_done = true;
   };
   concurrently({[&] { map->reserve(std::size_t{6} * bucket_slots); }, second});

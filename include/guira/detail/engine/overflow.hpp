@@ -18,6 +18,9 @@ class overflow {
   using entry = spilled_entry<Sync>;
 
  public:
+  // A tree may allocate when it is constructed, and free when it is destroyed.
+  explicit overflow(const entry_operations& entries) : entries_(&entries) {}
+  void prepare_to_be_destroyed(const entry_operations& entries) noexcept { entries_ = &entries; }
   GUIRA_COLD ~overflow() = default;
 
   GUIRA_COLD entry& add(position home, mixed_hash hash, const entry_operations& entries) {
@@ -106,7 +109,7 @@ class overflow {
   GUIRA_COLD typename tree::iterator after(const key& last) noexcept { return tree_.upper_bound(last); }
 
   mutex<Sync> lock_;
-  const entry_operations* entries_ = nullptr;  // those of the call that is changing the tree
+  const entry_operations* entries_;  // valid only during the call that last set it
   tree tree_{typename tree::allocator_type(&entries_)};
   std::uint64_t last_serial_ = 0;
   key last_given_{};

@@ -15,7 +15,7 @@ class reader {
 
  public:
   // Reads the entry in a slot for the caller, and compares its key. If the slot's bucket is not locked, the
-  // second argument is its snapshot, against which the copy must be validated before that.
+  // second argument is its snapshot, against which the copy must be validated before the comparison.
   using key_test = function_ref<answer(void*, const snapshot*)>;
 
   // On a hit `kept`, unless it is null, gets a shared lock that keeps writers from the entry.
@@ -35,7 +35,8 @@ class reader {
                  result != answer::unsure) {
         return result == answer::hit;
       }
-      polls&& tries > most_spins ? sync::back_off(tries - most_spins) : sync::pause();
+      const bool sleeps = polls && tries > most_spins;
+      sleeps ? sync::back_off(tries - most_spins) : sync::pause();
     }
   }
 

@@ -36,7 +36,7 @@ class scan_notes final : scan_listener {
  public:
   // The scan has at most one part for each element of `progress`, of which there must be two or more.
   scan_notes(scan_list<Sync>& all, scan_order units, std::uint64_t first_unit,
-             std::span<scan_progress<Sync>> progress, const entry_operations& entries) noexcept
+             std::span<scan_progress<Sync>> progress, const entry_operations& entries)
       : order(units),
         parts(units.unit_count(), first_unit, progress.size()),
         all_(all),

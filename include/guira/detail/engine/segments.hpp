@@ -58,7 +58,9 @@ class segments {
       add_block(unfinished + 1, segment_count, span, true, entries);
     } else {
       const unsigned finest = segment_of(shape::with_count(count - 1, span).next_child());
-      if (wants_huge_pages(buckets_below(finest, span), finest > unfinished)) prefer_huge_pages_again(finest);
+      for (const unsigned each : {finest, finest + 1}) {
+        if (wants_huge_pages(buckets_below(each, span), each > unfinished)) prefer_huge_pages_again(each);
+      }
       // The largest comes first, so that an impossible size fails at once.
       for (unsigned each = finest, end = finest_allocated(); each < end; ++each)
         add_block(each, each + 1, span, each > unfinished, entries);

@@ -51,15 +51,19 @@ class spill_area {
   // Allocates the stash now. Without this call it is allocated when the first entry spills.
   GUIRA_COLD void allocate(const entry_operations& entries) {
     if (existing() != nullptr) return;
-    parts* fresh = ::new (entries.allocate(sizeof(parts))) parts;
-    const scope_exit unless_kept([&] { free(fresh, entries); });
+    void* const memory = entries.allocate(sizeof(parts));
+    parts* fresh = nullptr;
+    bool is_kept = false;
+    const scope_exit unless_kept([&] {
+      if (!is_kept) fresh != nullptr ? free(*fresh, entries) : entries.deallocate(memory, sizeof(parts));
+    });
+    fresh = ::new (memory) parts(entries);
     fresh->memory = loose_slots(Tuning::stash_slots, entries);
     for (std::size_t index = 0; index < Tuning::stash_slots; ++index)
       fresh->stash[index].slot = fresh->memory.first(entries.layout) + index * entries.layout.slot_size;
     // Pairs with existing(), and with this same compare-and-swap in a thread that loses the race.
-    if (parts* none = nullptr;
-        parts_.compare_exchange_strong(none, fresh, std::memory_order_acq_rel, acquire))
-      fresh = nullptr;
+    parts* none = nullptr;
+    is_kept = parts_.compare_exchange_strong(none, fresh, std::memory_order_acq_rel, acquire);
   }
 
   // For a fixed table. Call it before other threads can use the table.
@@ -152,7 +156,7 @@ class spill_area {
       entries.destroy(each->slot);
       vacate(*each, entries);
     }
-    free(existing(), entries);
+    free(*existing(), entries);
   }
 
   void swap(spill_area& other) noexcept {
@@ -163,6 +167,8 @@ class spill_area {
 
  private:
   struct parts {
+    explicit parts(const entry_operations& entries) : overflowed(entries) {}
+
     entry stash[Tuning::stash_slots];
     loose_slots memory;
     atomic_of<sync, std::size_t> peak{0};
@@ -201,10 +207,10 @@ class spill_area {
     return nullptr;
   }
 
-  GUIRA_COLD static void free(parts* unused, const entry_operations& entries) noexcept {
-    if (unused == nullptr) return;
-    unused->memory.free(entries);
-    entries.dispose(unused);
+  GUIRA_COLD static void free(parts& unused, const entry_operations& entries) noexcept {
+    unused.memory.free(entries);
+    unused.overflowed.prepare_to_be_destroyed(entries);
+    entries.dispose(&unused);
   }
 
   atomic_of<sync, parts*> parts_{nullptr};

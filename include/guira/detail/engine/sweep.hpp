@@ -104,7 +104,7 @@ class sweep {
     std::atomic<bool> has_erased{false};
   };
 
-  static scan_notes<sync> start_notes(caller in, std::span<scan_progress<sync>> progress) noexcept {
+  static scan_notes<sync> start_notes(caller in, std::span<scan_progress<sync>> progress) {
     const scan_order order(in.table.buckets.current(), in.table.buckets.space());
     return {in.table.scans, order, in.table.start_of_scans.among(order.unit_count(), in.table.counts),
             progress, in.entries};

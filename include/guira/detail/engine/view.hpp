@@ -12,8 +12,8 @@ GUIRA_NOINLINE void begin_view(const call<Tuning>& in, resizer<Tuning>& growth) 
   table_core<Tuning>& table = in.table;
   table.gate.queue_for_view();
   {
-    const auto paused = growth.pause();  // from here on, no other thread changes the shape
-    table.gate.close();
+    const auto paused = growth.pause();
+    table.gate.close();  // from here on, no other thread changes the shape
     table.buckets.set_fast(false);
   }
   // This order reaches each child after its parent, so it also waits for a split under way.

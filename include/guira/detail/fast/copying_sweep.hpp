@@ -39,8 +39,8 @@ class copying_sweep {
     } while (sweep_.visit_next_pending(call_));
   }
 
-  // The visitor of the ordinary sweep. The entries' bucket is locked here, so no view exists yet, and one
-  // that is beginning will wait until the copies have been visited.
+  // The visitor of the ordinary sweep. The entries' bucket is locked here, so no other thread has a view, and
+  // one that is beginning will wait until the copies have been visited.
   bool copy_locked(const slot_group& group) {
     keep_views_out(true);
     if (count_ + Config::bucket_slots > std::size(copies_)) visit_copies();

@@ -1,7 +1,7 @@
 // Lookups, single and batched. A lookup checks the home in inline code, then the second bucket out of line,
 // and then asks the engine's reader. An optimistic entry is found and copied without writing to the table; a
-// lookup that must keep it still then takes a shared lock. Any other entry is read under that lock, which is
-// taken only once the fingerprint, and the stored hash if there is one, have matched.
+// lookup that must keep it still then takes a shared lock. Any other entry is read under that lock, which the
+// first two steps take only once the fingerprint, and the stored hash if there is one, have matched.
 #pragma once
 
 #include <guira/detail/engine/reader.hpp>
@@ -38,8 +38,8 @@ struct lookup {
   // snapshot before it trusts a miss.
   template <class K>
   GUIRA_INLINE answer examine(const snapshot& seen, unsigned matches, const K& key, mixed_hash hash) {
-    if (GUIRA_RARE(Config::optimistic && !seen.state.is_unlocked()))
-      return answer::unsure;  // else try_share() checks
+    // For other entries, try_share() makes this check.
+    if (GUIRA_RARE(Config::optimistic && !seen.state.is_unlocked())) return answer::unsure;
     for (; matches != 0; matches &= matches - 1) {
       auto& candidate = state::slot_at(seen.place.at_byte(lowest_index(matches)));
       if (!table.keys.may_have_hash(candidate, hash)) continue;
@@ -63,8 +63,8 @@ struct lookup {
     return answer::miss;
   }
 
-  // `control` is that of a home in which the key was not found in the shape `now`, or else is inactive. See
-  // reader::look() for the checks that a miss needs.
+  // `control` is the control word of the home, if that was searched in the shape `now`, and otherwise
+  // bits::inactive. See reader::look() for the checks that a miss needs.
   template <class K>
   GUIRA_NOINLINE bool look_further(shape_stamp now, control_word control, key_parameter<K> key,
                                    mixed_hash hash) {
@@ -95,9 +95,10 @@ struct lookup {
     };
     read_lock<sync>* kept = nullptr;
     if constexpr (Locks) kept = &lock;
-    const typename state::slow_call slow(table);
-    slot = &slow.inside.slot();  // free again once this returns
-    return reader<typename Config::engine>(slow.in, hash, test, kept).find();
+    if (!reader<typename Config::engine>(typename state::slow_call(table).in, hash, test, kept).find())
+      return false;
+    slot = &table.gate.refuse_reentry().slot;
+    return true;
   }
 
   GUIRA_INLINE void take(lookup& other) noexcept {

@@ -8,12 +8,15 @@
 #include <guira/detail/platform/compiler.hpp>
 
 #if defined(__SSSE3__) || defined(__AVX__) || (defined(__AARCH64EL__) && defined(__ARM_NEON))
-// Two options for Highway 1.0. It does not compile for such an x86 processor without the first. Without the
-// second, its NEON code asks GCC for the crypto extension, and cannot be inlined.
-#if defined(__AVX512VBMI2__) && !defined(HWY_STATIC_TARGET) && !defined(HWY_WANT_AVX3_DL)
+#include <hwy/base.h>
+// Two options for Highway 1.0, whose base.h has no version. It does not compile for such an x86 processor
+// without the first. Without the second, its NEON code asks GCC for an extension, and cannot be inlined.
+#if !defined(HWY_MAJOR) && !defined(HWY_STATIC_TARGET)
+#if defined(__AVX512VBMI2__) && !defined(HWY_WANT_AVX3_DL)
 #define HWY_WANT_AVX3_DL
-#elif defined(__ARM_NEON) && !defined(HWY_STATIC_TARGET) && !defined(TOOLCHAIN_MISS_SYS_AUXV_H)
+#elif defined(__ARM_NEON) && !defined(TOOLCHAIN_MISS_SYS_AUXV_H)
 #define TOOLCHAIN_MISS_SYS_AUXV_H
+#endif
 #endif
 #include <hwy/highway.h>
 

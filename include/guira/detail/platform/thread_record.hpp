@@ -153,8 +153,6 @@ class frame {
   frame& operator=(const frame&) = delete;
   GUIRA_INLINE ~frame() { slot_.vacate(); }
 
-  frame_slot& slot() const noexcept { return slot_; }
-
  private:
   frame_slot& slot_;
 };
