@@ -77,6 +77,17 @@ TEST_F(HugePages, AreAskedForAgainByGrowth) {
   EXPECT_GT(bytes_flagged("hg"), 10 * million);
 }
 
+TEST_F(HugePages, AreAskedForAgainInEverySegmentThatWasHandedBack) {
+  wide_numbers table;
+  fill(table, 1);
+  table.reserve(3 * million / 2);
+  const std::size_t at_first = bytes_flagged("hg");
+  ASSERT_GT(at_first, 10 * million);
+  table.shrink_to_fit();
+  table.reserve(3 * million / 2);
+  EXPECT_GT(bytes_flagged("hg"), at_first - 2 * detail::huge_page_size());
+}
+
 // Once a process has locked all its memory, the pages of a new mapping are resident at once.
 TEST_F(HugePages, AreAskedForAndCountedUnderMlockall) {
   if (mlockall(MCL_FUTURE) != 0) GTEST_SKIP() << "this process may not lock its memory";

@@ -353,6 +353,22 @@ TEST(Stalls, NothingWaitsForABatchOfNumbersWhichShowsCopies) {
   }
 }
 
+// With one seed, both tables place their keys alike. The search for room meets the held bucket.
+TEST(Stalls, AFixedMapUsesItsStashRatherThanWait) {
+  number_map twin(fixed_slots(600));
+  u64 count = 0;
+  while (twin.stats().stash_size == 0) add(twin, count++);
+  number_map table(fixed_slots(600));
+  add_range(table, 0, count - 1);
+  {
+    const paused_call holder([&](const auto& pause) { table.update(5, [&](u64& /*value*/) { pause(); }); });
+    table.compute(count - 1, [](auto& /*stays_absent*/) {});
+    EXPECT_TRUE(add(table, count - 1));
+  }
+  EXPECT_EQ(table.stats().stash_size, 1U);
+  EXPECT_TRUE(holds_exactly(table, 0, count));
+}
+
 TEST(Stalls, APausedCallbackHoldsUpOnlyItsOwnBucket) {
   constexpr u64 count = 20'000;
   number_map table(growing());

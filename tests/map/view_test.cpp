@@ -237,6 +237,32 @@ TEST(View, FreesAStashSlotAsTheMapWould) {
   EXPECT_EQ(view.find(1003), value_for(1));
 }
 
+TEST(View, KeepsNoRoomForASecondKeyThatIsNotInserted) {
+  for (u64 seed = 1; seed <= 20; ++seed) {
+    number_map table(fixed_slots(600, seed));
+    add_until_full(table);
+    auto view = table.lock_all();
+    for (u64 round = 0; round < 60; ++round) {
+      drop(view, 7 * round);
+      try {
+        view.compute(1000 + round, 2000 + round, [](auto& a, auto& /*b*/) { a.emplace(1U); });
+      } catch (const table_full&) {
+        EXPECT_THROW(add(view, 1000 + round), table_full);
+      }
+    }
+  }
+}
+
+TEST(View, DrainsTheStashEvenIfANewThreadDestroysIt) {
+  number_map table(fixed_slots(600));
+  for (u64 key = 0; table.stats().stash_size < 8; ++key) add(table, key);
+  std::optional view = table.lock_all();
+  drop_range(*view, 0, 400);
+  ASSERT_GT(view->stats().stash_size, 0U);
+  std::jthread([&] { view.reset(); }).join();
+  EXPECT_EQ(table.stats().stash_size, 0U);
+}
+
 // The insert has to move entries, and its argument is one of them.
 TEST(View, InsertsACopyOfOneOfItsOwnValues) {
   string_map table(growing());

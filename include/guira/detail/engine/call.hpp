@@ -10,8 +10,7 @@ namespace guira::detail {
 
 enum class if_busy { fail, wait };
 
-// The calling thread must have a frame in the table's gate. Only a table that is allocated has buckets to
-// lock.
+// The calling thread must have a frame in the table's gate. Only an allocated table has buckets to lock.
 template <tuning Tuning>
 class call {
   using sync = typename Tuning::sync;
@@ -39,7 +38,8 @@ class call {
     return lock_at_once(empty, where) || lock_slowly(empty, where, choice);
   }
 
-  // Handles only the usual case: the bucket that the shape gives is active and idle.
+  // Handles only the usual case: the bucket that the shape gives is active and idle. A view clears the
+  // shape's fast flag, which sends other threads' calls to lock_slowly().
   GUIRA_NOINLINE bool lock_at_once(held& empty, position where) const noexcept {
     const shape_stamp now = table.buckets.stamp();
     const bucket<sync> place = table.buckets[now.bucket_of(where)];
@@ -121,7 +121,7 @@ class held_buckets {
   explicit held_buckets(const call<Tuning>& in) noexcept : call_(in) {}
 
   // Returns the guard of the bucket that covers a position, after locking it if it is not among these.
-  // Returns null if it stays busy. See call::lock().
+  // Returns null if call::lock() fails, or if no guard is free.
   held* lock(position where, if_busy choice = if_busy::fail) {
     held* empty = guards_;
     while (empty != std::end(guards_) && *empty) ++empty;
@@ -130,9 +130,9 @@ class held_buckets {
                : lock_slowly(empty, where, choice);
   }
 
-  // Unlocks everything, and then waits for the buckets that cover these positions in ascending order
-  // (invariant 9). The shape may change meanwhile, so the caller must still ask lock() for each.
-  GUIRA_COLD void wait_for_each(std::array<position, Count> wanted) {
+  // Unlocks everything, and then locks the buckets that cover these positions, waiting in ascending order
+  // (invariant 9). That may fail, or the shape may change, so the caller must still ask lock() for each.
+  GUIRA_COLD void lock_in_order(std::array<position, Count> wanted) {
     unlock();
     call_.wait_until_admitted();
     for (position& each : wanted) {

@@ -30,6 +30,12 @@ class gate {
     return first;
   }
 
+  // As try_enter(), but it looks the thread up, and fails only on a re-entry or for lack of memory.
+  GUIRA_COLD frame_slot* try_enter_on_any_thread() const noexcept {
+    thread_record* const thread = threads_.find_or_add(Sync::this_thread());
+    return thread != nullptr && !thread->is_inside(this) ? threads_.free_slot_in(*thread) : nullptr;
+  }
+
   struct admission {
     frame_slot& slot;
     bool through_view;
@@ -105,7 +111,8 @@ class gate {
     return upkeep_deferred_.exchange(false, relaxed);
   }
 
-  // If a view exists, leaves the upkeep after an erase to its end, so that iterators stay valid.
+  // Returns whether a view exists. If so, the upkeep after an erase is left to its end, so that iterators
+  // stay valid.
   bool try_defer_upkeep() noexcept {
     if (!is_closed()) return false;
     upkeep_deferred_.store(true, relaxed);

@@ -6,7 +6,7 @@
 //
 //              63..48 | 47..45 | 44..32  | 31..16 | 15..5   | 4     | 3      | 2       | 1        | 0
 //   12 slots:  4 fingerprints            | away   | version | reads | reader | spilled | sleepers | unlocked
-//   10 slots:  2      | reads  | version | away   | readers (14..3)          | spilled | sleepers | unlocked
+//   10 slots:  2 tags | reads  | version | away   | readers (14..3)          | spilled | sleepers | unlocked
 //
 // `unlocked` means that no writer has the lock, `sleepers` that a waiting thread needs waking, and `spilled`
 // that a key whose home is this bucket is in the spill area. Each neighbour has an away bit (invariant 5).

@@ -123,8 +123,8 @@ class resizer {
     table_.counts.set_limit(sizes_.limit(count), sizes_.fixed ? counter<sync>::no_alarm : level);
   }
 
-  // Buckets that have yet to split are overloaded, which makes inserts slow. So a table of up to 8 MiB, or
-  // 16,384 buckets, makes the end of the round its goal, and doubles, at the price of being half empty then.
+  // Buckets that have yet to split are overloaded, which makes inserts slow. So a table of up to 8 MiB or
+  // 16,384 buckets, whichever is more, makes the end of the round its goal, and is then half empty.
   GUIRA_COLD std::uint64_t next_goal(std::size_t size) const {
     const std::uint64_t count = table_.buckets.count();
     const std::uint64_t after_round =
@@ -192,7 +192,7 @@ class resizer {
 
   merge_result merge_last_child(caller in, shape now, position child) {
     held_buckets both(in);
-    both.wait_for_each({parent_of(child), child});
+    both.lock_in_order({parent_of(child), child});
     auto* const lower = both.lock(parent_of(child));
     auto* const upper = both.lock(child);
     if (lower == nullptr || upper == nullptr) return merge_result::outdated;

@@ -76,13 +76,26 @@ class spill_area {
   // Returns an entry whose slot is still empty.
   GUIRA_COLD entry& claim(position home, mixed_hash hash, const entry_operations& entries) {
     allocate(entries);
-    entry* claimed = claim_in_stash(home, hash);
-    if (claimed == nullptr) {
-      refuse_unless_overflow_allowed();
-      claimed = &existing()->overflowed.add(home, hash, entries);
-    }
+    if (entry* const stashed = try_claim(home, hash)) return *stashed;
+    refuse_unless_overflow_allowed();
+    entry& added = existing()->overflowed.add(home, hash, entries);
     size_.fetch_add(1, relaxed);
-    return *claimed;
+    return added;
+  }
+
+  // As claim(), but only in the stash, which must be allocated. Returns null if that is full.
+  GUIRA_COLD entry* try_claim(position home, mixed_hash hash) noexcept {
+    for (parts& all = *existing(); entry & each : all.stash) {
+      if (!each.claim(home, hash)) continue;
+      all.inserts.fetch_add(1, relaxed);
+      const std::size_t now = stash_size();
+      for (std::size_t peak = all.peak.load(relaxed); peak < now;) {
+        if (all.peak.compare_exchange_weak(peak, now, relaxed, relaxed)) break;
+      }
+      size_.fetch_add(1, relaxed);
+      return &each;
+    }
+    return nullptr;
   }
 
   // The slot must be empty.
@@ -190,19 +203,6 @@ class spill_area {
     if (in_overflow(previous) != nullptr) return nullptr;
     for (entry& each : stash()) {
       if ((previous == nullptr || &each > previous) && homes.contains(each.home())) return &each;
-    }
-    return nullptr;
-  }
-
-  entry* claim_in_stash(position home, mixed_hash hash) noexcept {
-    for (parts& all = *existing(); entry & each : all.stash) {
-      if (!each.claim(home, hash)) continue;
-      all.inserts.fetch_add(1, relaxed);
-      const std::size_t now = stash_size();
-      for (std::size_t peak = all.peak.load(relaxed); peak < now;) {
-        if (all.peak.compare_exchange_weak(peak, now, relaxed, relaxed)) break;
-      }
-      return &each;
     }
     return nullptr;
   }

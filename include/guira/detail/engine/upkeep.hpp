@@ -1,5 +1,4 @@
-// Decides when entries are brought home from their neighbours and from the spill area. It waits for no
-// bucket.
+// Decides when entries are brought home from their neighbours and the spill area. It waits for no bucket.
 //
 // The upkeep after an erase runs when the entry is already gone, so it must not fail. It therefore passes no
 // key to a hasher that can throw. Keys that stay away for that reason come home later, when an insert finds
@@ -73,9 +72,9 @@ class upkeep {
     if (!table_.spill.is_empty()) drain_if_due(hash);
   }
 
-  // This one begins its own frame, and does nothing if it cannot.
+  // This one begins its own frame. If it cannot, it moves no entry.
   GUIRA_COLD void after_many_erases() noexcept {
-    frame_slot* const slot = table_.gate.try_enter();
+    frame_slot* const slot = table_.gate.try_enter_on_any_thread();
     if (!begin_after_erase() || slot == nullptr) return;
     const frame inside = table_.gate.occupy(slot);
     refill_all();

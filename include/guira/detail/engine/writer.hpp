@@ -80,7 +80,7 @@ class writer {
   }
 
  private:
-  // What a thread must do before it inserts a key into a home, as flags.
+  // The maintenance that an insert into a home is due to do, as flags.
   static constexpr unsigned must_split = 1;   // the home is a child that is still inactive
   static constexpr unsigned must_refill = 2;  // it has room for the new key and also for one of its away keys
   static constexpr unsigned must_grow = 4;
@@ -123,7 +123,7 @@ class writer {
       for (std::size_t i = 0; i < all.size(); ++i)
         all[i] =
             i % 2 == 0 ? table_.buckets.first(keys_[i / 2].hash) : table_.buckets.second(keys_[i / 2].hash);
-      buckets_.wait_for_each(all);
+      buckets_.lock_in_order(all);
     }
   }
 
@@ -206,7 +206,7 @@ class writer {
       held& host = stays_home ? *absent.home : *absent.second;
       settle(absent, &host, host.choose_slot(stays_home ? free & 0xffff : free >> 16, absent.hash));
     } else {
-      absent.spilled = &call_.claim_spilled(absent.hash);
+      if (absent.spilled == nullptr) absent.spilled = &call_.claim_spilled(absent.hash);
       absent.slot = absent.spilled->slot;
     }
     absent.is_building = true;
@@ -227,6 +227,7 @@ class writer {
     if ((due & must_split) != 0)
       splitter(call_).split_off(table_.buckets.current().bucket_of(first), 1, if_busy::wait);
     if ((due & must_refill) != 0) upkeep(call_).refill(first);
+    // Asked afresh, since another thread may have grown the table meanwhile.
     if (const std::size_t coming = needs_two_slots() ? 2 : 1; resizer_->must_grow_for(coming))
       resizer_->grow(call_, coming);
   }
@@ -241,8 +242,8 @@ class writer {
       }
     }
     const auto is_needy = [this](key& one) {
-      return needs_slot(&one) && !one.is_hopeless && (staged_ == nullptr || staged_ == &one) &&
-             is_short_of_room(one);
+      return needs_slot(&one) && !one.is_hopeless &&
+             (staged_ == nullptr ? is_short_of_room(one) : staged_ == &one && free_slots_of(one) == 0);
     };
     for (unsigned tries = 0; tries < most_tries;) {
       key* const needy = is_needy(keys_[0]) ? keys_ : other_than(keys_[0]);
@@ -251,28 +252,38 @@ class writer {
       if (mover(call_).send_one_away(home, home.state.occupied_slots() & ~slot_of_other(*needy, &home)))
         continue;
       const room made = search(*needy, true);
+      if (made.result == room::blocked && may_spill_early() && is_needy(*needy) && spill_early(*needy))
+        return;
       needy->is_hopeless = made.result == room::not_found;
       tries += made.result == room::blocked || needs_two_slots() ? 1U : 0U;
     }
   }
 
-  // Looks for room for a key, with its buckets unlocked meanwhile, and makes that room if `moves`. Returns
-  // `blocked` only after it has waited for the obstacle.
+  // Rather than wait for a bucket that blocks its search, a key takes a slot of the stash. It does so before
+  // the callback, since afterwards the slot may be gone. Its home must then stay held, so it must be alone.
+  bool may_spill_early() const noexcept { return KeyCount == 1 && staged_ == nullptr; }
+  bool spill_early(key& absent) noexcept {
+    absent.spilled = table_.spill.try_claim(table_.buckets.first(absent.hash), absent.hash);
+    return absent.is_building = absent.spilled != nullptr;
+  }
+
+  // Looks for room for a key, with its buckets unlocked meanwhile, and makes that room if `moves`. Before it
+  // returns `blocked`, it waits for the obstacle, unless the key can spill early.
   GUIRA_NOINLINE room search(const key& absent, bool moves) {
-    // A callback may have references to the other key's entry, so the bucket that keeps that still stays
-    // held.
+    // A callback may have references to the other key's entry, so the bucket that guards it stays held.
     const key* const other = other_than(absent);
     const bool is_pinned = staged_ != nullptr && other != nullptr && other->slot != nullptr;
     const held* const kept = !is_pinned ? nullptr : other->host != nullptr ? other->host : other->home;
-    const held* const avoided = is_pinned ? kept : bucket_with_last_slot(other);
+    const held* const avoided = staged_ != nullptr ? kept : bucket_with_last_slot(other);
     const position spared = avoided != nullptr ? avoided->start : no_bucket;
     buckets_.unlock(kept);
     room found = moves ? displace(absent.hash, spared) : look_for_room(absent.hash, spared);
-    // A growing table has the overflow area, and need not wait for a bucket that is not the key's own.
+    // A growing table has the overflow area, and need not wait. Nor may a thread wait for the bucket it kept.
     if (found.result == room::blocked &&
         (!resizer_->sizes().fixed || (is_pinned && found.obstacle == spared)))
       found.result = room::not_found;
-    if (found.result == room::blocked) call_.wait_for(found.obstacle);
+    if (found.result == room::blocked && (!may_spill_early() || table_.spill.is_stash_full()))
+      call_.wait_for(found.obstacle);
     lock_and_find();
     return found;
   }
@@ -308,8 +319,9 @@ class writer {
     f();
   }
 
-  // For a write through a view. Even there a search may be blocked: another thread may lock a bucket briefly
-  // before it sees that the gate is closed.
+  // Whether an insert through a view will move other entries. Throws table_full if even that finds no room.
+  // The search may be blocked: another thread may lock a bucket briefly before it sees that the gate is
+  // closed.
   GUIRA_COLD bool must_stage(key& absent) {
     if (free_slots_of(absent) != 0) return KeyCount == 1 && maintenance_for(absent) != 0;
     if (!resizer_->sizes().fixed) return true;

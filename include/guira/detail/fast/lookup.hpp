@@ -21,8 +21,8 @@ inline constexpr bool is_internal_callback = false;
 template <class F>
 inline constexpr bool is_internal_callback<internal_callback<F>> = true;
 
-// The steps of one lookup, and the entry that it has found. If `Locks`, a shared lock keeps writers from
-// that. Otherwise it is a copy of an optimistic entry, which a writer may already have changed or erased.
+// The steps of one lookup, and the entry that it has found. If `Locks`, the entry is under a shared lock.
+// Otherwise it is a copy of an optimistic entry, which a writer may already have changed or erased.
 template <table_config Config, bool Locks>
   requires(Locks || Config::optimistic)
 struct lookup {

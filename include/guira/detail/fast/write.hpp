@@ -80,8 +80,7 @@ class fast_home {
   bool erased_ = false;
 };
 
-// Tells the engine whether a slot has a key. A class, so that all callbacks on one type of key share its
-// code.
+// Tells the engine whether a slot has a key. It is a class so that all callbacks share its code.
 template <table_config Config, class K>
 struct key_test {
   bool operator()(void* slot) const { return table.keys.holds_key(table.slot_at(slot), key, hash); }
