@@ -227,7 +227,9 @@ class map_of final : public subject {
     require(scans_showing_ == 0, "a view began while a scan's callback was running");
     require(std::ranges::count(visited_, absent) == std::ssize(visited_), "a view began during a visit");
     require(size == before.count && walked == size, "a view's size(), iterators and scan disagree");
+    const bool is_present = view.contains(Key(key));
     const value_id value = id_or_absent(view.extract(Key(key)));
+    require(is_present == (value != absent), "a lookup through a view disagrees with an erase");
     require(value == absent || view.insert(Key(key), value), "a key came back under a view");
     require(contents_of(view) == before, "the map changed under a view");
     return value;

@@ -13,6 +13,7 @@ namespace guira::detail {
 template <class Table>
 struct owned {
   using table_type = Table;
+  static constexpr bool is_view = false;
 
   GUIRA_INLINE Table* operator->() noexcept { return &table; }
   GUIRA_INLINE const Table* operator->() const noexcept { return &table; }
@@ -25,6 +26,7 @@ struct owned {
 template <class Table>
 struct viewed {
   using table_type = Table;
+  static constexpr bool is_view = true;
 
   template <class Target>
   struct admitted {

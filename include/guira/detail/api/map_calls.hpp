@@ -36,9 +36,9 @@ class map_calls : public table_calls<Access> {
       const auto copy = [&](const Key& /*key*/, const T& value)
                             GUIRA_INLINE_LAMBDA { result.emplace(value); };
       if constexpr (std::is_trivially_copy_constructible_v<T>) {
-        look_up(table_->state(), as_key<config>(key), internal_callback{copy});
+        look_up<Access::is_view>(table_->state(), as_key<config>(key), internal_callback{copy});
       } else {
-        look_up(table_->state(), as_key<config>(key), copy);
+        look_up<Access::is_view>(table_->state(), as_key<config>(key), copy);
       }
       return result;
     } else {
@@ -51,10 +51,10 @@ class map_calls : public table_calls<Access> {
   template <class K = Key, class F>
   GUIRA_INLINE bool visit(const K& key, F&& f) const {
     static_assert(std::invocable<F&, const T&>, "guira: visit needs a callback that takes (const T&)");
-    return look_up(table_->state(), as_key<config>(key),
-                   [&](const Key& /*key*/, const T& value) GUIRA_INLINE_LAMBDA {
-                     if constexpr (std::invocable<F&, const T&>) static_cast<void>(f(value));
-                   });
+    return look_up<Access::is_view>(table_->state(), as_key<config>(key),
+                                    [&](const Key& /*key*/, const T& value) GUIRA_INLINE_LAMBDA {
+                                      if constexpr (std::invocable<F&, const T&>) static_cast<void>(f(value));
+                                    });
   }
 
   // These three return whether the key was new. The first two leave their arguments untouched if it was not.

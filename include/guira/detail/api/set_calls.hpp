@@ -28,9 +28,11 @@ class set_calls : public table_calls<Access> {
   template <class K = Key, class F>
   bool visit(const K& key, F&& f) const {
     static_assert(std::invocable<F&, const Key&>, "guira: visit needs a callback that takes (const Key&)");
-    return look_up(table_->state(), as_key<config>(key), [&](const Key& stored) GUIRA_INLINE_LAMBDA {
-      if constexpr (std::invocable<F&, const Key&>) static_cast<void>(f(stored));
-    });
+    return look_up<Access::is_view>(table_->state(), as_key<config>(key),
+                                    [&](const Key& stored) GUIRA_INLINE_LAMBDA {
+                                      if constexpr (std::invocable<F&, const Key&>)
+                                        static_cast<void>(f(stored));
+                                    });
   }
 
   // Calls f(std::size_t position, const Key&) for each key that is present, in the order of `keys`. Returns

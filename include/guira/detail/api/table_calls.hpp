@@ -63,7 +63,8 @@ class table_calls {
 
   template <class K = key_type>
   [[nodiscard]] GUIRA_INLINE bool contains(const K& key) const {
-    return look_up(table_->state(), as_key<config>(key), internal_callback{[](const auto&... /*entry*/) {}});
+    return look_up<Access::is_view>(table_->state(), as_key<config>(key),
+                                    internal_callback{[](const auto&... /*entry*/) {}});
   }
 
   // Returns whether the key was there.
@@ -143,7 +144,7 @@ class table_calls {
         return key_type(as_key<config>(std::move(key)));
       }
     };
-    return look_up_batch(table_->state(), length_of(keys), key_at, f);
+    return look_up_batch<Access::is_view>(table_->state(), length_of(keys), key_at, f);
   }
 
   // Passes each element to insert(), and prefetches for the keys a few elements ahead. The elements are moved

@@ -69,7 +69,7 @@ class iterator {
   reference operator*() const noexcept { return table_state<Config>::slot_at(at_.slot()).entry(); }
   pointer operator->() const noexcept { return std::addressof(**this); }
 
-  iterator& operator++() noexcept { return at_.advance(), *this; }
+  GUIRA_INLINE iterator& operator++() noexcept { return at_.advance(), *this; }
   iterator& operator--() noexcept { return at_.retreat(), *this; }
   iterator operator++(int) noexcept { return std::exchange(*this, std::next(*this)); }
   iterator operator--(int) noexcept { return std::exchange(*this, std::prev(*this)); }

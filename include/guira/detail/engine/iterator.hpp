@@ -7,7 +7,8 @@ namespace guira::detail {
 
 template <tuning Tuning>
 class slot_iterator {
-  using spilled = spilled_entry<typename Tuning::sync>;
+  using sync = typename Tuning::sync;
+  using spilled = spilled_entry<sync>;
 
  public:
   slot_iterator() noexcept = default;
@@ -17,20 +18,22 @@ class slot_iterator {
 
   // These three are for an iterator at the end.
   slot_iterator& at_first() noexcept {
-    if (table_->buckets.current().allocated()) seek_forward(find_first_bucket(), 0);
+    if (table_->buckets.current().allocated() && !seek_in(table_->buckets[find_first_bucket()], 0))
+      seek_after(first_bucket_);
     return *this;
   }
   slot_iterator& at(position start, unsigned index) noexcept {
-    return find_first_bucket(), settle(start, index), *this;
+    return find_first_bucket(), settle(table_->buckets[start], index), *this;
   }
   slot_iterator& at(spilled* entry) noexcept { return go_to(entry), *this; }
 
-  void advance() noexcept {
-    spilled_ != nullptr ? go_to(table_->spill.next(spilled_)) : seek_forward(start_, index_ + 1);
+  GUIRA_INLINE void advance() noexcept {
+    if (GUIRA_RARE(spilled_ != nullptr)) return go_to(table_->spill.next(spilled_));
+    if (!seek_in(place_, index_ + 1)) seek_after(place_.start);
   }
 
   void retreat() noexcept {
-    if (slot_ != nullptr && spilled_ == nullptr) return seek_back(start_, index_);
+    if (slot_ != nullptr && spilled_ == nullptr) return seek_back(place_.start, index_);
     if (spilled* const before = table_->spill.previous(spilled_)) return go_to(before);
     seek_back(find_first_bucket(), 0);
   }
@@ -41,11 +44,11 @@ class slot_iterator {
     slot_ = entry != nullptr ? entry->slot : nullptr;
   }
 
-  void settle(position start, unsigned index) noexcept {
-    start_ = start;
+  GUIRA_INLINE void settle(bucket<sync> place, unsigned index) noexcept {
+    place_ = place;
     index_ = index;
     spilled_ = nullptr;
-    slot_ = table_->buckets[start][index];
+    slot_ = place[index];
   }
 
   // Not done for the end iterator, which a loop may make again at every step.
@@ -54,23 +57,26 @@ class slot_iterator {
     return first_bucket_ = start_of_bucket(number, table_->buckets.space().span());
   }
 
-  // Moves to the first entry at or after this slot. An inactive bucket has no occupied slots.
-  void seek_forward(position start, unsigned index) noexcept {
+  // Moves to the bucket's first entry at or after this slot, if there is one. An inactive bucket has none.
+  GUIRA_INLINE bool seek_in(bucket<sync> place, unsigned index) noexcept {
+    const unsigned later = place.load().occupied_slots() >> index;
+    if (later != 0) settle(place, index + lowest_index(later));
+    return later != 0;
+  }
+
+  GUIRA_INLINE void seek_after(position start) noexcept {
     do {
-      if (const unsigned later = table_->buckets[start].load().occupied_slots() >> index; later != 0)
-        return settle(start, index + lowest_index(later));
       start = table_->buckets.space().bucket_after(start);
       if (start == table_->buckets.current().next_child()) start = 0;
-      index = 0;
-    } while (start != first_bucket_);
-    go_to(table_->spill.next(nullptr));
+      if (start == first_bucket_) return go_to(table_->spill.next(nullptr));
+    } while (!seek_in(table_->buckets[start], 0));
   }
 
   // Moves to the last entry before this slot, wrapping round. There must be one.
   void seek_back(position start, unsigned index) noexcept {
     for (;; index = most_bucket_slots) {
       const unsigned earlier = table_->buckets[start].load().occupied_slots() & ((1U << index) - 1);
-      if (earlier != 0) return settle(start, lowest_index(std::bit_floor(earlier)));
+      if (earlier != 0) return settle(table_->buckets[start], lowest_index(std::bit_floor(earlier)));
       start =
           table_->buckets.space().bucket_before(start != 0 ? start : table_->buckets.current().next_child());
     }
@@ -80,7 +86,7 @@ class slot_iterator {
   position first_bucket_ = 0;  // set while the entry is in a bucket
   void* slot_ = nullptr;
   spilled* spilled_ = nullptr;
-  position start_ = 0;
+  bucket<sync> place_{};
   unsigned index_ = 0;
 };
 

@@ -58,6 +58,7 @@ class reader {
   // Waits until no writer holds the bucket that covers a position, and fills in its snapshot.
   GUIRA_NOINLINE answer look_in(snapshot& seen, position where) const {
     seen.place = buckets_[buckets_.covering(seen.stamp, where)];
+    seen.place.prefetch_slots_if_narrow();
     seen.state = seen.place.load();
     if (!seen.state.is_unlocked() || (kept_ != nullptr && seen.state.has_most_readers())) {
       wait_for(seen.place);

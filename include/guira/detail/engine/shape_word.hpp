@@ -25,6 +25,11 @@ class shape_stamp {
   GUIRA_INLINE bool is_even() const noexcept { return (word_ & even_bit) != 0; }
   GUIRA_INLINE bool is_fast() const noexcept { return GUIRA_LIKELY(is_even()) || (word_ & fast_bit) != 0; }
 
+  // A view clears the fast flag only to keep out the calls of other threads.
+  GUIRA_INLINE bool is_fast(bool through_view) const noexcept {
+    return through_view ? buckets().allocated() : is_fast();
+  }
+
   GUIRA_INLINE position bucket_of(position where) const noexcept {
     return GUIRA_LIKELY(is_even()) ? where & word_ : buckets().bucket_of(where);
   }

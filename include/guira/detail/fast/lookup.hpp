@@ -95,10 +95,10 @@ struct lookup {
     };
     read_lock<sync>* kept = nullptr;
     if constexpr (Locks) kept = &lock;
-    if (!reader<typename Config::engine>(typename state::slow_call(table).in, hash, test, kept).find())
-      return false;
-    slot = &table.gate.refuse_reentry().slot;
-    return true;
+    const auto admitted = table.gate.refuse_reentry();
+    slot = &admitted.slot;
+    return reader<typename Config::engine>(typename state::slow_call(table, admitted).in, hash, test, kept)
+        .find();
   }
 
   GUIRA_INLINE void take(lookup& other) noexcept {
@@ -125,7 +125,7 @@ struct prefetched_key {
 
 // If the key is present, calls f(key, value), or f(key) in a set, and returns true. f runs under a shared
 // lock, unless it is an internal_callback and the entry is optimistic, or `Copies`.
-template <bool Copies = false, table_config Config, class K, class F>
+template <bool ThroughView = false, bool Copies = false, table_config Config, class K, class F>
 GUIRA_INLINE bool look_up(table_state<Config>& table, const K& key, F f,
                           const prefetched_key<typename Config::sync>* known = nullptr) {
   using sync = typename Config::sync;
@@ -135,7 +135,7 @@ GUIRA_INLINE bool look_up(table_state<Config>& table, const K& key, F f,
   const shape_stamp now = known != nullptr ? known->now : table.buckets.stamp();
   answer result = answer::unsure;
   control_word searched = bits::inactive;
-  if (GUIRA_LIKELY(found.slot != nullptr && now.is_fast())) {
+  if (GUIRA_LIKELY(found.slot != nullptr && now.is_fast(ThroughView))) {
     const bucket_snapshot<sync> home{
         now, known != nullptr ? bucket<sync>{0, known->header, known->slots, &layout_of<Config>}
                               : table.home_of(now, hash)};
@@ -163,7 +163,7 @@ GUIRA_INLINE bool look_up(table_state<Config>& table, const K& key, F f,
 
 // Works in groups, so that the cache misses of a group overlap. key_at(i) returns the key at index i. f is
 // called for each hit in order, with i before its other arguments. Returns the number of hits.
-template <table_config Config, std::invocable<std::size_t> KeyAt, class F>
+template <bool ThroughView, table_config Config, std::invocable<std::size_t> KeyAt, class F>
 std::size_t look_up_batch(table_state<Config>& table, std::size_t count, KeyAt& key_at, F& f) {
   using sync = typename Config::sync;
   constexpr std::size_t group = 32;
@@ -175,12 +175,12 @@ std::size_t look_up_batch(table_state<Config>& table, std::size_t count, KeyAt& 
     const shape_stamp now = table.buckets.stamp();
     for (std::size_t i = 0; i < size; ++i) {
       const mixed_hash hash = table.keys.hash_of(key_at(start + i));
-      const bucket<sync> home = now.is_fast() ? table.home_of(now, hash) : bucket<sync>{};
+      const bucket<sync> home = now.is_fast(ThroughView) ? table.home_of(now, hash) : bucket<sync>{};
       prefetch(home.header);
       known[i] = {now, hash, home.header, home.slots};
     }
     // Then the first slot whose fingerprint matches, or else the second bucket if the key may be away.
-    for (std::size_t i = 0; now.is_fast() && i < size; ++i) {
+    for (std::size_t i = 0; now.is_fast(ThroughView) && i < size; ++i) {
       const mixed_hash hash = known[i].hash;
       const bucket_snapshot<sync> home{now, {0, known[i].header, known[i].slots, &layout_of<Config>}};
       if (const unsigned matches = home.state.matches(hash); matches != 0) {
@@ -192,7 +192,8 @@ std::size_t look_up_batch(table_state<Config>& table, std::size_t count, KeyAt& 
     // The shape may have changed since `now` was read. Each lookup detects that by its usual validation.
     for (std::size_t i = 0; i < size; ++i) {
       const auto visit = [&](const auto&... entry) GUIRA_INLINE_LAMBDA { f(start + i, entry...); };
-      hits += look_up<Config::passes_copies>(table, key_at(start + i), visit, &known[i]) ? 1U : 0U;
+      hits +=
+          look_up<ThroughView, Config::passes_copies>(table, key_at(start + i), visit, &known[i]) ? 1U : 0U;
     }
   }
   return hits;
