@@ -231,7 +231,7 @@ bool fits(Number number) {
 TEST(NarrowedKeys, FitOnlyIfNothingIsLost) {
   using limits = std::numeric_limits<std::int64_t>;
   EXPECT_TRUE(fits<std::uint8_t>(255) && fits<std::int8_t>(-128) && fits<char>(200) &&
-              fits<char>(char{-56} + 0));
+              fits<char>(static_cast<char>(200) + 0));
   EXPECT_FALSE(fits<std::uint8_t>(256) || fits<std::uint8_t>(-1) || fits<std::int8_t>(128) ||
                fits<char>(256));
   EXPECT_TRUE(fits<int>(7.0) && fits<int>(-0.0) && fits<std::int64_t>(-0x1p63) && fits<u64>(0x1p63));

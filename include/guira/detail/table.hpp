@@ -83,8 +83,7 @@ class table {
  public:
   explicit table(const options& chosen = {}, const Hash& hash = {}, const KeyEqual& equal = {},
                  const Allocator& allocator = {})
-      : state_(sizing::from(chosen, config::bucket_slots),
-               {spread_seed(chosen.seed ? *chosen.seed : random_seed()), hash, equal},
+      : state_(sizing::from(chosen, config::bucket_slots), {seed_from(chosen), hash, equal},
                allocator_type(allocator), {}) {
     if (chosen.capacity > 0 || chosen.fixed) allocate(state_.growth.sizes().buckets_for(chosen.capacity));
     finish_filling();

@@ -147,9 +147,7 @@ class cache_index {
   };
 
   cache_index(const Hash& hash, const KeyEqual& equal, const options& table_options)
-      : hash_(hash),
-        seed_(spread_seed(table_options.seed ? *table_options.seed : random_seed())),
-        table_(table_options, {}, {equal}, {}) {}
+      : hash_(hash), seed_(seed_from(table_options)), table_(table_options, {}, {equal}, {}) {}
 
   // The table's gate refuses re-entry into the cache too.
   gate<sync>& get_gate() const noexcept { return table_.state().gate; }

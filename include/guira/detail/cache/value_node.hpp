@@ -12,11 +12,12 @@
 
 namespace guira::detail {
 
-// std::bit_cast works at compile time only for a type that has no pointer, reference or union in it.
+// A bit cast works at compile time only for a type that has no pointer, reference or union in it. The builtin
+// is used since std::bit_cast of a type that cannot move is a hard error with GCC 16.
 template <class T>
 concept has_no_pointer = is_numeric<T> || requires {
-  typename std::bool_constant<(static_cast<void>(std::bit_cast<T>(std::array<unsigned char, sizeof(T)>{})),
-                               true)>;
+  typename std::bool_constant<(
+      static_cast<void>(__builtin_bit_cast(T, std::array<unsigned char, sizeof(T)>{})), true)>;
 };
 
 // Whether a value may point to something that it does not own, as a raw pointer or a view does. A reader

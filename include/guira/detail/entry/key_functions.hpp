@@ -6,8 +6,13 @@
 
 #include <guira/detail/engine/addressing.hpp>
 #include <guira/detail/entry/config.hpp>
+#include <guira/options.hpp>
 
 namespace guira::detail {
+
+GUIRA_NOINLINE inline hash_seed seed_from(const options& chosen) noexcept {
+  return spread_seed(chosen.seed ? *chosen.seed : random_seed());
+}
 
 // Empty functors are not swapped, since they may not be assignable, as is the case with some lambdas.
 template <class Functor>

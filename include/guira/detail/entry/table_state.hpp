@@ -82,8 +82,8 @@ struct table_state : table_core<typename Config::engine> {
 
   table_state(sizing sizes, const key_functions<Config>& functions,
               const typename Config::allocator_type& source,
-              const typename table_core<engine>::module_reference& module)
-      : table_core<engine>(layout_of<Config>, module),
+              const typename table_core<engine>::module_reference& common)
+      : table_core<engine>(layout_of<Config>, common),
         keys(functions),
         allocator(source),
         growth(*this, sizes) {}
