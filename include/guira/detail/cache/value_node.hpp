@@ -1,30 +1,22 @@
 // A node with its key and value, neither of which changes once the node is in the index.
 #pragma once
 
-#include <array>
-#include <bit>
 #include <type_traits>
 #include <utility>
 
 #include <guira/detail/cache/node.hpp>
 #include <guira/detail/cache/node_memory.hpp>
 #include <guira/detail/entry/config.hpp>
+#include <guira/detail/platform/has_no_pointer.hpp>
 
 namespace guira::detail {
-
-// A bit cast works at compile time only for a type that has no pointer, reference or union in it. The builtin
-// is used since std::bit_cast of a type that cannot move is a hard error with GCC 16.
-template <class T>
-concept has_no_pointer = is_numeric<T> || requires {
-  typename std::bool_constant<(
-      static_cast<void>(__builtin_bit_cast(T, std::array<unsigned char, sizeof(T)>{})), true)>;
-};
 
 // Whether a value may point to something that it does not own, as a raw pointer or a view does. A reader
 // keeps a node alive, and with it what the value's destructor would free, but nothing else. So callbacks get
 // such a value only while its entry is held still.
 template <class T>
-concept borrowing = std::is_trivially_destructible_v<T> && alignof(T) >= alignof(void*) && !has_no_pointer<T>;
+concept borrowing = std::is_trivially_destructible_v<T> && alignof(T) >= alignof(void*) && !is_numeric<T> &&
+                    !has_no_pointer<T>;
 
 template <class Key, class T, sync_policy Sync>
 class cache_value_node : public cache_node<Sync> {
