@@ -180,7 +180,8 @@ GUIRA_INLINE auto write_pair(table_state<Config>& table, const A& a, const B& b,
     const bucket_snapshot<typename Config::sync> seen_a{now, table.fetch_home(now, hash_a)};
     const bucket_snapshot<typename Config::sync> seen_b{now, place_b};
     const auto is_fast_case = [&](bool has_a, bool has_b) GUIRA_INLINE_LAMBDA {
-      return has_a ? has_b || takes_new_key(table, seen_b.state) : has_b && takes_new_key(table, seen_a.state);
+      return has_a ? has_b || takes_new_key(table, seen_b.state)
+                   : has_b && takes_new_key(table, seen_a.state);
     };
     const unsigned matches_a = seen_a.state.matches(hash_a);
     const unsigned matches_b = seen_b.state.matches(hash_b);
