@@ -83,8 +83,7 @@ class map_calls : public table_calls<Access> {
       }
     };
     auto&& wanted = as_key<config>(std::forward<K>(key));
-    return write_key(table_->state(), wanted,
-                     emplace_or(assign, std::forward<decltype(wanted)>(wanted), std::forward<V>(value)));
+    return write_key(table_->state(), wanted, emplace_or<decltype(wanted), V>(assign, wanted, value));
   }
 
   // Calls f(T&) if the key is present, and returns whether it was.
@@ -113,9 +112,8 @@ class map_calls : public table_calls<Access> {
       if constexpr (std::invocable<F&, T&>) static_cast<void>(f(present.value()));
     };
     auto&& wanted = as_key<config>(std::forward<K>(key));
-    return write_key<intent::mostly_change>(
-        table_->state(), wanted,
-        emplace_or(change, std::forward<decltype(wanted)>(wanted), std::forward<Args>(args)...));
+    return write_key<intent::mostly_change>(table_->state(), wanted,
+                                            emplace_or<decltype(wanted), Args...>(change, wanted, args...));
   }
 
   // Returns a copy of the value, after inserting make() if the key is absent. If several threads race to
@@ -286,8 +284,9 @@ class map_calls : public table_calls<Access> {
   }
 
   // The callback of a write that inserts T(args...) if the key is absent, and returns whether it did.
-  template <std::invocable<cursor&> IfPresent, class K, class... Args>
-  GUIRA_INLINE static auto emplace_or(IfPresent if_present, K&& key, Args&&... args) {
+  template <class K, class... Args, std::invocable<cursor&> IfPresent>
+  GUIRA_INLINE static auto emplace_or(IfPresent if_present, std::remove_reference_t<K>& key,
+                                      std::remove_reference_t<Args>&... args) {
     static_assert(builds_value<Args...>, "guira: the value cannot be constructed from these arguments");
     return [&, if_present](cursor& entry) GUIRA_INLINE_LAMBDA {
       if (entry.found()) return if_present(entry), false;

@@ -18,8 +18,8 @@ class read_lock {
   // This lock must be empty, here and in take(). Fails unless `seen` was unlocked and nothing was written
   // since. It may also fail because another reader has changed the word, or the header can count no more.
   GUIRA_INLINE bool try_lock_at(bucket_header<Sync>& wanted, bucket_state seen, readers& visible) noexcept {
-    if (GUIRA_LIKELY(seen.is_biased()) &&
-        GUIRA_LIKELY((announced_ = visible.announce(&wanted, mine())) != nullptr)) {
+    announced_ = GUIRA_LIKELY(seen.is_biased()) ? visible.announce(&wanted, mine()) : nullptr;
+    if (GUIRA_LIKELY(announced_ != nullptr)) {
       // If the control word is unchanged, the next writer is certain to find the announcement.
       if (GUIRA_LIKELY(wanted.control(seq_cst) == seen.control)) return true;
       unlock();

@@ -69,7 +69,8 @@ struct lookup {
   GUIRA_NOINLINE bool look_further(shape_stamp now, control_word control, key_parameter<K> key,
                                    mixed_hash hash) {
     const bucket_state home{&layout_of<Config>, control, 0};
-    if (home.is_unlocked() && (slot = table.gate.try_enter()) != nullptr) {
+    slot = home.is_unlocked() ? table.gate.try_enter() : nullptr;
+    if (slot != nullptr) {
       const snapshot host{now, table.fetch(now, table.buckets.space().second(hash), hash)};
       const answer result = host.state.is_unlocked()
                                 ? examine(host, host.state.matching_bytes(hash), key, hash)
