@@ -132,7 +132,9 @@ std::size_t parallel_erase_if(Map& map, Predicate&& predicate) {
 template <detail::map_or_set Map, std::ranges::forward_range Range>
 std::size_t parallel_insert(Map& map, Range&& elements) {
   using slice = detail::slice<std::ranges::iterator_t<Range>, detail::gives_up_elements<Range>>;
-  constexpr int slice_length = 1024;
+  // Slices get longer as they get many, since each has a cost of its own.
+  constexpr std::size_t shortest_slice = 1024;
+  constexpr std::size_t slices_per_length = 64;
 
   // slot_count() throws reentry_error if this thread is in one of the map's callbacks or holds its view. That
   // must happen here, before a worker can block on a lock that this thread holds.
@@ -142,7 +144,14 @@ std::size_t parallel_insert(Map& map, Range&& elements) {
   const auto last = detail::range_end(elements);
   for (auto first = detail::range_begin(elements); first != last; first = slices.back().last) {
     auto end = first;
-    for (int length = 0; length < slice_length && end != last; ++length) ++end;
+    const std::size_t length = shortest_slice * (slices.size() / slices_per_length + 1);
+    if constexpr (std::ranges::random_access_range<Range> &&
+                  std::sized_sentinel_for<decltype(last), decltype(end)>) {
+      end += std::min(last - end, static_cast<std::ranges::range_difference_t<Range>>(length));
+    } else {
+      for (std::size_t taken = 0; taken < length && end != last; ++taken) ++end;
+    }
+    if (slices.empty() && end == last) return map.insert_batch(slice{first, end});
     slices.push_back({first, end});
   }
 

@@ -1,7 +1,9 @@
 #include "count.hpp"
 
+#include <oneapi/tbb/enumerable_thread_specific.h>
 #include <oneapi/tbb/global_control.h>
 #include <oneapi/tbb/info.h>
+#include <oneapi/tbb/parallel_for_each.h>
 #include <oneapi/tbb/parallel_pipeline.h>
 #include <oneapi/tbb/task_arena.h>
 
@@ -22,16 +24,18 @@ void count_blocks(block_reader& reader, count_map& counts, unsigned threads) {
     if (!block) flow.stop();
     return std::move(block).value_or(std::string());
   };
+  tbb::enumerable_thread_specific<decltype(counts.accumulator())> accumulators(
+      [&] { return counts.accumulator(); });
   const auto count = [&](const std::string& block) {
-    for_each_word(block, [&](std::string_view word) {
-      counts.upsert(word, [](std::uint64_t& seen) { ++seen; }, std::uint64_t{1});
-    });
+    auto& own = accumulators.local();
+    for_each_word(block, [&](std::string_view word) { own.add(word, 1U); });
   };
   const tbb::global_control allowance(tbb::global_control::max_allowed_parallelism, threads);
   tbb::task_arena(static_cast<int>(threads)).execute([&] {
     tbb::parallel_pipeline(4 * std::size_t{threads},
                            tbb::make_filter<void, std::string>(tbb::filter_mode::serial_out_of_order, read) &
                                tbb::make_filter<std::string, void>(tbb::filter_mode::parallel, count));
+    tbb::parallel_for_each(accumulators, [](auto& each) { each.flush(); });
   });
 }
 

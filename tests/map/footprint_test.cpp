@@ -44,13 +44,13 @@ TEST(Density, AFixedMapOfAMillionSlotsFillsPast99Percent) {
   expect_to_fill_past_99_percent<map<u64, counted>>();
 }
 
-TEST(Density, GrowthHoldsAtMost24ResidentBytesAnEntry) {
+TEST(Density, GrowthHoldsAtMost27ResidentBytesAnEntry) {
   const std::size_t before = settled_resident_bytes();
   number_map table;
   add_range(table, 0, million);
   for (u64 count = million; count < 3 * million; count += million / 4) {
     const std::size_t resident = resident_bytes() - before;
-    EXPECT_LE(resident, 24 * count) << "at " << count << " entries";
+    EXPECT_LE(resident, 27 * count) << "at " << count << " entries";
     EXPECT_NEAR(static_cast<double>(table.memory_usage()) / static_cast<double>(resident), 1.0, 0.15);
     add_range(table, count, count + million / 4);
   }

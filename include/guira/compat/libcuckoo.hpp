@@ -172,20 +172,20 @@ class cuckoohash_map
   // As uprase_fn, with an f that erases nothing.
   template <class K, class F, class... Args>
   GUIRA_INLINE bool upsert(K&& key, F f, Args&&... args) {
-    return emplace_or<detail::intent::mostly_change>(std::forward<K>(key), f, std::forward<Args>(args)...);
+    return emplace_or(std::forward<K>(key), f, std::forward<Args>(args)...);
   }
 
   template <class K, class... Args>
   bool insert(K&& key, Args&&... args) {
     const auto keep = [](T& /*present*/) {};
-    return emplace_or<detail::intent::any>(std::forward<K>(key), keep, std::forward<Args>(args)...);
+    return emplace_or(std::forward<K>(key), keep, std::forward<Args>(args)...);
   }
 
   template <class K, class V>
   bool insert_or_assign(K&& key, V&& value) {
     // Only one of the two uses of `value` happens.
     const auto assign = [&](T& stored) { stored = std::forward<V>(value); };
-    return emplace_or<detail::intent::any>(std::forward<K>(key), assign, std::forward<V>(value));
+    return emplace_or(std::forward<K>(key), assign, std::forward<V>(value));
   }
 
   locked_table lock_table() { return locked_table(state_); }
@@ -226,13 +226,13 @@ class cuckoohash_map
     }
   }
 
-  template <detail::intent Intent, class K, class F, class... Args>
+  template <class K, class F, class... Args>
   GUIRA_INLINE bool emplace_or(K&& key, F& f, Args&&... args) {
     const auto then = [&](cursor& entry, bool inserted) GUIRA_INLINE_LAMBDA {
       if (runs_on<F>(inserted)) call(f, entry.value(), inserted);
       return inserted;
     };
-    return this->template emplace_then<Intent>(std::forward<K>(key), then, std::forward<Args>(args)...);
+    return this->emplace_then(std::forward<K>(key), then, std::forward<Args>(args)...);
   }
 
   // Calls f(), and lets it use the table even if this thread holds the table's locked_table.

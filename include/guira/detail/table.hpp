@@ -138,15 +138,22 @@ class table {
   // Constructs an entry from these arguments if the key is absent. Returns whether it inserted one.
   template <class K, class... Args>
   GUIRA_INLINE bool insert(K&& key, Args&&... args) {
+    return insert_at(nullptr, std::forward<K>(key), std::forward<Args>(args)...);
+  }
+
+  // `known` points to what a batch knows of the key, or is nullptr.
+  template <class Known, class K, class... Args>
+  GUIRA_INLINE bool insert_at(Known known, K&& key, Args&&... args) {
     if constexpr (is_narrowed<std::remove_cvref_t<K>>) {
-      return insert(static_cast<Key>(key), std::forward<Args>(args)...);
+      return insert_at(known, static_cast<Key>(key), std::forward<Args>(args)...);
     } else if constexpr (config::template is_plain<K, Args...>) {
       typename config::slot unused;
       return plain_insert<config>::run(state_,
                                        construct_entry<config>(unused, state_.allocator, std::forward<K>(key),
-                                                               std::forward<Args>(args)...));
+                                                               std::forward<Args>(args)...),
+                                       known);
     } else {
-      return emplace(std::forward<K>(key), std::forward<Args>(args)...);
+      return emplace(known, std::forward<K>(key), std::forward<Args>(args)...);
     }
   }
 
@@ -172,16 +179,16 @@ class table {
     modify_each([](cursor& doomed) { return doomed.erase(), true; });
   }
 
-  // Creates an empty table with this one's settings and capacity, calls add(table&) on it `count` times, and
-  // then replaces this table's contents with the result. No other thread may be using this table. If anything
-  // throws, this table is unchanged.
-  template <std::invocable<table&> Add>
+  // Creates an empty table with this one's settings and capacity, has `count` entries added to it, and then
+  // replaces this table's contents with the result. add(table&, most) adds some, and returns how many. No
+  // other thread may be using this table. If anything throws, this table is unchanged.
+  template <std::invocable<table&, std::uint64_t> Add>
   void replace_entries(std::uint64_t count, Add add) {
     table fresh(empty_like{}, *this, state_.allocator);
     fresh.prepare_for(*this, capacity());
     const std::size_t most_if_fixed = slot_count() + Tuning::stash_slots;
-    for (; count > 0; --count) {
-      add(fresh);
+    while (count > 0) {
+      count -= add(fresh, count);
       if (state_.growth.sizes().fixed && fresh.entry_count() > most_if_fixed)
         fail<table_full>("guira: there are more entries to load than the fixed map has room for");
     }
@@ -194,12 +201,12 @@ class table {
 
   // Unlike the calls after it, entry_count() may be made from a callback, and does not wait for a view.
   std::size_t entry_count() const noexcept { return state_.counts.size(); }
-  std::size_t size() const { return admitted().counts.size(); }
-  std::size_t capacity() const { return admitted().growth.capacity_or_size(); }
-  std::size_t slot_count() const { return admitted().growth.bucket_count() * config::bucket_slots; }
+  std::size_t size() const { return admit().counts.size(); }
+  std::size_t capacity() const { return admit().growth.capacity_or_size(); }
+  std::size_t slot_count() const { return admit().growth.bucket_count() * config::bucket_slots; }
 
   std::size_t memory_usage() const {
-    const auto& core = admitted();
+    const auto& core = admit();
     const auto paused = state_.growth.pause();
     return core.buckets.bytes_held() + core.counts.bytes_held() +
            core.spill.bytes_held(core.buckets.layout()) + core.scans.note_bytes() +
@@ -207,7 +214,7 @@ class table {
   }
 
   statistics stats() const {
-    statistics result{.displacements = admitted().counts.displacements()};
+    statistics result{.displacements = admit().counts.displacements()};
     state_.spill.report(result);
     state_.growth.report(result);
     return result;
@@ -216,6 +223,13 @@ class table {
   const Hash& hash_function() const noexcept { return state_.keys.hasher(); }
   const KeyEqual& key_eq() const noexcept { return state_.keys.equal(); }
   Allocator get_allocator() const noexcept { return Allocator(state_.allocator); }
+
+  // Refuses a re-entry, and waits for any view that this call is not made through.
+  table_state<config>& admit() const {
+    if (state_.gate.refuse_reentry().through_view) return state_;
+    while (state_.gate.is_closed()) state_.gate.wait_for_view();
+    return state_;
+  }
 
   // For views, the cache, the parallel calls and the libcuckoo interface.
   GUIRA_INLINE table_state<config>& state() const noexcept { return state_; }
@@ -228,19 +242,16 @@ class table {
                other.state_.module) {}
 
   // Not forced inline: each level of that makes the compiler optimise the whole write once more.
-  template <class K, class... Args>
-  bool emplace(K&& key, Args&&... args) {
-    return write_key(state_, key, [&](cursor& place) GUIRA_INLINE_LAMBDA {
-      if (place.found()) return false;
-      place.emplace_absent(std::forward<K>(key), std::forward<Args>(args)...);
-      return true;
-    });
-  }
-
-  const table_state<config>& admitted() const {
-    if (state_.gate.refuse_reentry().through_view) return state_;
-    while (state_.gate.is_closed()) state_.gate.wait_for_view();
-    return state_;
+  template <class Known, class K, class... Args>
+  bool emplace(Known known, K&& key, Args&&... args) {
+    return write_key(
+        state_, key,
+        [&](cursor& place) GUIRA_INLINE_LAMBDA {
+          if (place.found()) return false;
+          place.emplace_absent(std::forward<K>(key), std::forward<Args>(args)...);
+          return true;
+        },
+        known);
   }
 
   GUIRA_NOINLINE void allocate(std::uint64_t buckets) {

@@ -104,4 +104,9 @@ concept changes_a_copy =
 template <class F, class T, class... Args>
 concept loses_writes = changes_a_copy<std::remove_cvref_t<std::unwrap_ref_decay_t<F>>, T, Args...>;
 
+// A function object such as std::plus<>, whose parameters show nothing.
+template <class Combine, class T>
+concept returns_the_result =
+    requires { typename Combine::is_transparent; } && std::invocable<Combine&, const T&, T>;
+
 }  // namespace guira::detail

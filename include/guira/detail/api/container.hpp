@@ -95,7 +95,7 @@ class container : public Calls<owned<Table>> {
   container(Iterator first, Sentinel last, const options& chosen = {}, const Hash& hash = {},
             const KeyEqual& equal = {}, const allocator_type& allocator = {})
       : container(chosen, hash, equal, allocator) {
-    for (; first != last; ++first) this->insert_element(*first);
+    insert_each<false, false>(this->table_, std::move(first), last, no_callback());
   }
 
   container(const container& other, const allocator_type& allocator)

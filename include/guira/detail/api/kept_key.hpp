@@ -62,11 +62,6 @@ class kept_key {
   std::optional<std::conditional_t<is_copied, plain, std::nullptr_t>> copy_;
 };
 
-template <class Key>
-inline constexpr bool is_string = false;
-template <class Char, class Traits, class Allocator>
-inline constexpr bool is_string<std::basic_string<Char, Traits, Allocator>> = true;
-
 // The characters of a string key are saved on the stack if they fit, so that a call which inserts nothing
 // allocates nothing.
 template <table_config Config, class Argument>

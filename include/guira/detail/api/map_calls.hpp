@@ -3,6 +3,7 @@
 #include <initializer_list>
 #include <optional>
 
+#include <guira/detail/api/accumulator.hpp>
 #include <guira/detail/api/compute_entry.hpp>
 #include <guira/detail/api/container.hpp>
 
@@ -19,10 +20,7 @@ class map_calls : public table_calls<Access> {
   using T = typename config::mapped_type;
 
   template <class... Args>
-  static constexpr bool builds_value =
-      std::constructible_from<T, Args...> ||
-      (std::uses_allocator_v<T, typename config::allocator_type> &&
-       std::constructible_from<T, std::allocator_arg_t, typename config::allocator_type, Args...>);
+  static constexpr bool builds_value = config::template builds_value<Args...>;
 
  public:
   using mapped_type = T;
@@ -112,8 +110,7 @@ class map_calls : public table_calls<Access> {
       if constexpr (std::invocable<F&, T&>) static_cast<void>(f(present.value()));
     };
     auto&& wanted = as_key<config>(std::forward<K>(key));
-    return write_key<intent::mostly_change>(table_->state(), wanted,
-                                            emplace_or<decltype(wanted), Args...>(change, wanted, args...));
+    return write_key(table_->state(), wanted, emplace_or<decltype(wanted), Args...>(change, wanted, args...));
   }
 
   // Returns a copy of the value, after inserting make() if the key is absent. If several threads race to
@@ -147,13 +144,8 @@ class map_calls : public table_calls<Access> {
     auto&& wanted = as_key<config>(std::forward<K>(key));
     using entry = compute_entry<single_place<config, decltype(wanted)>>;
     static_assert(std::invocable<F&, entry&>, "guira: compute needs a callback that takes (auto& entry)");
-    if constexpr (std::invocable<F&, entry&>) {
-      return write_key(table_->state(), wanted, [&](cursor& held) GUIRA_INLINE_LAMBDA {
-        kept_key<config, decltype(wanted)> kept(wanted, held);
-        entry place({held, kept});
-        return f(place);
-      });
-    }
+    if constexpr (std::invocable<F&, entry&>)
+      return write_key(table_->state(), wanted, with_entry<decltype(wanted)>(wanted, f));
   }
 
   // Calls f(auto& entry_a, auto& entry_b) exactly once, as one atomic step on both keys, and returns what f
@@ -218,12 +210,43 @@ class map_calls : public table_calls<Access> {
     });
   }
 
-  // Inserts each pair whose key is absent, in order. Returns the number inserted.
-  template <std::ranges::input_range Pairs = std::initializer_list<std::pair<const Key, T>>>
-  std::size_t insert_batch(Pairs&& pairs) {
-    return this->insert_each(
-        std::forward<Pairs>(pairs), [](const auto& pair) -> const auto& { return std::get<0>(pair); },
-        [this]<class Pair>(Pair&& pair) { return this->insert_element(std::forward<Pair>(pair)); });
+  // Inserts each pair whose key is absent, in order, and returns the number inserted. After each insert it
+  // calls f(std::size_t position), with no lock held.
+  template <std::ranges::input_range Pairs = std::initializer_list<std::pair<const Key, T>>,
+            class F = no_callback>
+  std::size_t insert_batch(Pairs&& pairs, F&& f = {}) {
+    return this->insert_range(std::forward<Pairs>(pairs), f);
+  }
+
+  // Calls f(std::size_t position, auto& entry) for each key, in order, each time as one compute().
+  template <std::ranges::random_access_range Keys = std::initializer_list<Key>, class F>
+  void compute_batch(Keys&& keys, F&& f) {
+    run_batch<batch_kind{.inserts = true, .through_view = Access::is_view}, false, whole_element,
+              gives_up_elements<Keys>>(
+        table_->admit(), range_begin(keys), range_end(keys),
+        [&f]<class K>(table_state<config>& table, std::size_t position, K&& key, auto known)
+            GUIRA_INLINE_LAMBDA {
+              auto&& wanted = as_key<config>(std::forward<K>(key));
+              using entry = compute_entry<single_place<config, decltype(wanted)>>;
+              static_assert(
+                  std::invocable<F&, std::size_t, entry&>,
+                  "guira: compute_batch needs a callback that takes (std::size_t position, auto& entry)");
+              if constexpr (std::invocable<F&, std::size_t, entry&>) {
+                const auto with_position = [&f, position](entry& place) GUIRA_INLINE_LAMBDA {
+                  static_cast<void>(f(std::size_t{position}, place));
+                };
+                write_key(table, wanted, with_entry<decltype(wanted)>(wanted, with_position), known);
+              }
+              return true;
+            });
+  }
+
+  // Returns an object for one thread, whose add(key, value) is a faster upsert(): it collects values,
+  // combines those of equal keys with combine(T& into, T&& more), and writes them in batches. See
+  // accumulator.
+  template <class Combine = add_into>
+  [[nodiscard]] detail::accumulator<Access, Combine> accumulator(Combine combine = {}) {
+    return {table_, std::move(combine)};
   }
 
   // The next three calls are scans. Other threads may use the map during a scan, which visits exactly once
@@ -264,12 +287,6 @@ class map_calls : public table_calls<Access> {
   using base::base;
   using base::table_;
 
-  template <class Pair>
-  bool insert_element(Pair&& pair) {
-    // NOLINTNEXTLINE(bugprone-use-after-move): each get takes a different member
-    return try_emplace(std::get<0>(std::forward<Pair>(pair)), std::get<1>(std::forward<Pair>(pair)));
-  }
-
  private:
   // It never copies, since a type such as deque<unique_ptr> only claims that it can be copied. A move
   // constructor that throws may have taken part of the value, so assignment is preferred if that cannot
@@ -281,6 +298,16 @@ class map_calls : public table_calls<Access> {
     } else {
       empty.emplace(std::move(value));
     }
+  }
+
+  // The callback of a write that passes a compute_entry to f. K is the type with which to forward the key.
+  template <class K, class F>
+  GUIRA_INLINE static auto with_entry(std::remove_reference_t<K>& key, F& f) {
+    return [&](cursor& held) GUIRA_INLINE_LAMBDA {
+      kept_key<config, K> kept(key, held);
+      compute_entry<single_place<config, K>> place({held, kept});
+      return f(place);
+    };
   }
 
   // The callback of a write that inserts T(args...) if the key is absent, and returns whether it did.

@@ -46,12 +46,11 @@ class set_calls : public table_calls<Access> {
     });
   }
 
-  // Returns the number inserted.
-  template <std::ranges::input_range Keys = std::initializer_list<Key>>
-  std::size_t insert_batch(Keys&& keys) {
-    return this->insert_each(
-        std::forward<Keys>(keys), [](const auto& key) -> const auto& { return key; },
-        [this]<class K>(K&& key) { return this->insert(std::forward<K>(key)); });
+  // Inserts each key that is absent, in order, and returns the number inserted. After each insert it calls
+  // f(std::size_t position), with no lock held.
+  template <std::ranges::input_range Keys = std::initializer_list<Key>, class F = no_callback>
+  std::size_t insert_batch(Keys&& keys, F&& f = {}) {
+    return this->insert_range(std::forward<Keys>(keys), f);
   }
 
   // Calls f(const Key&) exactly once for each key that is present throughout the scan. If f returns false,
@@ -74,11 +73,6 @@ class set_calls : public table_calls<Access> {
  protected:
   using base::base;
   using base::table_;
-
-  template <class K>
-  bool insert_element(K&& key) {
-    return insert(std::forward<K>(key));
-  }
 };
 
 template <class Key, class Hash, class KeyEqual, class Allocator, tuning Tuning = default_tuning>

@@ -5,32 +5,14 @@
 
 #include <iterator>
 
+#include <guira/detail/api/batches.hpp>
 #include <guira/detail/api/callbacks.hpp>
-#include <guira/detail/api/key_argument.hpp>
-#include <guira/detail/platform/ranges.hpp>
 #include <guira/detail/table.hpp>
 
 namespace guira::detail {
 
 template <class Access>
 concept table_access = table_config<typename Access::table_type::config>;
-
-template <class Range>
-concept is_shallow =
-    std::ranges::range<const Range> &&
-    std::same_as<std::ranges::range_reference_t<const Range>, std::ranges::range_reference_t<Range>>;
-
-// Many ranges only refer to their elements, and yet do not declare themselves views. One that owns them has a
-// destructor, and passes its own constness on to them.
-template <class Range>
-concept owns_elements = !std::is_trivially_destructible_v<Range> && !is_shallow<Range>;
-
-// Whether a batch may move from the elements of an argument of type Range&&.
-template <class Range>
-inline constexpr bool gives_up_elements =
-    !std::is_reference_v<Range> && !std::ranges::enable_view<std::remove_cv_t<Range>> &&
-    !std::ranges::enable_borrowed_range<std::remove_cv_t<Range>> &&
-    (owns_elements<Range> || !std::is_copy_constructible_v<std::ranges::range_value_t<Range>>);
 
 template <table_access Access>
 class table_calls;
@@ -131,52 +113,18 @@ class table_calls {
   // Calls f(position, key, value), or f(position, key) in a set, for each key that is present.
   template <std::ranges::random_access_range Keys, class F>
   size_type visit_batch(Keys& keys, F f) const {
-    const auto first = range_begin(keys);
-    const auto key_at = [&](std::size_t index) -> decltype(auto) {
-      decltype(auto) key = first[static_cast<std::ranges::range_difference_t<Keys>>(index)];
-      if constexpr (std::is_reference_v<decltype(key)>) {
-        return as_key<config>(std::as_const(key));
-      } else if constexpr (narrows_to<decltype(key), key_type>) {
-        return check_range<key_type>(key);
-      } else if constexpr (stands_for_key<decltype(key), config>) {
-        return key;  // made on the fly, so it must outlive the lookup
-      } else {
-        return key_type(as_key<config>(std::move(key)));
-      }
-    };
-    return look_up_batch<Access::is_view>(table_->state(), length_of(keys), key_at, f);
+    return run_batch<batch_kind{.through_view = Access::is_view}, false, whole_element>(
+        table_->admit(), range_begin(keys), range_end(keys),
+        [f](table_state<config>& table, size_type position, const auto& key, auto known) GUIRA_INLINE_LAMBDA {
+          const auto visit = [&](const auto&... entry) GUIRA_INLINE_LAMBDA { f(position, entry...); };
+          return look_up<Access::is_view, config::passes_copies>(table, as_key<config>(key), visit, known);
+        });
   }
 
-  // Passes each element to insert(), and prefetches for the keys a few elements ahead. The elements are moved
-  // if the range is an rvalue that owns them.
-  template <std::ranges::input_range Range, class KeyOf, class Insert>
-  size_type insert_each(Range&& elements, KeyOf key_of, Insert insert) {
-    constexpr bool can_look_ahead =
-        std::ranges::forward_range<Range> && std::is_reference_v<std::ranges::range_reference_t<Range>>;
-    constexpr std::size_t look_ahead = 8;
-
-    static_cast<void>(table_->slot_count());  // throws on re-entry, even if the batch is empty
-    size_type inserted = 0;
-    auto each = range_begin(elements);
-    const auto last = range_end(elements);
-    const auto insert_next = [&] {
-      if constexpr (gives_up_elements<Range>) {
-        inserted += insert(move_element(each)) ? 1U : 0U;
-      } else {
-        inserted += insert(*each) ? 1U : 0U;
-      }
-      ++each;
-    };
-    if constexpr (can_look_ahead) {
-      std::size_t lead = 0;
-      for (auto ahead = each; ahead != last; ++ahead) {
-        const auto& element = *ahead;
-        table_->prefetch(as_key<config>(key_of(element)));
-        if (++lead > look_ahead) insert_next();
-      }
-    }
-    while (each != last) insert_next();
-    return inserted;
+  template <std::ranges::input_range Range, class F>
+  size_type insert_range(Range&& elements, F& f) {
+    return insert_each<Access::is_view, gives_up_elements<Range>>(table_, range_begin(elements),
+                                                                  range_end(elements), f);
   }
 
   Access table_;

@@ -13,6 +13,7 @@
 
 #include <cereal/cereal.hpp>
 
+#include <guira/detail/api/batches.hpp>
 #include <guira/detail/cereal/staging.hpp>
 #include <guira/detail/table.hpp>
 
@@ -100,16 +101,54 @@ class entry_loader {
  public:
   explicit entry_loader(const typename config::allocator_type& allocator) : keys_({}), values_(allocator) {}
 
+  // Loads some entries, one at least, and returns how many.
   template <input_archive Archive>
-  void load_into(Table& filled, Archive& archive) {
-    if constexpr (config::is_set) {
-      with_key(archive, nullptr, [&](Key& key) { filled.insert(std::move(key)); });
+  std::uint64_t load_into(Table& filled, Archive& archive, [[maybe_unused]] std::uint64_t most) {
+    if constexpr (loads_in_batches) {
+      return load_batch(&filled, archive, most);
+    } else if constexpr (config::is_set) {
+      return with_key(archive, nullptr, [&](Key& key) { filled.insert(std::move(key)); }), 1;
     } else {
-      archive(map_item{*this, filled});
+      return archive(map_item{*this, filled}), 1;
     }
   }
 
  private:
+  // Such entries can wait outside the table, since neither their addresses nor their allocators matter.
+  template <class U>
+  static constexpr bool can_wait =
+      is_numeric<U> ||
+      (is_plain_sequence<U> &&
+       std::same_as<typename config::allocator_type, std::allocator<typename config::entry>>);
+  static constexpr bool loads_in_batches =
+      can_wait<Key> && can_wait<T> && !config::boxed && !std::same_as<Key, bool>;
+
+  struct waiting_item {
+    template <input_archive Archive>
+    void CEREAL_LOAD_FUNCTION_NAME(Archive& archive) {
+      load_part(archive, entry.first, "key");
+      load_part(archive, entry.second, "value");
+    }
+
+    std::pair<Key, T>& entry;
+  };
+
+  template <input_archive Archive>
+  static std::uint64_t load_batch(Table* filled, Archive& archive, std::uint64_t most) {
+    constexpr std::uint64_t most_in_batch = 1024;
+    std::vector<std::conditional_t<config::is_set, Key, std::pair<Key, T>>> entries(
+        std::min(most, most_in_batch));
+    for (auto& each : entries) {
+      if constexpr (config::is_set) {
+        load_part(archive, each);
+      } else {
+        archive(waiting_item{each});
+      }
+    }
+    insert_each<false, true>(filled, entries.begin(), entries.end(), no_callback());
+    return entries.size();
+  }
+
   struct map_item {
     template <input_archive Archive>
     void CEREAL_LOAD_FUNCTION_NAME(Archive& archive) {
@@ -160,7 +199,9 @@ template <input_archive Archive, class Table>
 void load_entries(Archive& archive, Table& loaded) {
   const typename Table::config::allocator_type allocator(loaded.get_allocator());
   entry_loader<Table> loader(allocator);
-  loaded.replace_entries(load_count(archive), [&](Table& filled) { loader.load_into(filled, archive); });
+  loaded.replace_entries(load_count(archive), [&](Table& filled, std::uint64_t most) {
+    return loader.load_into(filled, archive, most);
+  });
 }
 
 }  // namespace guira::detail

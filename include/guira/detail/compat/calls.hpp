@@ -145,11 +145,11 @@ class compat_calls {
   const compat_settings& settings() const { return self().state().settings; }
 
   // Makes the entry if the key is absent, then calls f(cursor&, bool inserted) and returns what it does.
-  template <intent Intent = intent::any, class K, std::invocable<cursor&, bool> F, class... Args>
+  template <class K, std::invocable<cursor&, bool> F, class... Args>
   GUIRA_INLINE auto emplace_then(K&& key, F f, Args&&... args) {
     [[maybe_unused]] const auto admitted = self().admit();
     auto&& wanted = check_range<key_type>(std::forward<K>(key));
-    return write_key<Intent>(table().state(), wanted, [&](cursor& entry) GUIRA_INLINE_LAMBDA {
+    return write_key(table().state(), wanted, [&](cursor& entry) GUIRA_INLINE_LAMBDA {
       const bool absent = !entry.found();
       if (absent) {
         // size() reads counters that other threads write, so it is skipped if there is no limit.

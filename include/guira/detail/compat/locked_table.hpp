@@ -13,6 +13,7 @@
 #include <utility>
 #include <vector>
 
+#include <guira/detail/api/batches.hpp>
 #include <guira/detail/api/view_lock.hpp>
 #include <guira/detail/compat/calls.hpp>
 #include <guira/detail/platform/exceptions.hpp>
@@ -167,8 +168,9 @@ class locked_table : public compat_calls<locked_table<State>, State> {
     const auto admitted = admit();
     const auto& key = check_range<Key>(argument);
     table_state<config>& all = table().state();
-    const slow_write<config, std::remove_cvref_t<decltype(key)>> write(all, key, all.keys.hash_of(key),
-                                                                       false);
+    const typename table_state<config>::slow_call slow(all);
+    const engine_write<config, std::remove_cvref_t<decltype(key)>> write(all, slow.in, key,
+                                                                         all.keys.hash_of(key), false);
     const auto& found = write.keys[0];
     return found.host != nullptr ? past_last().at(found.host->start, found.index)
                                  : past_last().at(found.spilled);
@@ -216,7 +218,12 @@ class locked_table : public compat_calls<locked_table<State>, State> {
     this->settings().maximum_hashpower.set(header.maximum_hashpower);
     this->minimum_load_factor(header.minimum_load_factor);
     this->reserve(entries.size());
-    for (const auto& entry : entries) (*this)[entry.first] = entry.second;
+    run_batch<batch_kind{.inserts = true, .through_view = true}, true, first_of_pair>(
+        state().table.state(), entries.cbegin(), entries.cend(),
+        [this](auto& /*table*/, std::size_t /*position*/, const auto& entry, auto /*known*/) {
+          (*this)[entry.first] = entry.second;
+          return true;
+        });
   }
 
   State* state_;

@@ -37,13 +37,16 @@ struct bucket {
   // the header, so that the two cache misses overlap. A narrow bucket fills from its start, and up to three
   // of its lines are prefetched. In a wide bucket each key has a preferred cache line, and only that one is.
   GUIRA_INLINE unsigned choose_slot(unsigned free, mixed_hash hash) const noexcept {
-    return layout->is_narrow ? lowest_index(free) : free_slot_from(preferred_slot(hash), free);
+    return lowest_index(preferred_of(free, hash));
+  }
+  GUIRA_INLINE unsigned preferred_of(unsigned free, mixed_hash hash) const noexcept {
+    return layout->is_narrow ? free : from_slot(preferred_slot(hash), free);
   }
 
-  // The first slot in `free` at or after `preferred`, wrapping round at the end. `free` must not be empty.
-  GUIRA_INLINE static unsigned free_slot_from(unsigned preferred, unsigned free) noexcept {
-    const unsigned later = free >> preferred << preferred;
-    return lowest_index(select(later != 0, later, free));
+  // The slots in `free` from `first` on, or all of them if there is none.
+  GUIRA_INLINE static unsigned from_slot(unsigned first, unsigned free) noexcept {
+    const unsigned later = free >> first << first;
+    return select(later != 0, later, free);
   }
 
   GUIRA_INLINE void prefetch_slots_for(mixed_hash hash) const noexcept {
@@ -64,13 +67,26 @@ struct bucket {
     for (std::size_t at = 0; at < layout->bucket_size; at += step) prefetch(slots + at);
   }
 
-  GUIRA_INLINE void prefetch_slot(unsigned index) const noexcept {
-    const char* const bytes = slots + index * layout->slot_size;
+  GUIRA_INLINE void prefetch_slot(unsigned index) const noexcept { prefetch_slot_at((*this)[index]); }
+
+  // The first of these slots, if there is one. To avoid a branch, it otherwise prefetches the layout, which
+  // is cached. A conditional expression would not do, since GCC makes a branch of it.
+  GUIRA_INLINE void prefetch_first_of(unsigned wanted) const noexcept {
+    const auto slot =
+        reinterpret_cast<std::uintptr_t>((*this)[lowest_index(wanted | 1U << layout->slot_count)]);
+    const auto at_hand = reinterpret_cast<std::uintptr_t>(layout);
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): it is never dereferenced
+    prefetch_slot_at(
+        reinterpret_cast<const void*>(at_hand ^ ((slot ^ at_hand) & -std::uintptr_t{wanted != 0})));
+  }
+
+ private:
+  GUIRA_INLINE void prefetch_slot_at(const void* slot) const noexcept {
+    const auto* const bytes = static_cast<const char*>(slot);
     for (std::size_t at = 0; at < layout->slot_size; at += cache_line) prefetch(bytes + at);
     if (layout->slots_in_line == 1) prefetch(bytes + layout->slot_size - 1);  // it may straddle two lines
   }
 
- private:
   GUIRA_INLINE unsigned preferred_slot(mixed_hash hash) const noexcept {
     return hash.scaled_to(layout->slot_count) & -layout->slots_in_line;
   }

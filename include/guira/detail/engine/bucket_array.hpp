@@ -36,6 +36,14 @@ class bucket_array {
     return memory_.at(start, known);
   }
 
+  // Calls f(bucket) for the position `where`, and for the one that differs from it in the bit `half`: the
+  // buckets on either side of a split, or the same bucket twice.
+  template <std::invocable<bucket<Sync>> F>
+  GUIRA_INLINE void for_both_halves(shape_stamp now, position where, position half, F f) const {
+    for (const position each : {where, where ^ half})
+      f((*this)[now.bucket_of(each < space_.span() ? each : where)]);
+  }
+
   // The start of the active bucket that covers `where`. This is only a guess until that bucket is locked, or
   // its version has been checked again.
   GUIRA_NOINLINE position covering(shape_stamp now, position where) const noexcept {
@@ -67,6 +75,7 @@ class bucket_array {
     const std::size_t children = has_child(further_in_segment(first, count - 1), width) ? count : count - 1;
     const auto* const first_child = (*this)[first + width].header;
     const std::size_t stride = lowest_bit(first) / width;
+    GUIRA_UNROLL(4)
     for (std::size_t index = 0; index < children; ++index) {
       if (first_child[index * stride].is_inactive()) return index;
     }
@@ -97,6 +106,13 @@ class bucket_array {
       return true;
     empty.unlock();
     return false;
+  }
+
+  // See read_lock::try_lock_adjacent(). After a failure the caller must unlock.
+  GUIRA_INLINE std::uint64_t try_share_adjacent(read_lock<Sync>& empty, shape_stamp now,
+                                                bucket<Sync> first) const noexcept {
+    const std::uint64_t slots = empty.try_lock_adjacent(first.header, *first.layout, readers_);
+    return stamp() == now ? slots : 0;
   }
 
   GUIRA_INLINE bool try_lock(shared_bucket<Sync>& empty, const snapshot& seen) const noexcept {

@@ -44,7 +44,7 @@ class call {
     const shape_stamp now = table.buckets.stamp();
     const bucket<sync> place = table.buckets[now.bucket_of(where)];
     place.prefetch_slots_if_narrow();
-    return (now.is_fast() || through_view) && table.buckets.try_lock(empty, {now, place});
+    return now.is_fast(through_view) && table.buckets.try_lock(empty, {now, place});
   }
 
   GUIRA_NOINLINE bool lock_slowly(held& empty, position where, if_busy choice) const {

@@ -30,6 +30,10 @@ class entry_operations {
 
   // Moves each entry to the empty slot with the same index.
   virtual void move(void* first, void* first_target, unsigned slots = 1) const noexcept = 0;
+
+  // Moves the entries whose positions are in the upper half of `range`, as move() does, and returns their
+  // slots. If the hasher throws, none has moved.
+  virtual unsigned split(void* first, void* first_target, unsigned slots, position_range range) const = 0;
   virtual void destroy(void* first, unsigned slots = 1) const noexcept = 0;
 
   mixed_hash hash(void* slot) const {

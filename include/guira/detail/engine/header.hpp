@@ -34,6 +34,14 @@ struct bucket_state {
     return (control & (bits::unlocked | bits::sleepers | layout->readers)) == bits::unlocked;
   }
 
+  // Whether the bucket is unlocked, and has no entry of its own anywhere, and no guest.
+  GUIRA_INLINE bool is_unused() const noexcept { return signs_of_use() == 0; }
+  GUIRA_INLINE std::uint64_t signs_of_use() const noexcept {
+    constexpr control_word wanted = bits::unlocked | bits::none_away;
+    const control_word fingerprints = ~control_word{0} << 8 * layout->first_tag_byte;
+    return ((control ^ wanted) & (wanted | bits::spilled | fingerprints)) | tags;
+  }
+
   // For optimistic entries: idle and not biased, with no key away, and a version that does not wrap next.
   GUIRA_INLINE bool is_settled() const noexcept {
     constexpr control_word wanted = bits::unlocked | bits::none_away;
@@ -184,7 +192,8 @@ class bucket_header {
   GUIRA_INLINE void unlock(control_word next) noexcept {
     store_and_wake<Sync>(control_, next, bits::sleepers);
   }
-  GUIRA_COLD void unlock_unwritten(control_word before) noexcept { unlock(before); }
+  // Not marked cold, or GCC would take the rest of an inline insert for cold too.
+  GUIRA_NOINLINE void unlock_unwritten(control_word before) noexcept { unlock(before); }
 
   // For locks whose threads are gone, and wrote nothing. Locking the bucket lost its away bits, so they all
   // stay set, which invariant 5 allows.

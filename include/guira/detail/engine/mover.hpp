@@ -35,9 +35,7 @@ class mover {
     unsigned count = 0;
     const shape_stamp now = buckets_.stamp();
     const position_range range = now.buckets().range_of(home.start);
-    // Once a fifth of a round is done, the buckets that have been split are far likelier to have room.
-    const position frontier = now.buckets().frontier();
-    const position likely_below = frontier > buckets_.space().span() / 5 ? frontier : full_span;
+    const position likely_below = room_is_likely_below(buckets_, now);
     if (!home.layout->is_narrow) home.prefetch_every_slot();
     mixed_hash hashes[most_bucket_slots];
     call_.entries.hash_each(home.slots, slots, hashes);
@@ -60,6 +58,27 @@ class mover {
       return true;
     }
     return false;
+  }
+
+  // Prefetches what send_one_away() will most likely need for the home of `where`. It reads only the header,
+  // since a key's fingerprint selects its neighbour.
+  GUIRA_NOINLINE static void prefetch_for_sending(const bucket_array<sync>& buckets, shape_stamp now,
+                                                  position where) noexcept {
+    const bucket<sync> home = buckets[now.bucket_of(where)];
+    const bucket_state seen = home.load(relaxed);
+    const position likely_below = room_is_likely_below(buckets, now);
+    if (!home.layout->is_narrow) home.prefetch_every_slot();
+    unsigned wanted = likely_below == full_span ? 2 : 1;
+    for (unsigned index = 0; index < home.layout->slot_count && wanted != 0; ++index) {
+      const position start = buckets.space().across(home.start, seen.fingerprint_at(index).neighbour());
+      if (start >= likely_below) continue;
+      --wanted;
+      buckets.for_both_halves(now, start, now.buckets().fine_width(),
+                              [](bucket<sync> host) GUIRA_INLINE_LAMBDA {
+                                prefetch(host.header);
+                                host.prefetch_slots_if_narrow();
+                              });
+    }
   }
 
   // Whether either of a key's buckets seems to have room, and neither is the one that starts at `spared`.
@@ -118,6 +137,12 @@ class mover {
   }
 
  private:
+  // Once a fifth of a round is done, the buckets that have been split are far likelier to have room.
+  static position room_is_likely_below(const bucket_array<sync>& buckets, shape_stamp now) noexcept {
+    const position frontier = now.buckets().frontier();
+    return frontier > buckets.space().span() / 5 ? frontier : full_span;
+  }
+
   room blocked_at(position where) const noexcept { return {room::blocked, 0, buckets_.covering(where)}; }
 
   // Makes one move of a path. False if the plan is out of date, or a bucket is busy.

@@ -31,6 +31,24 @@ class read_lock {
     return true;
   }
 
+  // Locks the buckets of several adjacent headers, all of which must be biased and unlocked. Returns their
+  // occupied slots as one mask, or zero if it fails, or if any of the buckets has spilled entries.
+  GUIRA_INLINE std::uint64_t try_lock_adjacent(bucket_header<Sync>* first, const bucket_layout& layout,
+                                               readers& visible) noexcept {
+    const control_word wanted = layout.biased | bits::unlocked;
+    announced_ = visible.announce(reinterpret_cast<const char*>(first) + readers::adjacent_flag, mine());
+    control_word missing = announced_ == nullptr ? wanted : 0;
+    std::uint64_t slots = 0;
+    GUIRA_UNROLL(4)
+    for (unsigned index = 0; index < readers::adjacent; ++index) {
+      // The next writer of a bucket that is biased now is certain to find the announcement.
+      const bucket_state seen{&layout, first[index].control(seq_cst), first[index].tags()};
+      missing |= (seen.control ^ wanted) & (wanted | bits::spilled);
+      slots |= std::uint64_t{seen.occupied_slots()} << index * layout.slot_count;
+    }
+    return missing == 0 ? slots : 0;
+  }
+
   GUIRA_INLINE void unlock() noexcept {
     if (announced_ != nullptr) {
       readers::withdraw(*announced_, mine());

@@ -24,7 +24,7 @@ class resizer {
   std::uint64_t bucket_count() const noexcept {
     return std::max(table_.buckets.count(), goal_.load(relaxed));
   }
-  std::size_t capacity() const noexcept { return sizes_.capacity(bucket_count()); }
+  std::size_t capacity() const noexcept { return capacity_.load(relaxed); }
 
   // The capacity to report. Growth begins a few inserts late, so the size can briefly exceed capacity().
   std::size_t capacity_or_size() const noexcept {
@@ -47,6 +47,7 @@ class resizer {
     if (sizes_.fixed) table_.spill.allocate(in.entries);
     table_.buckets.allocate_first(count, !table_.gate.is_closed(), in.entries, [&] {
       table_.counts.allocate_for(sizes_.limit(count), in.entries);
+      capacity_.store(sizes_.capacity(count), relaxed);
       set_alarm(count);
     });
   }
@@ -64,13 +65,15 @@ class resizer {
 
   GUIRA_NOINLINE void reserve(caller in, std::size_t entries) {
     in.wait_until_admitted();
-    if (entries <= sizes_.capacity(table_.buckets.count())) return;
+    if (entries <= std::min(capacity(), sizes_.capacity(table_.buckets.count()))) return;
     if (sizes_.fixed) fail<std::length_error>("guira: a fixed map cannot reserve more than its capacity");
     // The reported capacity already suffices, so a view's iterators must stay valid: split nothing.
     if (entries <= capacity_or_size() && in.through_view) return;
     const std::uint64_t wanted = std::max(sizes_.buckets_for(entries), goal_.load(relaxed));
     if (!table_.buckets.current().allocated()) allocate_first(in, wanted);
-    while (table_.buckets.count() < wanted) take_step(in, if_busy::wait, [&] { return wanted; });
+    do {
+      take_step(in, if_busy::wait, [&] { return wanted; });
+    } while (table_.buckets.count() < wanted);
     upkeep(in).drain(table_.spill.size());
   }
 
@@ -96,6 +99,7 @@ class resizer {
   void swap(resizer& other) noexcept {
     std::swap(sizes_, other.sizes_);
     swap_atomics(goal_, other.goal_);
+    swap_atomics(capacity_, other.capacity_);
     swap_atomics(splits_, other.splits_);
     swap_atomics(merges_, other.merges_);
   }
@@ -113,25 +117,33 @@ class resizer {
 
   void stop_growing() noexcept {
     goal_.store(0, relaxed);
+    capacity_.store(sizes_.capacity(table_.buckets.count()), relaxed);
     set_alarm(table_.buckets.count());
   }
 
   // While the bucket count is below goal_, the alarm's level is zero, so that every batch of inserts is
   // followed by a step of growth.
   GUIRA_COLD void set_alarm(std::uint64_t count) noexcept {
-    const std::size_t level = goal_.load(relaxed) > count ? 0 : sizes_.capacity(count);
+    const std::size_t level = goal_.load(relaxed) > count ? 0 : capacity();
     table_.counts.set_limit(sizes_.limit(count), sizes_.fixed ? counter<sync>::no_alarm : level);
   }
 
-  // Buckets that have yet to split are overloaded, which makes inserts slow. So a table of up to 8 MiB or
-  // 16,384 buckets, whichever is more, makes the end of the round its goal, and is then half empty.
+  // Buckets that have yet to split are overloaded, which makes inserts slow. So a small table makes the end
+  // of the round its goal, and is then half empty. A large one keeps a lower load instead.
+  bool is_small(std::uint64_t count) const noexcept {
+    return count <= 16'384 || count * (16 + table_.buckets.layout().bucket_size) <= 8 << 20;
+  }
+  sizing sizes_for_growth_to(std::uint64_t goal) const noexcept {
+    return is_small(goal) ? sizes_ : sizes_.while_splitting();
+  }
+
   GUIRA_COLD std::uint64_t next_goal(std::size_t size) const {
     const std::uint64_t count = table_.buckets.count();
     const std::uint64_t after_round =
         count + table_.buckets.current().left_in_round(table_.buckets.space().span());
-    const bool doubles =
-        after_round <= 16'384 || after_round * (16 + table_.buckets.layout().bucket_size) <= 8 << 20;
-    return std::max(doubles ? after_round : count + Tuning::splits_per_step, sizes_.buckets_for(size));
+    const std::uint64_t least = std::max(
+        is_small(after_round) ? after_round : count + Tuning::splits_per_step, sizes_.buckets_for(size));
+    return std::max(least, sizes_for_growth_to(least).buckets_for(size));
   }
 
   // Adds the next few children to the shape, on the way to choose_goal() buckets, and then splits them off.
@@ -154,6 +166,9 @@ class resizer {
         splits_.store(splits_.load(relaxed) + added, relaxed);
       }
       if (choice == if_busy::fail) goal_.store(goal, relaxed);  // a reserve() goes on to its goal by itself
+      const std::size_t gained =
+          choice == if_busy::fail ? sizes_for_growth_to(goal).capacity(goal) : sizes_.capacity(count + added);
+      capacity_.store(std::max(capacity(), gained), relaxed);
       set_alarm(count + added);
     }
     splitter(in).split_off(before.next_child(), added, choice);
@@ -207,7 +222,8 @@ class resizer {
   }
 
   mutex<sync> lock_;
-  atomic_of<sync, std::uint64_t> goal_{0};  // the bucket count that growth is heading for
+  atomic_of<sync, std::uint64_t> goal_{0};    // the bucket count that growth is heading for
+  atomic_of<sync, std::size_t> capacity_{0};  // of bucket_count() buckets; only shrinking lowers it
   atomic_of<sync, std::size_t> splits_{0};
   atomic_of<sync, std::size_t> merges_{0};
   table_core<Tuning>& table_;

@@ -59,7 +59,7 @@ class segments {
     } else {
       const unsigned finest = segment_of(shape::with_count(count - 1, span).next_child());
       for (const unsigned each : {finest, finest + 1}) {
-        if (wants_huge_pages(buckets_below(each, span), each > unfinished)) prefer_huge_pages_again(each);
+        if (wants_huge_pages(buckets_below(each, span), each > unfinished)) ask_for_huge_pages(each);
       }
       // The largest comes first, so that an impossible size fails at once.
       for (unsigned each = finest, end = finest_allocated(); each < end; ++each)
@@ -90,7 +90,7 @@ class segments {
     for_each_idle_range(now, span, [&](block& owner, char* start, std::size_t bytes) {
       // Without this advice, the kernel would soon fill the pages in again to merge them into huge pages.
       if (fills_huge_pages(owner.bytes, 1) && advise_huge_pages(pages_of(owner), owner.bytes, false))
-        owner.refuses_huge_pages = true;
+        owner.lacks_huge_pages = true;
       all_went = release_pages(start, bytes) && all_went;
     });
     if (all_went) resident_ = now.bucket_count(span);
@@ -141,7 +141,7 @@ class segments {
     unsigned char first_segment;
     unsigned char end_segment;
     bool is_mapped = false;
-    bool refuses_huge_pages = false;
+    bool lacks_huge_pages = false;
   };
 
   unsigned finest_allocated() const noexcept {
@@ -164,14 +164,13 @@ class segments {
     return bytes >= count * smallest_huge_page && huge_page_size() != 0 && bytes >= count * huge_page_size();
   }
 
-  // A huge page takes far less time to supply than its bytes do in small pages. So a block that is used at
-  // once gets one even if it leaves a sixteenth of it unused. But a huge page is wholly resident from its
-  // first use, so in a block that fills gradually it must be a small part of the slots, or of the headers:
-  // smaller still for optimistic entries, which are small, so that wasted memory is more noticeable.
+  // A block that is used at once gets a huge page even if it leaves a fifth of it unused. But a huge page is
+  // wholly resident from its first use, and a virtual machine may take milliseconds to supply one. So a block
+  // that fills gradually gets them only if it is very large, and otherwise once it is full: the kernel then
+  // merges its pages in the background.
   GUIRA_COLD bool wants_huge_pages(std::size_t count, bool used_at_once) const noexcept {
     const std::size_t bytes = count * (sizeof(header) + layout_.bucket_size);
-    return used_at_once ? fills_huge_pages(bytes + bytes / 15, 1)
-                        : fills_huge_pages(count * layout_.bucket_size, layout_.optimistic ? 24 : 3);
+    return used_at_once ? fills_huge_pages(bytes + bytes / 4, 1) : fills_huge_pages(bytes, 128);
   }
 
   GUIRA_COLD void add_block(unsigned first, unsigned end, position span, bool used_at_once,
@@ -188,8 +187,7 @@ class segments {
     block* const fresh =
         ::new (entries.allocate(sizeof(block) + (record.is_mapped ? 0 : record.bytes))) block(record);
 
-    char* headers =
-        record.is_mapped ? map(*fresh, bytes, header_bytes, used_at_once) : align_up(fresh + 1, alignment);
+    char* headers = record.is_mapped ? map(*fresh, bytes, used_at_once) : align_up(fresh + 1, alignment);
     if (headers == nullptr) {
       entries.dispose(fresh);
       fail<std::bad_alloc>();
@@ -205,19 +203,18 @@ class segments {
   }
 
   // Returns null if the system refuses.
-  char* map(block& owner, std::size_t bytes, std::size_t header_bytes, bool used_at_once) const noexcept {
-    owner.bytes = round_up(bytes, page_size());
-    if (!wants_huge_pages(owner.count, used_at_once)) return map_pages(owner.bytes, owner.bytes);
-    if (bytes % huge_page_size() >= huge_page_size() / 16 * 15)
-      owner.bytes = round_up(bytes, huge_page_size());
-    const bool headers_too = used_at_once || fills_huge_pages(header_bytes, layout_.optimistic ? 4 : 0);
-    return map_pages(owner.bytes, headers_too ? 0 : round_up(header_bytes, page_size()));
+  char* map(block& owner, std::size_t bytes, bool used_at_once) const noexcept {
+    const bool huge = wants_huge_pages(owner.count, used_at_once);
+    const bool rounds_up = huge && bytes % huge_page_size() >= huge_page_size() / 5 * 4;
+    owner.bytes = round_up(bytes, rounds_up ? huge_page_size() : page_size());
+    owner.lacks_huge_pages = !huge && fills_huge_pages(bytes, 2);
+    return map_pages(owner.bytes, huge);
   }
 
-  // For growth into a segment whose pages may have been released.
-  void prefer_huge_pages_again(unsigned segment) noexcept {
+  // For this segment and the earlier ones, which have filled up since, or whose pages had been released.
+  void ask_for_huge_pages(unsigned segment) noexcept {
     for (block* each = blocks_; each != nullptr; each = each->next) {
-      if (each->end_segment > segment && std::exchange(each->refuses_huge_pages, false))
+      if (each->end_segment > segment && std::exchange(each->lacks_huge_pages, false))
         advise_huge_pages(pages_of(*each), each->bytes, true);
     }
   }

@@ -20,6 +20,12 @@ struct sizing {
     return {chosen.max_load_factor, bucket_slots, chosen.fixed};
   }
 
+  // For a table that is always in the middle of a round of splits. Two thirds, against three quarters, halves
+  // its displacements for an eighth more memory. A user who has raised the load wants the memory.
+  sizing while_splitting() const noexcept {
+    return {load > options().max_load_factor ? load : std::min(load, 2.0 / 3), bucket_slots, fixed};
+  }
+
   double entries_per_bucket() const noexcept { return load * bucket_slots; }
 
   // The most entries that keep the load at or below its maximum.

@@ -43,7 +43,7 @@ class splitter {
       note_homecomings(child, {parent.start, child.start});
     }
     for_each_bit(moving, [&](unsigned from) {
-      const unsigned to = held::free_slot_from(from, parent.state.free_slots());
+      const unsigned to = lowest_index(held::from_slot(from, parent.state.free_slots()));
       call_.entries.move(child[from], parent[to]);
       parent.state.occupy(to, child.state.fingerprint_at(from));
       call_.table.scans.follow(child[from], parent[to]);
@@ -62,14 +62,13 @@ class splitter {
     const shape_stamp now = buckets_.stamp();
     for_each_bit(parent.is_unlocked() ? parent.away() : 0, [&](unsigned neighbour) GUIRA_INLINE_LAMBDA {
       const position start = buckets_.space().across(parent_of(child), neighbour);
-      for (const position half : {start, start ^ lowest_bit(child)}) {
-        const bucket<sync> host = buckets_[now.bucket_of(half < buckets_.space().span() ? half : start)];
+      buckets_.for_both_halves(now, start, lowest_bit(child), [&](bucket<sync> host) GUIRA_INLINE_LAMBDA {
         prefetch(host.header);
         host.prefetch_slots_if_narrow();
         if (only_guests)
           for_each_bit(host.load().slots_selecting(neighbour),
                        [&](unsigned index) GUIRA_INLINE_LAMBDA { host.prefetch_slot(index); });
-      }
+      });
     });
   }
 
@@ -84,9 +83,9 @@ class splitter {
     const position_range range = buckets_.range_of(now, parent.start);
     if (!range.contains(child)) return false;
 
-    const unsigned leaving = entries_leaving(parent, range);  // first, since the hasher may throw
     const bucket<sync> upper = buckets_[range.start + range.width() / 2];
-    call_.entries.move(parent.slots, upper.slots, leaving);
+    const unsigned leaving =
+        call_.entries.split(parent.slots, upper.slots, parent.state.occupied_slots(), range);
     if (call_.table.scans.note_bytes() != 0)
       for_each_bit(leaving, [&](unsigned index) { call_.table.scans.follow(parent[index], upper[index]); });
     const bucket_state state = parent.state.split_off(leaving);
@@ -95,19 +94,6 @@ class splitter {
     buckets_.adopt_lock(half, upper, state);
     if (parent.state.away() != 0) recall(call_, parent, half, range).run(all_neighbours);
     return half.start != child;
-  }
-
-  unsigned entries_leaving(const held& parent, position_range range) const {
-    const address_space space = buckets_.space();
-    const position half_bit = lowest_index(range.width()) - 1;
-    const unsigned occupied = parent.state.occupied_slots();
-    mixed_hash hashes[most_bucket_slots];
-    call_.entries.hash_each(parent.slots, occupied, hashes);
-    unsigned leaving = 0;
-    for_each_bit(occupied, [&](unsigned index) GUIRA_INLINE_LAMBDA {
-      leaving |= static_cast<unsigned>(space.position_in(range, hashes[index]) >> half_bit & 1) << index;
-    });
-    return leaving;
   }
 
   // A guest whose home is the other half of a merge is at home afterwards. It thereby changes from its second

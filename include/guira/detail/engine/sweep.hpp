@@ -14,7 +14,7 @@ namespace guira::detail {
 // Some slots of an array, whose entries a scan is to visit. The visitor marks those that it destroys.
 struct slot_group {
   void* first;
-  unsigned slots;
+  std::uint64_t slots;
   unsigned erased = 0;
 };
 
@@ -47,6 +47,32 @@ class sweep {
     return run;
   }
 
+  // Records that the first `count` units of a run have been swept: see scan_notes::advance().
+  GUIRA_INLINE void pass(std::size_t part, unit_run run, std::size_t count) noexcept {
+    const position last = run[count - 1];
+    notes_.advance(part, scan_order::rank_of(last, last + run.width));
+  }
+
+  // Passes the unused buckets at the start of a run with no lock, and returns how many. Moves are paused
+  // meanwhile. So a thread that moves an entry into one has either locked it before this reads it, or will
+  // find that the scan has passed it.
+  GUIRA_NOINLINE std::size_t skip_unused(std::size_t part, unit_run run, shape_stamp now) noexcept {
+    const auto paused = notes_.pause_moves();
+    const bucket_layout layout = buckets_.layout();
+    const bucket<sync> first = buckets_.at(run.first, layout);
+    const auto use_of = [&](std::size_t index) GUIRA_INLINE_LAMBDA {
+      return first.after(index).load(seq_cst).signs_of_use();  // pairs with scan_list::any_scan()
+    };
+    std::size_t count = 0;
+    while (count + 4 <= run.count &&
+           (use_of(count) | use_of(count + 1) | use_of(count + 2) | use_of(count + 3)) == 0)
+      count += 4;
+    while (count < run.count && use_of(count) == 0) ++count;
+    if (count == 0 || buckets_.stamp() != now) return 0;
+    pass(part, run, count);
+    return count;
+  }
+
   // Sweeps one unit in any state, and returns the next. after_bucket() runs with no lock held.
   template <bucket_guard<sync> Guard>
   GUIRA_NOINLINE position sweep_unit(caller in, std::size_t part, position unit,
@@ -71,6 +97,7 @@ class sweep {
   // Visits those of a locked bucket's slots whose entries have no note. Returns whether to go on.
   template <std::derived_from<bucket<sync>> Guard, std::predicate<slot_group&> Visitor>
   GUIRA_INLINE bool visit_bucket(Guard& guard, unsigned slots, const Visitor& visitor) {
+    if (!std::same_as<Guard, shared_bucket<sync>> && guard.state.away() != 0) set_flag(tidy_.has_seen_away);
     const slot_group group{guard.slots, notes_.without_notes(guard.slots, guard.layout->slot_size, slots)};
     return visit(group, visitor, [&](unsigned index) GUIRA_INLINE_LAMBDA {
       if constexpr (!std::same_as<Guard, shared_bucket<sync>>) tidy_.in.table.note_erase(guard, index);
@@ -97,12 +124,18 @@ class sweep {
   // an exception. Moving them during the scan would need a note for each.
   struct tidy_afterwards {
     ~tidy_afterwards() {
-      if (has_erased.load(relaxed)) upkeep(in).after_many_erases();
+      if (has_erased.load(relaxed)) upkeep(in).after_many_erases(has_seen_away.load(relaxed));
     }
 
     call<Tuning> in;
     std::atomic<bool> has_erased{false};
+    std::atomic<bool> has_seen_away{false};
   };
+
+  // Loads first, since all the threads of a scan share the flag.
+  GUIRA_INLINE static void set_flag(std::atomic<bool>& flag) noexcept {
+    if (!flag.load(relaxed)) flag.store(true, relaxed);
+  }
 
   static scan_notes<sync> start_notes(caller in, std::span<scan_progress<sync>> progress) {
     const scan_order order(in.table.buckets.current(), in.table.buckets.space());
@@ -134,7 +167,7 @@ class sweep {
   template <std::predicate<slot_group&> Visitor, std::invocable<unsigned> NoteErase>
   GUIRA_INLINE bool visit(slot_group group, const Visitor& visitor, NoteErase note_erase) {
     const scope_exit afterwards([&]() GUIRA_INLINE_LAMBDA {
-      if (group.erased != 0 && !tidy_.has_erased.load(relaxed)) tidy_.has_erased.store(true, relaxed);
+      if (group.erased != 0) set_flag(tidy_.has_erased);
       for_each_bit(group.erased, note_erase);
     });
     if (GUIRA_LIKELY(group.slots == 0 || visitor(group))) return true;

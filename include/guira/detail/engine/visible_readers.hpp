@@ -26,6 +26,10 @@ class visible_readers {
     atomic_of<Sync, std::uintptr_t> word{0};
   };
 
+  // A scan may announce this many adjacent headers at once, as the first one's address plus `adjacent_flag`.
+  static constexpr unsigned adjacent = 4;
+  static constexpr std::uintptr_t adjacent_flag = 2;
+
   // Returns null if no line is available just now.
   GUIRA_INLINE line* announce(const void* header, reader_lines& mine) noexcept {
     line* const usual = lines_.data() + mine.numbers[0];
@@ -116,7 +120,10 @@ class visible_readers {
                                                relaxed);
   }
   static bool announces(const line& each, const void* header) noexcept {
-    return announced_in(each) == reinterpret_cast<std::uintptr_t>(header);
+    constexpr std::size_t adjacent_bytes = adjacent * 2 * sizeof(atomic_of<Sync, std::uint64_t>);
+    const std::uintptr_t word = announced_in(each);
+    return reinterpret_cast<std::uintptr_t>(header) - (word & ~adjacent_flag) <
+           ((word & adjacent_flag) != 0 ? adjacent_bytes : 1);
   }
 
   GUIRA_NOINLINE line* announce_elsewhere(const void* header, reader_lines& mine) noexcept {

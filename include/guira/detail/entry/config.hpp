@@ -50,6 +50,11 @@ inline constexpr bool has_pointers<std::array<U, Count>> = has_pointers<U>;
 template <class U>
 inline constexpr bool is_text = std::same_as<U, std::string> || std::same_as<U, std::string_view>;
 
+template <class U>
+inline constexpr bool is_string = false;
+template <class Char, class Traits, class Allocator>
+inline constexpr bool is_string<std::basic_string<Char, Traits, Allocator>> = true;
+
 // Made of numbers alone.
 template <class U>
 inline constexpr bool is_numeric = number<std::remove_cv_t<U>>;
@@ -133,6 +138,12 @@ struct config {
   template <class K>
   static constexpr bool compares_plainly =
       ((is_text<Key> && is_text<K>) || (arithmetic<Key> && arithmetic<K>)) && has_standard_equal;
+
+  template <class... Args>
+  static constexpr bool builds_value =
+      std::constructible_from<T, Args...> ||
+      (std::uses_allocator_v<T, allocator_type> &&
+       std::constructible_from<T, std::allocator_arg_t, allocator_type, Args...>);
 
   // Whether constructing an entry from these arguments has no side effects, so that it may be done before the
   // key is known to be absent.

@@ -98,6 +98,14 @@ class key_functions {
     return may_have_hash(occupied, hash) && has_key(*occupied.load(), key);
   }
 
+  // Drops slots of a locked bucket from a mask until the lowest has the key, or none is left.
+  template <class K>
+  GUIRA_INLINE unsigned first_with_key(void* first, unsigned slots, const K& key, mixed_hash hash) const {
+    while (slots != 0 && GUIRA_RARE(!holds_key(static_cast<slot*>(first)[lowest_index(slots)], key, hash)))
+      slots &= slots - 1;
+    return slots;
+  }
+
   // False only where a stored hash differs. It needs no lock.
   GUIRA_INLINE static bool may_have_hash(const slot& candidate, mixed_hash hash) noexcept {
     if constexpr (Config::keeps_hashes) return candidate.hash() == hash.bits;

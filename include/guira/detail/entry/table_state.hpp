@@ -21,6 +21,7 @@ GUIRA_PER_MODULE inline constexpr bucket_layout layout_of{
 
 template <table_config Config>
 struct table_state : table_core<typename Config::engine> {
+  using config = Config;
   using sync = typename Config::sync;
   using engine = typename Config::engine;
   using slot = typename Config::slot;
@@ -60,6 +61,33 @@ struct table_state : table_core<typename Config::engine> {
 
     void move(void* first, void* first_target, unsigned slots) const noexcept override {
       for_each_bit(slots, [&](unsigned index) { slot_at(first_target, index).take(slot_at(first, index)); });
+    }
+    unsigned split(void* first, void* first_target, unsigned slots, position_range range) const override {
+      const address_space space = table_.buckets.space();
+      const position half_bit = lowest_index(range.width()) - 1;
+      mixed_hash hashes[Config::bucket_slots];
+      unsigned leaving = 0;
+      unsigned guests = 0;
+      for (; slots != 0; slots &= slots - 1) {
+        const unsigned index = lowest_index(slots);
+        slot& each = slot_at(first, index);
+        if constexpr (Config::keeps_hashes) {
+          hashes[index] = {each.hash()};
+        } else {
+          const auto entry = each.load();
+          hashes[index] = table_.keys.hash_of(Config::key_of(*entry));
+          // Copying every entry costs less than a second loop, whose length could not be predicted.
+          if constexpr (Config::optimistic) slot_at(first_target, index).store(entry);
+        }
+        const position half = (space.first(hashes[index]) ^ range.start) >> half_bit;
+        leaving |= unsigned{half == 1} << index;
+        guests |= unsigned{half > 1} << index;
+      }
+      for_each_bit(guests, [&](unsigned index) GUIRA_INLINE_LAMBDA {
+        leaving |= static_cast<unsigned>(space.second(hashes[index]) >> half_bit & 1) << index;
+      });
+      if constexpr (Config::keeps_hashes || !Config::optimistic) move(first, first_target, leaving);
+      return leaving;
     }
     void destroy(void* first, unsigned slots) const noexcept override {
       for_each_bit(slots, [&](unsigned index) { slot_at(first, index).destroy(table_.allocator); });
@@ -101,6 +129,13 @@ struct table_state : table_core<typename Config::engine> {
   }
   GUIRA_INLINE bucket<sync> home_of(shape_stamp now, mixed_hash hash) const noexcept {
     return bucket_at(now, this->buckets.first(hash));
+  }
+
+  // Whether the table is unlikely to be in the processor's cache. It must be allocated.
+  GUIRA_INLINE bool is_large(shape_stamp now) const noexcept {
+    const position coarse_buckets =
+        this->buckets.space().span() / 2 >> lowest_index(now.buckets().next_child());
+    return coarse_buckets >= Config::tuning::prefetches_from / layout_of<Config>.bucket_size;
   }
 
   // These two also prefetch the key's slots, before the header is read.

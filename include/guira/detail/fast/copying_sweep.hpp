@@ -45,7 +45,7 @@ class copying_sweep {
     keep_views_out(true);
     if (count_ + Config::bucket_slots > std::size(copies_)) visit_copies();
     if (sweep_.is_stopped()) return false;
-    for_each_bit(group.slots,
+    for_each_bit(static_cast<unsigned>(group.slots),
                  [&](unsigned index) { copies_[count_++] = state::slot_at(group.first, index).load(); });
     return true;
   }
@@ -84,9 +84,8 @@ class copying_sweep {
     }
     if (done == 0 || call_.table.buckets.stamp() != now) return first;
     count_ = static_cast<std::size_t>(next_copy - copies_);
-    const position last = run[done - 1];
-    sweep_.notes().advance(part, scan_order::rank_of(last, last + run.width));
-    return sweep_.notes().order.unit_after(last);
+    sweep_.pass(part, run, done);
+    return sweep_.notes().order.unit_after(run[done - 1]);
   }
 
   // Copies every slot, and then closes the gaps: that is cheaper than a loop whose end cannot be predicted.

@@ -1,11 +1,11 @@
-// Lookups, single and batched. A lookup checks the home in inline code, then the second bucket out of line,
+// A lookup checks the home in inline code, then the second bucket out of line,
 // and then asks the engine's reader. An optimistic entry is found and copied without writing to the table; a
 // lookup that must keep it still then takes a shared lock. Any other entry is read under that lock, which the
 // first two steps take only once the fingerprint, and the stored hash if there is one, have matched.
 #pragma once
 
 #include <guira/detail/engine/reader.hpp>
-#include <guira/detail/entry/table_state.hpp>
+#include <guira/detail/fast/prefetch.hpp>
 
 namespace guira::detail {
 
@@ -115,32 +115,21 @@ struct lookup {
   GUIRA_NO_UNIQUE_ADDRESS std::conditional_t<Locks, read_lock<sync>, no_lock> lock;
 };
 
-// What a batch knows of a key beforehand: its home in the shape `now`, whose slots it has prefetched.
-template <sync_policy Sync>
-struct prefetched_key {
-  shape_stamp now;
-  mixed_hash hash;
-  bucket_header<Sync>* header;
-  char* slots;
-};
-
 // If the key is present, calls f(key, value), or f(key) in a set, and returns true. f runs under a shared
 // lock, unless it is an internal_callback and the entry is optimistic, or `Copies`.
 template <bool ThroughView = false, bool Copies = false, table_config Config, class K, class F>
 GUIRA_INLINE bool look_up(table_state<Config>& table, const K& key, F f,
-                          const prefetched_key<typename Config::sync>* known = nullptr) {
+                          const located_key<typename Config::sync>* known = nullptr) {
   using sync = typename Config::sync;
   const mixed_hash hash = known != nullptr ? known->hash : table.keys.hash_of(key);
   lookup<Config, !Copies && !(Config::optimistic && is_internal_callback<F>)> found(table,
                                                                                     table.gate.try_enter());
-  const shape_stamp now = known != nullptr ? known->now : table.buckets.stamp();
+  const shape_stamp now = known != nullptr ? known->home.stamp : table.buckets.stamp();
   answer result = answer::unsure;
   control_word searched = bits::inactive;
   if (GUIRA_LIKELY(found.slot != nullptr && now.is_fast(ThroughView))) {
-    const bucket_snapshot<sync> home{
-        now, known != nullptr ? bucket<sync>{0, known->header, known->slots, &layout_of<Config>}
-                              : table.home_of(now, hash)};
-    const unsigned matches = home.state.matching_bytes(hash);
+    const auto home = known != nullptr ? known->home : bucket_snapshot<sync>{now, table.home_of(now, hash)};
+    const unsigned matches = known != nullptr ? known->matching_bytes : home.state.matching_bytes(hash);
     // Branch prediction issues this prefetch before the header has arrived, so the two cache misses overlap.
     if (matches != 0 && known == nullptr) home.place.prefetch_slots_for(hash);
     result = matches != 0 ? found.examine(home, matches, key, hash) : answer::miss;
@@ -160,44 +149,6 @@ GUIRA_INLINE bool look_up(table_state<Config>& table, const K& key, F f,
   [[maybe_unused]] const auto inside = table.gate.template occupy<!is_internal_callback<F>>(found.slot);
   Config::invoke_on(*found.item, f);
   return true;
-}
-
-// Works in groups, so that the cache misses of a group overlap. key_at(i) returns the key at index i. f is
-// called for each hit in order, with i before its other arguments. Returns the number of hits.
-template <bool ThroughView, table_config Config, std::invocable<std::size_t> KeyAt, class F>
-std::size_t look_up_batch(table_state<Config>& table, std::size_t count, KeyAt& key_at, F& f) {
-  using sync = typename Config::sync;
-  constexpr std::size_t group = 32;
-  prefetched_key<sync> known[group];
-  std::size_t hits = 0;
-  table.gate.refuse_reentry();
-  for (std::size_t start = 0; start < count; start += group) {
-    const std::size_t size = std::min(group, count - start);
-    const shape_stamp now = table.buckets.stamp();
-    for (std::size_t i = 0; i < size; ++i) {
-      const mixed_hash hash = table.keys.hash_of(key_at(start + i));
-      const bucket<sync> home = now.is_fast(ThroughView) ? table.home_of(now, hash) : bucket<sync>{};
-      prefetch(home.header);
-      known[i] = {now, hash, home.header, home.slots};
-    }
-    // Then the first slot whose fingerprint matches, or else the second bucket if the key may be away.
-    for (std::size_t i = 0; now.is_fast(ThroughView) && i < size; ++i) {
-      const mixed_hash hash = known[i].hash;
-      const bucket_snapshot<sync> home{now, {0, known[i].header, known[i].slots, &layout_of<Config>}};
-      if (const unsigned matches = home.state.matches(hash); matches != 0) {
-        home.place.prefetch_slot(lowest_index(matches));
-      } else if (home.state.may_be_away(hash)) {
-        prefetch(table.fetch(now, table.buckets.space().second(hash), hash).header);
-      }
-    }
-    // The shape may have changed since `now` was read. Each lookup detects that by its usual validation.
-    for (std::size_t i = 0; i < size; ++i) {
-      const auto visit = [&](const auto&... entry) GUIRA_INLINE_LAMBDA { f(start + i, entry...); };
-      hits +=
-          look_up<ThroughView, Config::passes_copies>(table, key_at(start + i), visit, &known[i]) ? 1U : 0U;
-    }
-  }
-  return hits;
 }
 
 }  // namespace guira::detail

@@ -17,7 +17,7 @@ class plain_insert {
  public:
   // Inline is only the simplest case: all buckets are equally wide, and the home has room, no matching
   // fingerprint and no key away.
-  GUIRA_INLINE static bool run(state& table, const handle& entry) {
+  GUIRA_INLINE static bool run(state& table, const handle& entry, std::nullptr_t /*known*/) {
     const mixed_hash hash = table.keys.hash_of(Config::key_of(*entry));
     if (GUIRA_LIKELY(table.gate.try_enter() != nullptr)) {
       if (const shape_stamp now = table.buckets.stamp(); GUIRA_LIKELY(now.is_even())) {
@@ -29,7 +29,29 @@ class plain_insert {
     return try_both_buckets(table, entry, hash);
   }
 
+  // The same in a batch, where the buckets may have any widths, and the key is often there.
+  GUIRA_INLINE static bool run(state& table, const handle& entry,
+                               const located_key<typename Config::sync>* known) {
+    const mixed_hash hash = table.keys.hash_of(Config::key_of(*entry));  // the key may have changed
+    const snapshot& home = known->home;
+    if (GUIRA_LIKELY(table.gate.try_enter() != nullptr && home.stamp.is_fast() && hash == known->hash)) {
+      if (known->matching_bytes == 0) {
+        if (GUIRA_LIKELY(into_home(table, home, entry, hash))) return true;
+      } else if constexpr (Config::template compares_plainly<typename Config::key_type>) {
+        const handle copy = state::slot_at(home.place.at_byte(lowest_index(known->matching_bytes))).load();
+        if (GUIRA_LIKELY(is_whole(table, home) && table.keys.has_key(*copy, Config::key_of(*entry))))
+          return false;
+      }
+    }
+    return try_both_buckets(table, entry, hash);
+  }
+
  private:
+  // Whether what has been copied from the home since the snapshot is an entry that it had then.
+  GUIRA_INLINE static bool is_whole(const state& table, const snapshot& home) noexcept {
+    return home.state.is_unlocked() && table.buckets.is_unchanged(home);
+  }
+
   // A key that is already in its home is found without writing to the table.
   GUIRA_NOINLINE static bool try_both_buckets(state& table, handle entry, mixed_hash hash) {
     frame_slot* const slot = table.gate.try_enter();
@@ -39,8 +61,7 @@ class plain_insert {
     const snapshot home{now, table.fetch_home(now, hash)};
     for (unsigned matches = home.state.matching_bytes(hash); matches != 0; matches &= matches - 1) {
       const handle copy = state::slot_at(home.place.at_byte(lowest_index(matches))).load();
-      if (!home.state.is_unlocked() || !table.buckets.is_unchanged(home))
-        return insert_slowly(table, entry, hash);
+      if (!is_whole(table, home)) return insert_slowly(table, entry, hash);
       [[maybe_unused]] const auto inside =
           table.gate.template occupy<!Config::template compares_plainly<typename Config::key_type>>(slot);
       if (table.keys.has_key(*copy, Config::key_of(*entry))) return false;
@@ -88,7 +109,8 @@ class plain_insert {
   }
 
   GUIRA_NOINLINE static bool insert_slowly(state& table, handle entry, mixed_hash hash) {
-    slow_write<Config, typename Config::key_type> write(table, Config::key_of(*entry), hash, true);
+    const typename state::slow_call slow(table);
+    engine_write<Config, typename Config::key_type> write(table, slow.in, Config::key_of(*entry), hash, true);
     if (write.keys[0].slot != nullptr) return false;
     void* const empty = write.holder.slot_for(write.keys[0], &write.staging);
     state::slot_at(empty).store(entry);

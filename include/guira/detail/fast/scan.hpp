@@ -52,7 +52,7 @@ class scanner {
   static void read_each_in_place(state& table, F& f) {
     scan<shared_bucket<sync>, 1>(table, on_this_thread{}, [&](slot_group& group) GUIRA_INLINE_LAMBDA {
       void* const first = group.first;
-      for (unsigned left = group.slots; left != 0; left &= left - 1) {
+      for (std::uint64_t left = group.slots; left != 0; left &= left - 1) {
         if (GUIRA_RARE(!f(std::as_const(*state::slot_at(first, lowest_index(left)).load())))) return false;
       }
       return true;
@@ -64,7 +64,7 @@ class scanner {
   static void modify_each(state& table, Run run, F& f) {
     std::atomic<bool> stopped{false};  // by a thread that sweeps another part
     scan<held_bucket<sync>, MostParts>(table, run, [&](slot_group& group) GUIRA_INLINE_LAMBDA {
-      for (unsigned left = group.slots; left != 0; left &= left - 1) {
+      for (auto left = static_cast<unsigned>(group.slots); left != 0; left &= left - 1) {
         bool erased = false;
         const scope_exit mark([&]() GUIRA_INLINE_LAMBDA { group.erased |= erased ? left & -left : 0; });
         cursor<Config> at(table, &state::slot_at(group.first, lowest_index(left)), erased);
@@ -102,30 +102,67 @@ class scanner {
     }
   }
 
+  // Prefetches for the buckets that come a little after `place`, of which the run has `left` with it.
+  GUIRA_INLINE static void prefetch_after(state& table, shape_stamp now, bucket<sync> place, std::size_t left,
+                                          [[maybe_unused]] bool pointees) noexcept {
+    // In buckets. A lead must cover a cache miss.
+    constexpr std::size_t slots_lead = 16;
+    constexpr std::size_t pointees_lead = 6;
+    if (slots_lead < left) place.after(slots_lead).prefetch_every_slot();
+    if constexpr (Config::boxed || data_pointer<T> || smart_data_pointer<T>) {
+      if (pointees && pointees_lead < left) prefetch_pointees(table, {now, place.after(pointees_lead)});
+    }
+  }
+
+  // Reads several biased buckets under one lock and in one loop, and returns how many, or zero. The lock and
+  // the mispredicted end of that loop are most of what a bucket costs.
+  template <std::predicate<slot_group&> Visitor>
+  GUIRA_INLINE static std::size_t read_together(state& table, sweep<typename Config::engine>& whole,
+                                                std::size_t part, shape_stamp now, bucket<sync> place,
+                                                unit_run rest, const Visitor& visitor) {
+    constexpr std::size_t count = visible_readers<sync>::adjacent;
+    read_lock<sync> lock;
+    slot_group group{place.slots,
+                     rest.count >= count ? table.buckets.try_share_adjacent(lock, now, place) : 0};
+    if (group.slots == 0 || table.scans.note_bytes() != 0) return 0;
+    // Biased buckets have been read lately, so what a small table points to is likely to be cached.
+    for (std::size_t index = 0; index < count; ++index)
+      prefetch_after(table, now, place.after(index), rest.count - index, table.is_large(now));
+    if (visitor(group)) {
+      whole.pass(part, rest, count);
+    } else {
+      whole.stop();
+    }
+    return count;
+  }
+
   // For buckets that can be locked at once and have no spilled entries. Returns the unit at which it stopped.
   template <bucket_guard<sync> Guard, std::predicate<slot_group&> Visitor>
   GUIRA_NOINLINE static position sweep_run(state& table, sweep<typename Config::engine>& whole,
                                            shape_stamp now, std::size_t part, unit_run run,
                                            const Visitor& visitor) {
-    // In buckets. A lead must cover a cache miss.
-    constexpr std::size_t slots_lead = 16;
-    constexpr std::size_t pointees_lead = 6;
-    const position step = run[1] - run.first;
-    scan_order::rank rank = scan_order::rank_of(run.first, run.first + run.width);
-    std::size_t done = 0;
-    for (auto place = table.buckets.at(run.first, layout_of<Config>); done < run.count;
-         ++done, rank += step, place = place.after()) {
-      if (done + slots_lead < run.count) place.after(slots_lead).prefetch_every_slot();
-      if constexpr (Config::boxed || data_pointer<T> || smart_data_pointer<T>) {
-        if (done + pointees_lead < run.count) prefetch_pointees(table, {now, place.after(pointees_lead)});
-      }
+    unit_run rest = run;
+    for (auto place = table.buckets.at(run.first, layout_of<Config>);
+         rest.count != 0 && !whole.is_stopped();) {
       const snapshot seen{now, place};
-      Guard guard;
-      if (GUIRA_RARE(seen.state.has_spilled() || !table.buckets.try_lock(guard, seen))) break;
-      if (!whole.visit_bucket(guard, seen.state.occupied_slots(), visitor)) break;
-      whole.notes().advance(part, rank);
+      std::size_t swept = 0;
+      if (GUIRA_RARE(seen.state.is_unused()) && rest.count > 1 && place.after().load(relaxed).is_unused()) {
+        swept = whole.skip_unused(part, rest, now);
+      } else if constexpr (std::same_as<Guard, shared_bucket<sync>>) {
+        if (seen.state.is_biased()) swept = read_together(table, whole, part, now, place, rest, visitor);
+      }
+      if (swept == 0) {
+        prefetch_after(table, now, place, rest.count, true);
+        Guard guard;
+        if (GUIRA_RARE(seen.state.has_spilled() || !table.buckets.try_lock(guard, seen))) break;
+        if (!whole.visit_bucket(guard, seen.state.occupied_slots(), visitor)) break;
+        whole.pass(part, rest, swept = 1);
+      }
+      place = place.after(swept);
+      rest = {place.start, rest.width, rest.count - swept};
     }
-    return done == 0 ? run.first : whole.notes().order.unit_after(run[done - 1]);
+    return rest.count == run.count ? run.first
+                                   : whole.notes().order.unit_after(run[run.count - rest.count - 1]);
   }
 
   // Only the threads that sweep have frames, since the runner may run other work while it waits for them.
@@ -142,7 +179,7 @@ class scanner {
       for (auto [unit, end] = whole.units_of(part); unit != end && !whole.is_stopped();) {
         const shape_stamp now = table.buckets.stamp();
         const unit_run ahead = whole.run_from(unit, end, longest_run, now);
-        const position next = now.is_fast() || slow.in.through_view
+        const position next = now.is_fast(slow.in.through_view)
                                   ? sweep_run<Guard>(table, whole, now, part, ahead, visitor)
                                   : unit;
         unit = next != unit ? next : whole.template sweep_unit<Guard>(slow.in, part, unit, [] {});

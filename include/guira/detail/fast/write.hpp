@@ -2,14 +2,14 @@
 // only try those locks, so their order does not matter. Every other case goes to the engine's writer.
 #pragma once
 
-#include <guira/detail/fast/cursor.hpp>
+#include <guira/detail/fast/prefetch.hpp>
+#include <guira/detail/fast/second_bucket.hpp>
 
 namespace guira::detail {
 
 // What the writer may do to the key, so that the inline path includes only the code that the writer needs.
 enum class intent {
-  change,         // changes or erases the key if it is present, and never inserts
-  mostly_change,  // may insert, but expects the key to be present, so the insert is kept out of line
+  change,  // changes or erases the key if it is present, and never inserts
   any,
 };
 
@@ -92,38 +92,71 @@ struct key_test {
 
 // One key, held by the engine's writer.
 template <table_config Config, class K>
-struct slow_write {
-  GUIRA_NOINLINE slow_write(table_state<Config>& table, const K& wanted, mixed_hash hash, bool may_insert)
-      : slow(table),
-        test{table, wanted, hash},
+struct engine_write {
+  engine_write(table_state<Config>& table, const call<typename Config::engine>& in, const K& wanted,
+               mixed_hash hash, bool may_insert)
+      : test{table, wanted, hash},
         keys{{hash, test}},
-        holder(slow.in, may_insert ? &table.growth : nullptr, keys) {}
+        holder(in, may_insert ? &table.growth : nullptr, keys) {}
 
-  typename table_state<Config>::slow_call slow;
   key_test<Config, K> test;
   held_key<typename Config::sync> keys[1];
   writer<typename Config::engine> holder;
   typename Config::slot staging;
 };
 
+// Holds a key that the inline path could not. It is a class so that all callbacks share its code.
+template <table_config Config, class K>
+class slow_write {
+ public:
+  GUIRA_NOINLINE slow_write(table_state<Config>& table, const K& key, mixed_hash hash, bool may_insert)
+      : slow_(table), hash_(hash), by_engine_(!second_.try_hold(table, key, hash, may_insert)) {
+    if (by_engine_) std::construct_at(&engine_, table, slow_.in, key, hash, may_insert);
+  }
+  GUIRA_NOINLINE ~slow_write() { by_engine_ ? std::destroy_at(&engine_) : second_.finish(slow_.in, hash_); }
+
+  GUIRA_INLINE cursor<Config> open(table_state<Config>& table) noexcept {
+    return by_engine_ ? cursor<Config>(table, engine_.holder, engine_.keys[0], engine_.staging)
+                      : second_.open(table, hash_);
+  }
+
+ private:
+  typename table_state<Config>::slow_call slow_;
+  second_bucket_write<Config> second_;
+  mixed_hash hash_;
+  bool by_engine_;
+  union {
+    engine_write<Config, K> engine_;
+  };
+};
+
 template <class K, table_config Config, std::invocable<cursor<Config>&> F>
 GUIRA_NOINLINE auto write_slowly(table_state<Config>& table, key_parameter<K> key, mixed_hash hash,
                                  bool may_insert, F& f) {
   slow_write<Config, K> write(table, key, hash, may_insert);
-  cursor<Config> at(table, write.holder, write.keys[0], write.staging);
+  cursor<Config> at = write.open(table);
   return f(at);
 }
 
 // Calls f(cursor&) once, with the key held, and returns what f returns. Each branch has its own guard
 // objects, so that the compiler need not keep one branch's state alive in another.
+//
+// The user's code has run since a batch hashed its key, and may have changed the key. Finding an equal one
+// proves the hash right. Otherwise the key is hashed again.
 template <intent Intent = intent::any, table_config Config, class K, std::invocable<cursor<Config>&> F>
-GUIRA_INLINE auto write_key(table_state<Config>& table, const K& key, F f) {
-  const mixed_hash hash = table.keys.hash_of(key);
+GUIRA_INLINE auto write_key(table_state<Config>& table, const K& key, F f,
+                            const located_key<typename Config::sync>* known = nullptr) {
+  const mixed_hash hash = known != nullptr ? known->hash : table.keys.hash_of(key);
   frame_slot* const slot = table.gate.try_enter();
-  if (const shape_stamp now = table.buckets.stamp(); GUIRA_LIKELY(slot != nullptr && now.is_fast())) {
-    const bucket_snapshot<typename Config::sync> seen{
-        now, Intent == intent::change ? table.home_of(now, hash) : table.fetch_home(now, hash)};
-    if (const unsigned matches = seen.state.matches(hash); matches != 0) {
+  if (const shape_stamp now = known != nullptr ? known->home.stamp : table.buckets.stamp();
+      GUIRA_LIKELY(slot != nullptr && now.is_fast())) {
+    const auto seen = known != nullptr ? known->home
+                                       : bucket_snapshot<typename Config::sync>{
+                                             now, Intent == intent::change ? table.home_of(now, hash)
+                                                                           : table.fetch_home(now, hash)};
+    if (const unsigned matches = known != nullptr ? known->matching_bytes >> layout_of<Config>.first_tag_byte
+                                                  : seen.state.matches(hash);
+        matches != 0) {
       if constexpr (Intent == intent::change) seen.place.prefetch_slots_for(hash);
       if (GUIRA_LIKELY(table.buckets.try_lock(seen))) {
         fast_home home(table, seen, hash);
@@ -139,9 +172,11 @@ GUIRA_INLINE auto write_key(table_state<Config>& table, const K& key, F f) {
         cursor<Config> at(table, nullptr, erased);
         return f(at);
       }
-    } else if constexpr (Intent == intent::any) {
-      table.prefetch_second_if_crowded(now, hash);
-      if (GUIRA_LIKELY(takes_new_key(table, seen.state) && table.buckets.try_lock(seen))) {
+    } else {
+      if (known == nullptr) table.prefetch_second_if_crowded(now, hash);
+      if (GUIRA_LIKELY(takes_new_key(table, seen.state) &&
+                       (known == nullptr || table.keys.hash_of(key) == hash) &&
+                       table.buckets.try_lock(seen))) {
         fast_home home(table, seen, hash);
         const frame inside = table.gate.occupy(slot);
         cursor<Config> at = home.on_free_slot();
@@ -150,7 +185,8 @@ GUIRA_INLINE auto write_key(table_state<Config>& table, const K& key, F f) {
     }
   }
   auto copy = f;  // made only now, so that the inline path can keep what f captures in registers
-  return write_slowly<K>(table, key, hash, Intent != intent::change, copy);
+  return write_slowly<K>(table, key, known != nullptr ? table.keys.hash_of(key) : hash,
+                         Intent != intent::change, copy);
 }
 
 template <class A, class B, table_config Config, std::invocable<pair_cursor<Config>&, pair_cursor<Config>&> F>

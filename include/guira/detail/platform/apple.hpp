@@ -18,9 +18,7 @@ inline std::uint64_t lasting_thread_id() noexcept {
   return id;
 }
 
-inline char* map_pages(std::size_t bytes, std::size_t /*huge_from*/) noexcept {
-  return allocate_lasting_pages(bytes);
-}
+inline char* map_pages(std::size_t bytes, bool /*huge*/) noexcept { return allocate_lasting_pages(bytes); }
 
 // Maps fresh pages over the old. Those given up by madvise() stay resident until memory is short.
 inline bool release_pages(char* start, std::size_t bytes) noexcept {

@@ -56,6 +56,13 @@
 
 namespace guira::detail {
 
+// Source files may disagree on this, so it may only choose between ways that give the same result.
+#if defined(__GNUC__) && defined(__NO_INLINE__)
+inline constexpr bool is_optimised = false;
+#else
+inline constexpr bool is_optimised = true;
+#endif
+
 // The index of the lowest set bit, of which there must be one.
 template <std::unsigned_integral Bits>
 GUIRA_INLINE constexpr Bits lowest_index(Bits bits) noexcept {

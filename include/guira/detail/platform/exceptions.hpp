@@ -31,6 +31,19 @@ template <std::derived_from<std::exception> Error, class... Args>
 #endif
 }
 
+// Call only while an exception is being handled.
+inline const char* message_of_exception() noexcept {
+#if GUIRA_HAS_EXCEPTIONS
+  try {
+    throw;
+  } catch (const std::exception& error) {
+    return error.what();
+  } catch (...) {  // NOLINT(bugprone-empty-catch): it has no message
+  }
+#endif
+  return "an unknown exception";
+}
+
 // Calls f() at the end of its scope, however that is left.
 template <std::invocable F>
 class scope_exit {

@@ -70,15 +70,15 @@ inline bool advise_huge_pages(char* start, std::size_t bytes, bool wanted) noexc
 }
 
 // The pages become accessible only after the advice, since under mlockall() that makes them resident.
-GUIRA_COLD inline char* map_pages(std::size_t bytes, std::size_t huge_from) noexcept {
-  const std::size_t slack = huge_from < bytes ? huge_page_size() - page_size() : 0;
+GUIRA_COLD inline char* map_pages(std::size_t bytes, bool huge) noexcept {
+  const std::size_t slack = huge ? huge_page_size() - page_size() : 0;
   char* const mapped = map_anonymous(nullptr, bytes + slack, PROT_NONE);
   if (mapped == nullptr) return nullptr;
   const std::size_t before = -reinterpret_cast<std::uintptr_t>(mapped) % (slack + page_size());
   char* const start = mapped + before;
   unmap_pages(mapped, before);
   unmap_pages(start + bytes, slack - before);
-  if (huge_from < bytes) advise_huge_pages(start + huge_from, bytes - huge_from, true);
+  if (huge) advise_huge_pages(start, bytes, true);
   if (mprotect(start, bytes, PROT_READ | PROT_WRITE) == 0) return start;
   unmap_pages(start, bytes);
   return nullptr;

@@ -35,7 +35,7 @@ inline char* allocate_lasting_pages(std::size_t bytes) noexcept {
 
 inline constexpr bool can_map_pages = false;
 
-inline char* map_pages(std::size_t /*bytes*/, std::size_t /*huge_from*/) noexcept { return nullptr; }
+inline char* map_pages(std::size_t /*bytes*/, bool /*huge*/) noexcept { return nullptr; }
 inline void unmap_pages(char* /*start*/, std::size_t /*bytes*/) noexcept {}
 inline bool release_pages(char* /*start*/, std::size_t /*bytes*/) noexcept { return false; }
 

@@ -14,7 +14,7 @@
 //
 //   page_size(), huge_page_size()  the second is 0 where huge pages cannot be requested
 //   allocate_lasting_pages(bytes)  zeroed, and never unmapped, even if the calling module is unloaded
-//   map_pages(bytes, huge_from)    where can_map_pages; huge pages are requested from that offset on
+//   map_pages(bytes, huge)         where can_map_pages; `huge` requests huge pages
 //   unmap_pages(start, bytes)      the whole of one mapping
 //   release_pages(start, bytes)    returns the memory and keeps the addresses, which until they are next
 //                                  written to read either as before or as zeros

@@ -119,9 +119,7 @@ inline char* allocate_lasting_pages(std::size_t bytes) noexcept {
       windows::VirtualAlloc(nullptr, bytes, windows::commit | windows::reserve, windows::read_and_write));
 }
 
-inline char* map_pages(std::size_t bytes, std::size_t /*huge_from*/) noexcept {
-  return allocate_lasting_pages(bytes);
-}
+inline char* map_pages(std::size_t bytes, bool /*huge*/) noexcept { return allocate_lasting_pages(bytes); }
 
 inline void unmap_pages(char* start, std::size_t /*bytes*/) noexcept {
   windows::VirtualFree(start, 0, windows::release);
