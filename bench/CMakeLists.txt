@@ -13,9 +13,12 @@ target_include_directories(guira_bench_harness PUBLIC .)
 # Through guira::guira, every peer is compiled with the flags that guira gets.
 target_link_libraries(guira_bench_harness PUBLIC guira::guira)
 
-set(peers maps/boost.cpp maps/libcuckoo.cpp maps/tbb.cpp maps/flat.cpp)
-add_executable(guira-bench main.cpp suite.cpp maps/guira.cpp ${peers})
-target_link_libraries(guira-bench PRIVATE guira_bench_harness benchmark::benchmark guira_CLI11)
+# The libraries of the peers, and a macro for each that says whether it was found.
+add_library(guira_bench_peers INTERFACE)
+
+add_executable(guira-bench main.cpp suite.cpp maps/guira.cpp
+  maps/boost.cpp maps/libcuckoo.cpp maps/tbb.cpp maps/flat.cpp)
+target_link_libraries(guira-bench PRIVATE guira_bench_harness guira_bench_peers benchmark::benchmark guira_CLI11)
 
 string(TOUPPER "${CMAKE_BUILD_TYPE}" build_type)
 string(JOIN " " compiler ${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION} ${CMAKE_CXX_FLAGS}
@@ -25,10 +28,10 @@ set_property(SOURCE suite.cpp PROPERTY COMPILE_DEFINITIONS "GUIRA_BENCH_COMPILER
 # A peer that is not found is still listed, with a note that names its package.
 guira_find_package(libcuckoo libcuckoo::libcuckoo libcuckoo/cuckoohash_map.hh libcuckoo-dev)
 if(GUIRA_CAN_USE_libcuckoo)
-  target_link_libraries(guira-bench PRIVATE libcuckoo::libcuckoo)
+  target_link_libraries(guira_bench_peers INTERFACE libcuckoo::libcuckoo)
 endif()
 if(GUIRA_CAN_USE_TBB)
-  target_link_libraries(guira-bench PRIVATE TBB::tbb $<TARGET_NAME_IF_EXISTS:TBB::tbbmalloc>)
+  target_link_libraries(guira_bench_peers INTERFACE TBB::tbb $<TARGET_NAME_IF_EXISTS:TBB::tbbmalloc>)
 endif()
 
 # By its header, since conda-forge's libboost-headers has no CMake files. All peers get the same Boost.
@@ -37,7 +40,7 @@ find_path(boost_folder boost/unordered/concurrent_flat_map.hpp NO_CACHE
   HINTS ${named_boost} ENV CONDA_PREFIX PATH_SUFFIXES include)
 if(boost_folder)
   guira_reach_headers(reachable "${boost_folder}" boost/unordered/concurrent_flat_map.hpp)
-  target_include_directories(guira-bench SYSTEM PRIVATE ${reachable})
+  target_include_directories(guira_bench_peers SYSTEM INTERFACE ${reachable})
   set(has_boost ON)
 else()
   if(named_boost)
@@ -47,11 +50,11 @@ else()
   if(TARGET Boost::headers)
     guira_try_library(Boost Boost::headers boost/unordered/unordered_flat_map.hpp)
     set(has_boost ${GUIRA_CAN_USE_Boost})
-    target_link_libraries(guira-bench PRIVATE $<$<BOOL:${has_boost}>:Boost::headers>)
+    target_link_libraries(guira_bench_peers INTERFACE $<$<BOOL:${has_boost}>:Boost::headers>)
   endif()
 endif()
 
-set_property(SOURCE ${peers} PROPERTY COMPILE_DEFINITIONS
+target_compile_definitions(guira_bench_peers INTERFACE
   GUIRA_BENCH_HAS_LIBCUCKOO=$<BOOL:${GUIRA_CAN_USE_libcuckoo}> GUIRA_BENCH_HAS_TBB=$<BOOL:${GUIRA_CAN_USE_TBB}>
   GUIRA_BENCH_HAS_BOOST=$<BOOL:${has_boost}> GUIRA_BENCH_HAS_BOOST_CONCURRENT=$<BOOL:${boost_folder}>)
 
@@ -73,4 +76,5 @@ if(TARGET guira_trace)
   add_subdirectory(cache)
 endif()
 add_subdirectory(hashing)
+add_subdirectory(jobs)
 add_subdirectory(transfer)

@@ -73,20 +73,21 @@ def make_parser() -> argparse.ArgumentParser:
     add("--report", type=Path, metavar="FOLDER", help="report on the results of an earlier run, and run nothing")
     add("--plots", type=Path, metavar="FOLDER", help="draw here (default: with the results; not for a subset)")
     add("--tables-only", action="store_true", help="print the throughput tables alone")
+    add("--jobs", nargs=argparse.REMAINDER, help="time whole jobs instead; what follows goes to guira-bench-jobs")
     return parser
 
 
-def build(adapters: Sequence[str] | None) -> Path:
+def build(target: str, adapters: Sequence[str] | None) -> Path:
     folder = ROOT / "build" / "bench"
     configure = ["cmake", f"-S{ROOT}", f"-B{folder}", "-GNinja", "--log-level=WARNING", "-DGUIRA_BUILD_TESTS=OFF"]
     configure += ["-DCMAKE_BUILD_TYPE=Release", f"-DCMAKE_CXX_FLAGS_RELEASE={FLAGS}"]
     if adapters is not None:
         configure.append("-DGUIRA_BENCH_ADAPTERS=" + ";".join(os.path.abspath(path) for path in adapters if path))
-    compile_all = ["cmake", "--build", str(folder), "--target", "guira-bench", "--parallel", str(plan.CORES)]
+    compile_all = ["cmake", "--build", str(folder), "--target", target, "--parallel", str(plan.CORES)]
     for command in (configure, compile_all):
         if subprocess.run(command, stdout=sys.stderr, check=False).returncode != 0:
             sys.exit("scripts/bench: the build failed")
-    return folder / "bin" / "guira-bench"
+    return folder / "bin" / target
 
 
 def available_maps(catalogue: Catalogue, wanted: Sequence[str] | None) -> list[str]:
@@ -168,10 +169,13 @@ def main(options: argparse.Namespace) -> None:
     if options.report:
         report(options, options.report)
         return
-    program = (options.program or build(options.adapters)).resolve()
+    target = "guira-bench" if options.jobs is None else "guira-bench-jobs"
+    program = (options.program or build(target, options.adapters)).resolve()
     if options.build_only:
         print(program)
         return
+    if options.jobs is not None:
+        os.execv(program, [str(program), *options.jobs])
     catalogue = Catalogue(subprocess.run([program, "--list"], capture_output=True, text=True, check=True).stdout)
     if options.list:
         print(catalogue.listing.expandtabs(24), end="")
