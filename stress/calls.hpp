@@ -42,24 +42,26 @@ enum class call : std::uint8_t {
   erase_if_declined,
   extract,
   compute_erase,
+  compute_batch,
 };
 
-inline constexpr std::array<std::string_view, 17> call_names = {
-    "find",           "contains",         "visit",  "find_batch", "insert", "try_emplace", "insert_batch",
-    "find_or_insert", "insert_or_assign", "upsert", "compute",    "update", "erase",       "erase_if",
-    "erase_if",       "extract",          "compute"};
+inline constexpr std::array<std::string_view, 18> call_names = {
+    "find",           "contains",         "visit",   "find_batch",   "insert", "try_emplace", "insert_batch",
+    "find_or_insert", "insert_or_assign", "upsert",  "compute",      "update", "erase",       "erase_if",
+    "erase_if",       "extract",          "compute", "compute_batch"};
 
 inline constexpr std::array reading_calls = {call::find, call::contains, call::visit};
 inline constexpr std::array adding_calls = {call::insert,         call::try_emplace,      call::insert_batch,
                                             call::find_or_insert, call::insert_or_assign, call::upsert,
-                                            call::compute_store};
-inline constexpr std::array incrementing_calls = {call::update, call::upsert, call::compute_store};
+                                            call::compute_store,  call::compute_batch};
+inline constexpr std::array incrementing_calls = {call::update, call::upsert, call::compute_store,
+                                                  call::compute_batch};
 inline constexpr std::array removing_calls = {call::erase, call::erase_if, call::extract,
                                               call::compute_erase};
 // Those that write, or might have, and leave a present key present.
 inline constexpr std::array keeping_calls = {
-    call::insert, call::try_emplace,   call::insert_batch, call::find_or_insert,   call::insert_or_assign,
-    call::upsert, call::compute_store, call::update,       call::erase_if_declined};
+    call::insert, call::try_emplace,   call::insert_batch, call::find_or_insert,    call::insert_or_assign,
+    call::upsert, call::compute_store, call::update,       call::erase_if_declined, call::compute_batch};
 
 inline std::string_view name_of(call what) { return call_names[static_cast<std::size_t>(what)]; }
 

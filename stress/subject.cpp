@@ -64,6 +64,12 @@ struct unhashed_types : integer_keys {
   static content value_in(const mapped_type& stored) { return locked_types::value_in(stored); }
 };
 
+// Batches look ahead in a table of any size, and short ones have several groups.
+struct eager_tuning : guira::detail::default_tuning {
+  static constexpr std::size_t batch_group = 3;
+  static constexpr std::size_t prefetches_from = 0;
+};
+
 template <class Types>
 class map_subject final : public subject {
  public:
@@ -144,7 +150,9 @@ class map_subject final : public subject {
       return (number & colliding_bit) != 0 ? colliding_bit | scramble(number) % 3 : number;
     }
   };
-  using map_type = guira::map<key_type, mapped_type, hasher>;
+  using map_type =
+      guira::detail::basic_map<key_type, mapped_type, hasher, std::equal_to<>,
+                               std::allocator<std::pair<const key_type, mapped_type>>, eager_tuning>;
 
   static guira::options map_options(const subject_options& wanted) {
     guira::options options;
@@ -235,13 +243,14 @@ class map_subject final : public subject {
         if (const auto stored = map_.extract(key)) return {decode(number, *stored), absent};
         return result;
       case call::compute_store:
+      case call::compute_batch:
       case call::compute_erase: {
         int callbacks = 0;
-        map_.compute(key, [&](auto& entry) {
+        const auto step = [&](auto& entry) {
           require(++callbacks == 1, "compute ran its callback twice");
-          if (what == call::compute_store && entry.has_value()) {
+          if (what != call::compute_erase && entry.has_value()) {
             replace(*entry);
-          } else if (what == call::compute_store) {
+          } else if (what != call::compute_erase) {
             entry.emplace(fresh());
             result.left = value;
           } else if (entry.has_value()) {
@@ -249,7 +258,12 @@ class map_subject final : public subject {
             entry.erase();
             result.left = absent;
           }
-        });
+        };
+        if (what == call::compute_batch) {
+          map_.compute_batch({key}, [&](std::size_t /*position*/, auto& entry) { step(entry); });
+        } else {
+          map_.compute(key, step);
+        }
         require(callbacks == 1, "compute did not run its callback");
         return result;
       }

@@ -29,7 +29,7 @@ struct point {
 };
 
 static_assert(detail::borrowing<session*> && detail::borrowing<handle> &&
-              detail::borrowing<std::string_view>);
+              detail::borrowing<std::string_view> && detail::borrowing<std::pair<session*, int>>);
 static_assert(!detail::borrowing<point> && !detail::borrowing<std::pair<long, long>> &&
               !detail::borrowing<std::chrono::seconds> && !detail::borrowing<std::shared_ptr<session>>);
 

@@ -117,6 +117,10 @@ class performance {
           require(key == script_.may_be_refused, "table_full, though a slot could be had");
           return note_read(absent);
         }
+      case verb::insert_in_batch:
+        return map_->insert_in_batch(key, fresh) ? note(absent, fresh) : note_read(any_value);
+      case verb::upsert_in_batch:
+        return note(map_->upsert_in_batch(key, fresh), fresh);
       case verb::update: {
         const value_id old = map_->update(key, fresh);
         return note(old, old == absent ? absent : fresh);
@@ -214,9 +218,11 @@ constexpr std::array<std::pair<const char*, map_maker>, 4> maps{{{"/optimistic",
                                                                  {"/biased", make_biased_map},
                                                                  {"/numbers", make_number_map}}};
 
-bool has_scan(const plot& script) {
+// Whether the plot reaches code that only numbers have.
+bool needs_numbers(const plot& script) {
   return std::ranges::any_of(script.threads, [](const calls& each) {
-    return std::ranges::count(each, verb::scan, &call::what) != 0;
+    return std::ranges::any_of(
+        each, [](call one) { return one.what == verb::scan || one.what == verb::insert_in_batch; });
   });
 }
 
@@ -228,7 +234,7 @@ options options_for(std::size_t buckets, bool fixed) {
 
 void add_plot(const std::string& name, const plot& fixed_plot) {
   for (const auto& [suffix, make_map] : maps) {
-    if (make_map == make_number_map && !has_scan(fixed_plot)) continue;
+    if (make_map == make_number_map && !needs_numbers(fixed_plot)) continue;
     const auto body = [=, last_passed = std::vector<event>()]() mutable {
       // Relacy would report memory that outlives a run as a leak.
       return performance(fixed_plot, make_map).run(is_sequentially_consistent() ? &last_passed : nullptr);

@@ -24,9 +24,11 @@ enum class verb {
   find_in_batch,
   visit,
   insert,
+  insert_in_batch,
   insert_through_view,
   update,
   upsert,
+  upsert_in_batch,
   erase,
   swap,  // the values of two keys, or their absence. These four are one compute() each
   write_both,
@@ -84,8 +86,8 @@ struct plot {
 // Those of a plot's map, in which key() holds.
 options options_for(std::size_t buckets, bool fixed);
 
-// Registers `name`/optimistic, /locked and /biased, and /numbers too if a thread scans. The second form
-// draws a new plot for each run.
+// Registers `name`/optimistic, /locked and /biased, and /numbers too if a thread scans or inserts in a batch.
+// The second form draws a new plot for each run.
 void add_plot(const std::string& name, const plot& fixed_plot);
 void add_random_plots(const std::string& name, const std::function<plot()>& draw);
 

@@ -135,6 +135,8 @@ struct tiny_tuning : detail::default_tuning {
   static constexpr unsigned version_bits = explore::version_bits;
   static constexpr unsigned read_bits = std::bit_width(reads_that_bias);
   static constexpr unsigned splits_per_step = 2;
+  static constexpr std::size_t batch_group = 1;
+  static constexpr std::size_t prefetches_from = 0;
   static constexpr bool keep_hashes = KeepHashes;
 };
 
@@ -190,8 +192,21 @@ class map_of final : public subject {
     return replaced(change.old);
   }
 
+  value_id upsert_in_batch(key_id key, value_id value) override {
+    value_id old = absent;
+    map_.compute_batch({Key(key)}, [&](std::size_t /*position*/, auto& entry) {
+      old = entry ? id_of(*entry) : absent;
+      put(entry, value);
+    });
+    return replaced(old);
+  }
+
   value_id extract(key_id key) override { return replaced(id_or_absent(map_.extract(Key(key)))); }
   bool insert(key_id key, value_id value) override { return map_.insert(Key(key), Value(value)); }
+
+  bool insert_in_batch(key_id key, value_id value) override {
+    return map_.insert_batch(std::array{std::pair(Key(key), value)}) == 1;
+  }
 
   bool insert_through_view(key_id key, value_id value) override {
     return map_.lock_all().insert(Key(key), value);

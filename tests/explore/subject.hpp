@@ -59,9 +59,11 @@ class subject {
   virtual value_id visit(key_id key) = 0;
   virtual value_id update(key_id key, value_id value) = 0;
   virtual value_id upsert(key_id key, value_id value) = 0;
+  virtual value_id upsert_in_batch(key_id key, value_id value) = 0;
   virtual value_id extract(key_id key) = 0;
 
   virtual bool insert(key_id key, value_id value) = 0;
+  virtual bool insert_in_batch(key_id key, value_id value) = 0;
   virtual bool insert_through_view(key_id key, value_id value) = 0;
 
   // One compute() on the keys of `effects`, which it fills in as it goes, since it may throw half way.

@@ -145,6 +145,7 @@ struct spinning_sync {
 
   // Fewer than there are threads, so that lines are taken over, and run out.
   static constexpr unsigned most_reader_lines = 2;
+  static constexpr unsigned adjacent_reads = 2;
   static unsigned processor_count() noexcept { return 1; }
 
   template <class U>

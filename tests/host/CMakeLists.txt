@@ -50,6 +50,7 @@ if(CMAKE_CROSSCOMPILING OR NOT GUIRA_HAS_GLIBC)
 endif()
 
 target_sources(host_test PRIVATE pages_test.cpp stack_test.cpp)
+guira_add_test(stack_inlined_test INLINED PREFIX inlined. SOURCES stack_test.cpp)
 
 add_executable(host_standard_only standard_only.cpp)
 target_include_directories(host_standard_only PRIVATE "${PROJECT_SOURCE_DIR}/tests")

@@ -69,6 +69,16 @@ TEST_F(HugePages, AreRefusedForWhatWasHandedBack) {
   EXPECT_LT(resident_bytes(), before + table.memory_usage() + 200'000);
 }
 
+// A fault in a huge page can take milliseconds.
+TEST_F(HugePages, AreAskedForOnlyOnceAGrowingSegmentIsFull) {
+  wide_numbers table;
+  fill(table, million / 2);
+  const std::size_t while_it_fills = bytes_flagged("hg");
+  EXPECT_LT(while_it_fills, table.slot_count() * sizeof(wide_numbers::value_type) * 2 / 3);
+  fill(table, 6 * million / 10);
+  EXPECT_GT(bytes_flagged("hg"), 2 * while_it_fills);
+}
+
 TEST_F(HugePages, AreAskedForAgainByGrowth) {
   map<std::uint64_t, std::string> table(million / 2);
   table.shrink_to_fit();

@@ -1,4 +1,5 @@
-// How much stack the calls need. It is measured unoptimised, where frames are largest.
+// How much stack the calls need. It is measured unoptimised, where frames are largest, and optimised, where
+// batches look ahead.
 #include <guira/cache.hpp>
 #include <guira/map.hpp>
 
@@ -11,6 +12,8 @@
 #include <functional>
 #include <string>
 #include <vector>
+
+#include "support/eager.hpp"
 
 namespace guira::test {
 namespace {
@@ -48,14 +51,20 @@ std::size_t stack_used_by(const std::function<void()>& f) {
 // At a load this high, inserts, erases and merges all search for room.
 template <class Key>
 void use_every_call(const std::function<Key(long)>& key) {
-  map<Key, long> table(options{.max_load_factor = 1});
+  std::conditional_t<detail::is_optimised, eager_map<Key, long>, map<Key, long>> table(
+      options{.max_load_factor = 1});
   for (long index = 0; index < 3000; ++index) table.insert(key(index), index);
   for (long index = 0; index < 1000; ++index) {
     table.compute(key(index), key(-index), [](auto& from, auto& to) { to.emplace(*from); });
     table.lock_all().compute(key(index), key(index + 3000), [](auto&, auto& to) { to.emplace(); });
     table.erase(key(index));
   }
-  table.find_batch(std::vector{key(1)}, [](std::size_t, long) {});
+  std::vector<Key> keys;
+  for (long index = 4000; index < 20'000; ++index) keys.push_back(key(index));
+  table.compute_batch(keys, [](std::size_t, auto& entry) { entry.emplace(); });
+  table.find_batch(keys, [](std::size_t, long) {});
+  auto counts = table.accumulator();
+  for (long index = 20'000; index < 40'000; ++index) counts.add(key(index), 1);
   table.for_each([](const Key&, long) {});
   table.erase_if([](const Key&, long value) { return value % 2 == 0; });
   table.shrink_to_fit();

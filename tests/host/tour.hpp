@@ -27,6 +27,8 @@ bool tour_of_map(const Key& one, const Key& two, const T& value) {
   table.compute(two, [&](auto& entry) { entry.emplace(value); });
   table.compute(one, two, [](auto& a, auto& b) { a.emplace(*b); });
   table.insert_or_assign(two, table.find_or_insert(one, [] { return T{}; }));
+  table.compute_batch({two}, [&](std::size_t, auto& entry) { entry.emplace(T{}); });
+  table.accumulator().add(two, value);
   table.update_each([](const Key&, T&) {});
   table.shrink_to_fit();
 

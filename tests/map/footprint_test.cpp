@@ -56,6 +56,25 @@ TEST(Density, GrowthHoldsAtMost27ResidentBytesAnEntry) {
   }
 }
 
+TEST(Density, ALargeMapGrowsAtTwoThirdsUnlessItsLoadIsRaisedOrItIsReserved) {
+  number_map table;
+  for (u64 key = 0, capacity = 0; key < million / 2; ++key) {
+    add(table, key);
+    ASSERT_GE(table.capacity(), std::exchange(capacity, table.capacity()));
+  }
+  EXPECT_NEAR(table.load_factor(), 2.0 / 3, 0.01);
+
+  const std::size_t slots = table.slot_count();
+  const u64 promised = slots * 74 / 100;
+  table.reserve(promised);
+  add_range(table, 0, promised);
+  EXPECT_EQ(table.slot_count(), slots);
+
+  number_map dense(options{.max_load_factor = 0.8});
+  add_range(dense, 0, million / 2);
+  EXPECT_NEAR(dense.load_factor(), 0.8, 0.01);
+}
+
 TEST(Density, ASmallMapCostsAtMost2KiB) {
   const std::size_t before = settled_resident_bytes();
   const heap_calls heap;

@@ -7,6 +7,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <numeric>
 #include <string>
 #include <type_traits>
 #include <utility>
@@ -14,6 +15,7 @@
 
 #include "support/arena.hpp"
 #include "support/counted.hpp"
+#include "support/eager.hpp"
 #include "support/fuse.hpp"
 #include "support/threads.hpp"
 #include "support/watch_every_test.hpp"
@@ -71,6 +73,13 @@ struct rig {
   rigged_map<T, Propagate> make(const options& settings = {}, u64 hash_mask = all_bits) {
     return rigged_map<T, Propagate>(settings, {hash_mask, &hashing}, {&comparing}, memory);
   }
+
+  template <class T>
+  auto make_eager(const options& settings = {}) {
+    using allocator = arena_allocator<std::pair<const u64, T>>;
+    return eager_map<u64, T, rigged_hash, rigged_equal, allocator>(settings, {all_bits, &hashing},
+                                                                   {&comparing}, memory);
+  }
 };
 
 inline options growing(std::size_t capacity = 0, u64 seed = 1) {
@@ -97,6 +106,12 @@ inline u64 to_number(const std::string& value) { return std::stoull(value); }
 template <bool MoveCanThrow>
 u64 to_number(const basic_counted<MoveCanThrow>& value) {
   return value.number();
+}
+
+inline std::vector<u64> numbers_below(u64 count) {
+  std::vector<u64> numbers(count);
+  std::iota(numbers.begin(), numbers.end(), 0);
+  return numbers;
 }
 
 inline u64 value_for(u64 key) { return key * 3 + 1; }

@@ -154,5 +154,18 @@ TEST(HomeFirst, AfterEachKindOfEraseFromAFullMap) {
   }
 }
 
+TEST(Clearing, ALargeMapWithFewEntriesLocksFewBuckets) {
+  logged_map table(growing());
+  add_range(table, 0, 200'000);
+  table.clear();
+  add_range(table, 0, 10);
+  headers = {
+      reinterpret_cast<std::uintptr_t>(&table), reinterpret_cast<std::uintptr_t>(&table + 1), true, {}};
+  table.clear();
+  headers.is_on = false;
+  EXPECT_LT(headers.locks, 200U);
+  EXPECT_TRUE(holds_exactly(table, 0, 0));
+}
+
 }  // namespace
 }  // namespace guira::test

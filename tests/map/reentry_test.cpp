@@ -37,6 +37,8 @@ std::vector<named_call> calls_on_key(Map& table, u64 number) {
       {"erase_if", [&table, key] { table.erase_if(key, [](const T&) { return true; }); }},
       {"extract", [&table, key] { std::ignore = table.extract(key); }},
       {"find_batch", [&table, key] { table.find_batch(std::vector{key}, ignore); }},
+      {"compute_batch", [&table, key] { table.compute_batch(std::vector{key}, ignore); }},
+      {"accumulator", [&table] { std::ignore = table.accumulator(ignore); }},
       {"insert_batch", [&table, key] { table.insert_batch(std::vector{std::pair(key, key)}); }},
   };
 }
@@ -86,6 +88,7 @@ std::vector<named_call> calls_that_run(Map& table, const action& inside) {
       {"compute on one key twice", [=, &table] { table.compute(present, present, run); }},
       {"erase_if of a key", [=, &table] { table.erase_if(present, run_and_decline); }},
       {"find_batch", [=, &table] { table.find_batch(std::vector{present}, run); }},
+      {"compute_batch", [=, &table] { table.compute_batch(std::vector{present}, run); }},
       {"for_each", [=, &table] { table.for_each(run_and_decline); }},
       {"update_each", [=, &table] { table.update_each(run_and_decline); }},
       {"erase_if", [=, &table] { table.erase_if(run_and_decline); }},

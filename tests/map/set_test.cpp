@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <memory_resource>
-#include <numeric>
 #include <stdexcept>
 #include <string_view>
 
@@ -14,12 +13,6 @@ namespace {
 using number_set = set<u64>;
 
 static_assert(std::is_same_v<number_set, set<u64, hash<u64>, std::equal_to<>, std::allocator<u64>>>);
-
-std::vector<u64> numbers_below(u64 count) {
-  std::vector<u64> numbers(count);
-  std::iota(numbers.begin(), numbers.end(), 0);
-  return numbers;
-}
 
 std::vector<u64> sorted_keys(const number_set& keys) {
   std::vector<u64> sorted;

@@ -47,6 +47,9 @@ void wrong_callbacks(guira::map<int, int>& table, guira::set<int>& keys, const s
   table.erase_if(1, [](int) {});                            // refused: erase_if
   table.erase_if([](int) { return true; });                 // refused: erase_if
   table.find_batch(batch, [](int) {});                      // refused: find_batch
+  table.compute_batch(batch, [](auto&) {});                 // refused: compute_batch
+  keys.insert_batch(batch, [] {});                          // refused: insert_batch
+  static_cast<void>(table.accumulator([](int&) {}));        // refused: accumulator
   table.for_each([](const std::pair<const int, int>&) {});  // refused: for_each
   table.for_each([](const int&, int&) {});                  // refused: for_each
   table.update_each([](int&, int&) {});                     // refused: update_each
@@ -76,6 +79,15 @@ void lost_writes(guira::map<int, int>& table, guira::map<int, std::vector<int>>&
   table.update_each([](int, int n) { ++n; });                 // refused: update_each.*copy
   table.update_each([](long, auto n) mutable { ++n; });       // refused: update_each.*copy
   table.update_each([](auto&, long n) { ++n; });              // refused: update_each.*copy
+}
+
+void lost_sums(guira::map<int, int>& table, guira::map<int, std::vector<int>>& rows) {
+  auto a = table.accumulator([](int into, int more) { into += more; });          // refused: accumulator.*copy
+  auto b = table.accumulator([](auto into, auto more) { return into + more; });  // refused: accumulator.*copy
+  auto c = table.accumulator(std::plus<int>());                                  // refused: accumulator.*copy
+  auto d = table.accumulator(std::plus<>());                                     // refused: accumulator.*copy
+  auto e = rows.accumulator();                                                   // refused: no \+=
+  table.accumulator().add(1, "text");                                            // refused: construct|built
 }
 
 void lost_results(guira::map<int, bool>& flags, guira::map<int, std::shared_ptr<const int>>& shared) {

@@ -44,15 +44,14 @@ class accumulator {
 
  public:
   accumulator(Access& table, Combine combine)
-      : access_(&table), table_(&table->state()), combine_(std::move(combine)), pending_(table_->allocator) {
-    table_->gate.refuse_reentry();
-  }
+      : access_(&table), table_(&table->admit()), combine_(std::move(combine)), pending_(table_->allocator) {}
 
   accumulator(accumulator&& other) noexcept(std::is_nothrow_move_constructible_v<Combine>)
       : access_(other.access_),
         table_(other.table_),
         combine_(std::move(other.combine_)),
         pending_(std::move(other.pending_)),
+        left_at_once_(other.left_at_once_),
         method_(std::exchange(other.method_, method::at_once)) {}
 
   // Flushes this one first. A lambda cannot be assigned, so the whole object is made anew.
@@ -83,21 +82,22 @@ class accumulator {
     if constexpr (can_combine && config::template builds_value<V>) {
       auto&& wanted = as_key<config>(std::forward<K>(key));
       using argument = decltype(wanted);
-      if constexpr (config::boxed) {
-        write_now(std::forward<argument>(wanted), std::forward<V>(value));
-      } else if constexpr (pending::keeps_text && std::convertible_to<argument, typename pending::key_type>) {
+      if constexpr (is_narrowed<std::remove_cvref_t<argument>>) {
+        add(static_cast<Key>(wanted), std::forward<V>(value));
+      } else if constexpr (pending::template takes<argument> && pending::keeps_text) {
         queue(typename pending::key_type(wanted), std::forward<V>(value));
-      } else if constexpr (pending::keeps_text || is_narrowed<std::remove_cvref_t<argument>>) {
-        add(static_cast<Key>(std::forward<argument>(wanted)), std::forward<V>(value));
-      } else {
+      } else if constexpr (pending::template takes<argument>) {
         queue(std::forward<argument>(wanted), std::forward<V>(value));
+      } else {
+        write_pending();  // for the order of the key's values
+        write_now(std::forward<argument>(wanted), std::forward<V>(value));
       }
     }
   }
 
   // Writes every value to the map. If it throws, the rest are still here, and it can be called again.
   void flush() {
-    table_->gate.refuse_reentry();
+    (*access_)->admit();
     write_pending();
   }
 
@@ -110,7 +110,7 @@ class accumulator {
 
   // How values enter the queue, which follows from how many found their keys there while it last filled.
   enum class method : std::uint8_t {
-    at_once,  // there is no queue yet
+    at_once,  // they go straight to the map
     usual,
     unbranched  // about half did, so a branch on that would be mispredicted all the time
   };
@@ -121,6 +121,7 @@ class accumulator {
 
   template <class K, class V>
   GUIRA_INLINE void queue(K&& key, V&& value) {
+    if (GUIRA_RARE(!Access::is_view && table_->gate.is_closed())) wait_for_view();
     if (GUIRA_RARE(method_ != method::usual || is_too_long(key))) {
       if constexpr (!runs_users_code<K> && integer<T> && number<Key> && number<std::remove_cvref_t<V>>) {
         if (GUIRA_LIKELY(method_ == method::unbranched && !pending_.is_full())) {
@@ -150,13 +151,21 @@ class accumulator {
       own.construct(pending_.allocator(), std::forward<K>(key), std::forward<V>(value));
       const scope_exit spent([&] { own.destroy(pending_.allocator()); });
       make_room();
-      pending_.push(typename pending::key_type(std::move(own.entry().first)), hash,
+      push_or_write(typename pending::key_type(std::move(own.entry().first)), hash,
                     std::move(own.entry().second));
     } else {
       make_room();
-      pending_.push(std::forward<K>(key), hash, std::forward<V>(value));
+      push_or_write(copy_if_scalar<K>(key), hash, copy_if_scalar<V>(value));
     }
   }
+
+  template <class K, class V>
+  GUIRA_NOINLINE void push_or_write(K&& key, mixed_hash hash, V&& value) {
+    if (method_ == method::at_once) return write_now(std::forward<K>(key), std::forward<V>(value));
+    pending_.push(std::forward<K>(key), hash, std::forward<V>(value));
+  }
+
+  GUIRA_COLD void wait_for_view() { (*access_)->admit(); }
 
   // For a call that is not inlined, so that the caller's scalars can stay in registers.
   template <class U>
@@ -184,25 +193,27 @@ class accumulator {
     }
   }
 
-  template <class K, class V>
-  GUIRA_INLINE void write(state& table, K&& key, V&& value, const located_key<typename config::sync>* known) {
+  // `key` is compared, and an equal `new_key` inserted.
+  template <intent Intent, class K, class NewKey, class V>
+  GUIRA_INLINE void write(state& table, const K& key, NewKey&& new_key, V&& value,
+                          const located_key<typename config::sync>* known) {
     const auto upsert = [&](cursor<config>& entry) GUIRA_INLINE_LAMBDA {
       if (entry.found()) return combine_into(entry.value(), std::forward<V>(value));
-      entry.emplace_absent(std::forward<K>(key), std::forward<V>(value));
+      entry.emplace_absent(std::forward<NewKey>(new_key), std::forward<V>(value));
     };
-    write_key(table, key, upsert, known);
+    write_key<Intent>(table, key, upsert, known);
   }
 
   template <class K, class V>
   GUIRA_NOINLINE void write_now(K&& key, V&& value) {
-    if constexpr (!config::boxed) {
-      if (method_ == method::at_once && ++taken_ >= first_values) grow(first_capacity);
+    if constexpr (pending::template takes<K>) {
+      if (method_ == method::at_once && left_at_once_-- == 0) resume_queueing();
     }
-    write((*access_)->state(), std::forward<K>(key), std::forward<V>(value), nullptr);
+    write<intent::any>((*access_)->state(), key, std::forward<K>(key), std::forward<V>(value), nullptr);
   }
 
   GUIRA_NOINLINE void write_pending() {
-    if constexpr (can_combine && !config::boxed) {
+    if constexpr (can_combine && pending::template takes<Key>) {
       if (pending_.size() == 0) return;
       std::size_t written = 0;
       const scope_exit afterwards([&] { pending_.pop(written); });
@@ -215,19 +226,31 @@ class accumulator {
       };
       const auto write_one = [this, &written](state& table, std::size_t position, item& each,
                                               auto known) GUIRA_INLINE_LAMBDA {
-        this->write(table, std::move(each.slot.entry().first), std::move(each.slot.entry().second), known);
+        this->template write<intent::upsert>(table, each.slot.entry().first, pending::key_to_insert(each),
+                                             std::move(each.slot.entry().second), known);
         written = position + 1;
         return true;
       };
-      batch<config, batch_kind{.inserts = true, .through_view = Access::is_view}, at_iterator<item*>>::run(
+      batch<config, batch_kind{.inserts = true, .through_view = Access::is_view}, item*>::run(
           (*access_)->state(), pending_.begin(), pending_.end(), hash_of, write_one);
     }
   }
 
-  void grow(std::size_t capacity) {
-    pending_.reallocate(capacity);
+  // The queue must be empty. Returns whether it has grown.
+  bool grow_if_due() {
+    const std::size_t wanted = pending_.capacity() == 0 ? first_capacity : 4 * pending_.capacity();
+    if (taken_ < values_per_item * pending_.capacity() || wanted > pending::most_items) return false;
+    pending_.reallocate(wanted);
     method_ = method::usual;
     taken_ = 0;
+    return true;
+  }
+
+  GUIRA_COLD void resume_queueing() {
+    left_at_once_ = 0;  // in case of a failure to grow
+    grow_if_due();
+    pending_.use_index(true);
+    method_ = method::usual;
   }
 
   GUIRA_NOINLINE void make_room() {
@@ -235,8 +258,13 @@ class accumulator {
     write_pending();
     const std::size_t combined = std::exchange(combined_, 0);
     taken_ += queued + combined;
-    if (taken_ >= values_per_item * pending_.capacity() && 4 * pending_.capacity() <= pending::most_items)
-      return grow(4 * pending_.capacity());
+    if (grow_if_due()) return;
+    // A small table has no cache misses to overlap, so there only combining pays for the queue.
+    if (combined < queued / 2 && !table_->is_large(table_->buckets.stamp())) {
+      taken_ += left_at_once_ = 2 * values_per_item * pending_.capacity();
+      method_ = method::at_once;
+      return;
+    }
     // An index that finds few keys is not worth its cache misses, and is then tried only now and then.
     const bool has_paid = pending_.uses_index() && combined > queued / 8;
     pending_.use_index(has_paid || ++fills_without_index_ % 16 == 0);
@@ -251,6 +279,7 @@ class accumulator {
   pending pending_;
   std::size_t combined_ = 0;  // values, since the queue was last full
   std::size_t taken_ = 0;     // values, since it last grew
+  std::size_t left_at_once_ = first_values;
   unsigned fills_without_index_ = 0;
   method method_ = method::at_once;
 };

@@ -23,16 +23,6 @@ inline constexpr bool gives_up_elements =
     !std::ranges::enable_borrowed_range<std::remove_cv_t<Range>> &&
     (owns_elements<Range> || !std::is_copy_constructible_v<std::ranges::range_value_t<Range>>);
 
-// Whether a value refers to nothing else. Any other may be a view of a buffer that the range uses again for
-// its next element.
-template <class U>
-inline constexpr bool stands_alone = is_numeric<U> || is_string<U>;
-template <class First, class Second>
-inline constexpr bool stands_alone<std::pair<First, Second>> =
-    stands_alone<std::remove_cv_t<First>> && stands_alone<std::remove_cv_t<Second>>;
-template <class First, class Second>
-inline constexpr bool stands_alone<std::tuple<First, Second>> = stands_alone<std::pair<First, Second>>;
-
 // Whether an argument can be hashed without constructing a key that may be costly, or have effects.
 template <class K, class Config>
 concept hashes_as_it_is =
@@ -54,19 +44,17 @@ struct first_of_pair {
   }
 };
 
-// See batch::run() for `call` and the result. With `ReadsOnce`, no element is made twice by a range that
-// makes them on the fly.
-template <batch_kind Kind, bool ReadsOnce, class KeyOf, bool Moves = false, table_config Config,
-          std::input_iterator Iterator, std::sentinel_for<Iterator> Sentinel, class Call>
+// See batch::run() for `call` and the result. Looking ahead reads each element twice. So it is not done where
+// the range makes its elements on the fly, and that may be costly, or with `MakesOnce` have effects.
+template <batch_kind Kind, bool MakesOnce, class KeyOf, table_config Config, std::input_iterator Iterator,
+          std::sentinel_for<Iterator> Sentinel, class Call>
 std::size_t run_batch(table_state<Config>& table, Iterator first, const Sentinel& last, Call call) {
   using element = std::iter_reference_t<Iterator>;
-  constexpr bool is_kept = stands_alone<std::remove_cv_t<element>>;
   constexpr bool looks_ahead = hashes_as_it_is<std::invoke_result_t<KeyOf, element>, Config> &&
-                               (is_kept || std::is_reference_v<element> || !ReadsOnce);
-  using waiting = std::conditional_t<is_kept, as_value<Iterator>, at_iterator<Iterator, Moves>>;
+                               (std::is_reference_v<element> || (!MakesOnce && plain_bytes<element>));
   const auto hash = [](const table_state<Config>& of, const auto& each)
                         GUIRA_INLINE_LAMBDA { return of.keys.hash_of(as_key<Config>(KeyOf()(each))); };
-  return batch<Config, batch_kind{Kind.inserts, Kind.through_view, looks_ahead}, waiting>::run(
+  return batch<Config, batch_kind{Kind.inserts, Kind.through_view, Kind.moves, looks_ahead}, Iterator>::run(
       table, std::move(first), last, hash, call);
 }
 
@@ -90,23 +78,28 @@ std::size_t insert_each(Access& access, Iterator first, const Sentinel& last, F&
           config::template builds_value<decltype(std::get<1>(std::declval<Element>()))>;
       static_assert(builds_value, "guira: the value cannot be constructed from these arguments");
       if constexpr (builds_value) {
-        // NOLINTNEXTLINE(bugprone-use-after-move): each get takes a different member
+        // NOLINTBEGIN(bugprone-use-after-move): each get takes a different member
         return access->insert_at(known, as_key<config>(std::get<0>(std::forward<Element>(element))),
                                  std::get<1>(std::forward<Element>(element)));
+        // NOLINTEND(bugprone-use-after-move)
       } else {
         return false;
       }
     }
   };
-  const auto call = [insert, &f]<class Element>(table_state<config>& /*table*/, std::size_t position,
-                                                Element&& element, auto known) GUIRA_INLINE_LAMBDA {
+  const auto call = [insert, &f]<class Element>([[maybe_unused]] table_state<config>& table,
+                                                std::size_t position, Element&& element,
+                                                auto known) GUIRA_INLINE_LAMBDA {
     if (!insert(std::forward<Element>(element), known)) return false;
-    if constexpr (std::invocable<F&, std::size_t>) static_cast<void>(f(std::size_t{position}));
+    if constexpr (std::invocable<F&, std::size_t> && !std::same_as<std::remove_cvref_t<F>, no_callback>) {
+      const frame between = table.gate.enter_between_calls();
+      static_cast<void>(f(std::size_t{position}));
+    }
     return true;
   };
   table_state<config>& table = access->admit();  // throws on re-entry, even if the batch is empty
   using key_of = std::conditional_t<config::is_set, whole_element, first_of_pair>;
-  return run_batch<batch_kind{.inserts = true, .through_view = ThroughView}, true, key_of, Moves>(
+  return run_batch<batch_kind{.inserts = true, .through_view = ThroughView, .moves = Moves}, true, key_of>(
       table, std::move(first), last, call);
 }
 

@@ -221,31 +221,33 @@ class map_calls : public table_calls<Access> {
   // Calls f(std::size_t position, auto& entry) for each key, in order, each time as one compute().
   template <std::ranges::random_access_range Keys = std::initializer_list<Key>, class F>
   void compute_batch(Keys&& keys, F&& f) {
-    run_batch<batch_kind{.inserts = true, .through_view = Access::is_view}, false, whole_element,
-              gives_up_elements<Keys>>(
-        table_->admit(), range_begin(keys), range_end(keys),
-        [&f]<class K>(table_state<config>& table, std::size_t position, K&& key, auto known)
-            GUIRA_INLINE_LAMBDA {
-              auto&& wanted = as_key<config>(std::forward<K>(key));
-              using entry = compute_entry<single_place<config, decltype(wanted)>>;
-              static_assert(
-                  std::invocable<F&, std::size_t, entry&>,
+    constexpr batch_kind kind{
+        .inserts = true, .through_view = Access::is_view, .moves = gives_up_elements<Keys>};
+    using element = std::conditional_t<kind.moves, std::ranges::range_rvalue_reference_t<Keys>,
+                                       std::ranges::range_reference_t<Keys>>;
+    using argument = decltype(as_key<config>(std::declval<element>()))&&;
+    using entry = compute_entry<single_place<config, argument>>;
+    static_assert(std::invocable<F&, std::size_t, entry&>,
                   "guira: compute_batch needs a callback that takes (std::size_t position, auto& entry)");
-              if constexpr (std::invocable<F&, std::size_t, entry&>) {
-                const auto with_position = [&f, position](entry& place) GUIRA_INLINE_LAMBDA {
-                  static_cast<void>(f(std::size_t{position}, place));
-                };
-                write_key(table, wanted, with_entry<decltype(wanted)>(wanted, with_position), known);
-              }
-              return true;
-            });
+    if constexpr (std::invocable<F&, std::size_t, entry&>) {
+      const auto compute_one = [&f](table_state<config>& table, std::size_t position, element&& key,
+                                    auto known) GUIRA_INLINE_LAMBDA {
+        const auto with_position = [&f, position](entry& place) GUIRA_INLINE_LAMBDA {
+          static_cast<void>(f(std::size_t{position}, place));
+        };
+        argument wanted = as_key<config>(std::forward<element>(key));
+        write_key(table, wanted, with_entry<argument>(wanted, with_position), known);
+        return true;
+      };
+      run_batch<kind, false, whole_element>(table_->admit(), range_begin(keys), range_end(keys), compute_one);
+    }
   }
 
   // Returns an object for one thread, whose add(key, value) is a faster upsert(): it collects values,
   // combines those of equal keys with combine(T& into, T&& more), and writes them in batches. See
   // accumulator.
   template <class Combine = add_into>
-  [[nodiscard]] detail::accumulator<Access, Combine> accumulator(Combine combine = {}) {
+  [[nodiscard]] detail::accumulator<Access, Combine> accumulator(Combine combine = {}) & {
     return {table_, std::move(combine)};
   }
 

@@ -8,6 +8,7 @@
 #include <span>
 
 #include <guira/detail/api/key_argument.hpp>
+#include <guira/detail/engine/entry_operations.hpp>
 #include <guira/detail/entry/key_functions.hpp>
 
 namespace guira::detail {
@@ -17,40 +18,66 @@ template <class Key, table_config Config>
 struct pending_key {
   using type = Key;
   using character = char;
+  static constexpr bool is_text = false;
 };
 template <class Key, table_config Config>
-  requires is_string<Key> && stands_for_key<string_view_of<Key>, Config> && Config::has_standard_equal
+  requires((is_string<Key> && stands_for_key<string_view_of<Key>, Config>) || is_string_view<Key>) &&
+          Config::has_standard_equal
 struct pending_key<Key, Config> {
   using type = string_view_of<Key>;
   using character = typename Key::value_type;
+  static constexpr bool is_text = true;
 };
 
-// Keys and values must move without throwing.
 template <table_config Config>
 class pending_values {
   using Key = typename Config::key_type;
   using T = std::remove_const_t<typename Config::mapped_type>;
   using character = typename pending_key<Key, Config>::character;
 
-  // An item's serial number plus the low half of its hash. With another key's hash, or once the item has
-  // left, the difference is almost never in the queue. So cells need no clearing, and a miss reads no item.
+  // An item's serial number, plus 16 bits of its hash in the high half. With other such bits, or once the
+  // item has left, the difference is beyond the queue. So cells need no clearing, and a miss seldom reads an
+  // item.
   using cell = std::uint32_t;
 
   struct no_hash {};
+  struct no_origin {};
 
  public:
   using key_type = typename pending_key<Key, Config>::type;
-  static constexpr bool keeps_text = !std::same_as<key_type, Key>;
+  static constexpr bool keeps_text = pending_key<Key, Config>::is_text;
   static constexpr std::size_t longest_text = 512 / sizeof(character);
 
   // The cells that follow the items need their alignment.
   struct item {
     alignas(cell) alignas(std::pair<key_type, T>) object_slot<std::pair<key_type, T>> slot;
     GUIRA_NO_UNIQUE_ADDRESS std::conditional_t<Config::keeps_hashes, mixed_hash, no_hash> hash;
+    GUIRA_NO_UNIQUE_ADDRESS std::conditional_t<keeps_text && is_string_view<Key>, const character*, no_origin>
+        origin;
   };
 
+  // Whether a value can be queued under this argument. Making a key of any other might have effects, as when
+  // a pointer becomes a shared_ptr, a key that borrows may not outlive the call, and a boxed entry is large
+  // or may fail to move.
+  template <class K>
+  static constexpr bool takes =
+      !Config::boxed &&
+      (keeps_text ? std::convertible_to<K, key_type>
+                  : (std::same_as<std::remove_cvref_t<K>, Key> || is_string<Key>) &&
+                        (!borrowing<Key> || is_self_contained_key<Key, typename Config::key_equal>::value));
+
+  // A key that is a view must go on showing the caller's text, and not the copy.
+  GUIRA_INLINE static decltype(auto) key_to_insert(item& queued) noexcept {
+    if constexpr (keeps_text && is_string_view<Key>) {
+      return Key(queued.origin, queued.slot.entry().first.size());
+    } else {
+      return std::move(queued.slot.entry().first);
+    }
+  }
+
   static constexpr std::size_t text_per_item = keeps_text ? 16 : 0;  // in bytes
-  static constexpr std::size_t most_items = (800 << 10) / (sizeof(item) + text_per_item + 2 * sizeof(cell));
+  static constexpr std::size_t most_items =
+      std::min<std::size_t>(0xffff, (800 << 10) / (sizeof(item) + text_per_item + 2 * sizeof(cell)));
 
   explicit pending_values(const typename Config::allocator_type& allocator) noexcept
       : allocator_(allocator) {}
@@ -93,6 +120,7 @@ class pending_values {
       construct(fresh, key_type(queue_.next_text, key.copy(queue_.next_text, key.size())),
                 std::forward<V>(value));
       queue_.next_text += key.size();
+      if constexpr (is_string_view<Key>) fresh.origin = key.data();
     } else {
       construct(fresh, std::forward<K>(key), std::forward<V>(value));
     }
@@ -137,9 +165,14 @@ class pending_values {
 
   // If this throws, nothing has changed.
   GUIRA_NOINLINE void reallocate(std::size_t capacity) {
-    item* const items = allocate<item>(allocator_, units_for(capacity));
+    std::uint64_t* const memory = allocate<std::uint64_t>(allocator_, words_for(capacity));
     free();
-    queue_ = {.cells = reinterpret_cast<cell*>(items + capacity), .items = items, .capacity = capacity};
+    // Aligned by hand, so that the allocator need not support over-aligned types.
+    auto* const items = reinterpret_cast<item*>(align_up(memory, alignof(item)));
+    queue_ = {.cells = reinterpret_cast<cell*>(items + capacity),
+              .memory = memory,
+              .items = items,
+              .capacity = capacity};
     std::uninitialized_fill_n(queue_.cells, cell_count(capacity), cell{0});
     rewind();
     queue_.last_text = queue_.next_text + capacity * text_per_item / sizeof(character);
@@ -155,6 +188,7 @@ class pending_values {
     cell size = 0;
     cell most = 0;  // items that fit from `first` on
     cell first_serial = 0;
+    std::uint64_t* memory = nullptr;
     item* items = nullptr;
     std::size_t capacity = 0;
     character* next_text = nullptr;
@@ -162,9 +196,9 @@ class pending_values {
   };
 
   static std::size_t cell_count(std::size_t capacity) noexcept { return std::bit_floor(2 * capacity); }
-  static std::size_t units_for(std::size_t capacity) noexcept {
+  static std::size_t words_for(std::size_t capacity) noexcept {
     const std::size_t text = keeps_text ? capacity * text_per_item + longest_text * sizeof(character) : 0;
-    return capacity + (cell_count(capacity) * sizeof(cell) + text) / sizeof(item) + 1;
+    return (alignof(item) + capacity * sizeof(item) + cell_count(capacity) * sizeof(cell) + text) / 8 + 1;
   }
 
   GUIRA_INLINE cell& cell_of(mixed_hash hash) const noexcept {
@@ -172,7 +206,7 @@ class pending_values {
   }
 
   GUIRA_INLINE cell origin_for(mixed_hash hash) const noexcept {
-    return static_cast<cell>(hash.bits) + queue_.first_serial;
+    return (static_cast<cell>(hash.bits) & 0xffff0000) + queue_.first_serial;
   }
 
   template <class K, class V>
@@ -191,7 +225,7 @@ class pending_values {
   void free() noexcept {
     if (queue_.items == nullptr) return;
     pop(queue_.size);
-    deallocate(allocator_, queue_.items, units_for(queue_.capacity));
+    deallocate(allocator_, queue_.memory, words_for(queue_.capacity));
   }
 
   GUIRA_NO_UNIQUE_ADDRESS typename Config::allocator_type allocator_;

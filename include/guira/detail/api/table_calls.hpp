@@ -113,12 +113,13 @@ class table_calls {
   // Calls f(position, key, value), or f(position, key) in a set, for each key that is present.
   template <std::ranges::random_access_range Keys, class F>
   size_type visit_batch(Keys& keys, F f) const {
+    const auto look = [f](table_state<config>& table, size_type position, const auto& element,
+                          auto known) GUIRA_INLINE_LAMBDA {
+      const auto visit = [&](const auto&... entry) GUIRA_INLINE_LAMBDA { f(position, entry...); };
+      return look_up<Access::is_view, config::passes_copies>(table, as_key<config>(element), visit, known);
+    };
     return run_batch<batch_kind{.through_view = Access::is_view}, false, whole_element>(
-        table_->admit(), range_begin(keys), range_end(keys),
-        [f](table_state<config>& table, size_type position, const auto& key, auto known) GUIRA_INLINE_LAMBDA {
-          const auto visit = [&](const auto&... entry) GUIRA_INLINE_LAMBDA { f(position, entry...); };
-          return look_up<Access::is_view, config::passes_copies>(table, as_key<config>(key), visit, known);
-        });
+        table_->admit(), range_begin(keys), range_end(keys), look);
   }
 
   template <std::ranges::input_range Range, class F>

@@ -7,16 +7,8 @@
 #include <guira/detail/cache/node.hpp>
 #include <guira/detail/cache/node_memory.hpp>
 #include <guira/detail/entry/config.hpp>
-#include <guira/detail/platform/has_no_pointer.hpp>
 
 namespace guira::detail {
-
-// Whether a value may point to something that it does not own, as a raw pointer or a view does. A reader
-// keeps a node alive, and with it what the value's destructor would free, but nothing else. So callbacks get
-// such a value only while its entry is held still.
-template <class T>
-concept borrowing = std::is_trivially_destructible_v<T> && alignof(T) >= alignof(void*) && !is_numeric<T> &&
-                    !has_no_pointer<T>;
 
 template <class Key, class T, sync_policy Sync>
 class cache_value_node : public cache_node<Sync> {

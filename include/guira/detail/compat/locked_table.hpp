@@ -169,8 +169,8 @@ class locked_table : public compat_calls<locked_table<State>, State> {
     const auto& key = check_range<Key>(argument);
     table_state<config>& all = table().state();
     const typename table_state<config>::slow_call slow(all);
-    const engine_write<config, std::remove_cvref_t<decltype(key)>> write(all, slow.in, key,
-                                                                         all.keys.hash_of(key), false);
+    const engine_write<config, std::remove_cvref_t<decltype(key)>> write(
+        all, slow.in, key, all.keys.hash_of(key), intent::change);
     const auto& found = write.keys[0];
     return found.host != nullptr ? past_last().at(found.host->start, found.index)
                                  : past_last().at(found.spilled);

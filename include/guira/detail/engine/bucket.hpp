@@ -75,9 +75,8 @@ struct bucket {
     const auto slot =
         reinterpret_cast<std::uintptr_t>((*this)[lowest_index(wanted | 1U << layout->slot_count)]);
     const auto at_hand = reinterpret_cast<std::uintptr_t>(layout);
-    // NOLINTNEXTLINE(performance-no-int-to-ptr): it is never dereferenced
-    prefetch_slot_at(
-        reinterpret_cast<const void*>(at_hand ^ ((slot ^ at_hand) & -std::uintptr_t{wanted != 0})));
+    const std::uintptr_t chosen = at_hand ^ ((slot ^ at_hand) & -std::uintptr_t{wanted != 0});
+    prefetch_slot_at(reinterpret_cast<const void*>(chosen));  // NOLINT(performance-no-int-to-ptr): never read
   }
 
  private:

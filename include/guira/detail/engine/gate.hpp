@@ -61,11 +61,14 @@ class gate {
     }
   }
 
+  // For a callback that may call the table, but not replace its memory: a batch has addresses in that.
+  GUIRA_INLINE frame enter_between_calls() const { return {refuse_reentry().slot, batch_subject()}; }
+
   // For a call that replaces the table's memory. A view does not make that safe: other threads' lookups may
   // still be reading there.
   GUIRA_NOINLINE void refuse_if_in_use() const {
     const thread_record* const thread = threads_.find_in_hints(Sync::this_thread());
-    if (is_closed() || (thread != nullptr && thread->is_inside(this)))
+    if (is_closed() || (thread != nullptr && (thread->is_inside(this) || thread->is_inside(batch_subject()))))
       fail<reentry_error>(
           "guira: a map cannot be assigned, swapped or moved from during its view or its callback");
   }
@@ -164,7 +167,8 @@ class gate {
  private:
   static constexpr std::uint64_t nobody = 0;
 
-  // Any even address inside the gate would do, except `this`, which ordinary frames hold.
+  // Any even addresses inside the gate would do, except `this`, which ordinary frames hold.
+  const void* batch_subject() const noexcept { return &mark_; }
   const void* view_subject() const noexcept { return &owner_; }
 
   GUIRA_NOINLINE static int this_process() noexcept { return process_id(Sync::this_thread().process); }

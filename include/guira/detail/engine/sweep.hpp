@@ -61,7 +61,8 @@ class sweep {
     const bucket_layout layout = buckets_.layout();
     const bucket<sync> first = buckets_.at(run.first, layout);
     const auto use_of = [&](std::size_t index) GUIRA_INLINE_LAMBDA {
-      return first.after(index).load(seq_cst).signs_of_use();  // pairs with scan_list::any_scan()
+      const bucket_state seen = first.after(index).load(seq_cst);  // pairs with scan_list::any_scan()
+      return seen.signs_of_use() | (first.header[index].control() ^ seen.control);  // invariant 4
     };
     std::size_t count = 0;
     while (count + 4 <= run.count &&

@@ -27,7 +27,7 @@ class visible_readers {
   };
 
   // A scan may announce this many adjacent headers at once, as the first one's address plus `adjacent_flag`.
-  static constexpr unsigned adjacent = 4;
+  static constexpr unsigned adjacent = Sync::adjacent_reads;
   static constexpr std::uintptr_t adjacent_flag = 2;
 
   // Returns null if no line is available just now.
@@ -120,7 +120,7 @@ class visible_readers {
                                                relaxed);
   }
   static bool announces(const line& each, const void* header) noexcept {
-    constexpr std::size_t adjacent_bytes = adjacent * 2 * sizeof(atomic_of<Sync, std::uint64_t>);
+    constexpr std::size_t adjacent_bytes = sizeof(atomic_of<Sync, std::uint64_t>) * 2 * adjacent;
     const std::uintptr_t word = announced_in(each);
     return reinterpret_cast<std::uintptr_t>(header) - (word & ~adjacent_flag) <
            ((word & adjacent_flag) != 0 ? adjacent_bytes : 1);

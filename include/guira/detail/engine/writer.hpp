@@ -15,6 +15,15 @@
 
 namespace guira::detail {
 
+// What a write may do to its key. The inline paths include only the code that it needs.
+enum class intent {
+  change,  // changes or erases the key if it is present, and never inserts
+  any,
+  // Inserts the key if it is absent, from arguments that refer to no entry. So room is made first even
+  // through a view, and a failure to make it leaves the arguments untouched.
+  upsert,
+};
+
 // One key of a write. The caller reads `slot` and `is_duplicate`, and sets `is_erased` once it has destroyed
 // the entry.
 template <sync_policy Sync>
@@ -44,8 +53,9 @@ class writer {
  public:
   // `growth` is null for a write that will not insert. If the caller knows two keys to be equal, it marks the
   // second as a duplicate. Otherwise this does so once both are found in one slot.
-  GUIRA_INLINE writer(const call<Tuning>& in, resizer<Tuning>* growth, key (&keys)[KeyCount])
-      : call_(in), resizer_(growth), keys_(keys) {
+  GUIRA_INLINE writer(const call<Tuning>& in, resizer<Tuning>* growth, key (&keys)[KeyCount],
+                      intent wanted = intent::any)
+      : call_(in), resizer_(growth), keys_(keys), stages_(in.through_view && wanted == intent::any) {
     hold();
   }
 
@@ -57,7 +67,7 @@ class writer {
   // throws table_full, before the caller's arguments have been touched.
   GUIRA_NOINLINE void* slot_for(key& absent, void* staging) {
     if (absent.slot != nullptr) return absent.slot;
-    return GUIRA_RARE(call_.through_view && must_stage(absent)) ? staging : take_slot(absent);
+    return GUIRA_RARE(stages_ && must_stage(absent)) ? staging : take_slot(absent);
   }
 
   // Afterwards the entry is in the key's `slot`. If this throws, the entry has been destroyed.
@@ -108,8 +118,7 @@ class writer {
       return needs_slot(one) && (maintenance_for(*one) != 0 || is_short_of_room(*one));
     };
     key* const other = other_than(keys_[0]);
-    if (resizer_ != nullptr && !call_.through_view && (needs_work(keys_) || needs_work(other)))
-      make_room(true);
+    if (resizer_ != nullptr && !stages_ && (needs_work(keys_) || needs_work(other))) make_room(true);
     if (other != nullptr && other->slot != nullptr && other->slot == keys_[0].slot)
       other->is_duplicate = true;
   }
@@ -380,6 +389,7 @@ class writer {
   table_core<Tuning>& table_ = call_.table;
   resizer<Tuning>* resizer_;
   key (&keys_)[KeyCount];
+  bool stages_;            // room is made only once a new entry has been built
   key* staged_ = nullptr;  // the key for which room is being found from inside the callback
   held_buckets<Tuning, 2 * KeyCount> buckets_{call_};
 };

@@ -11,6 +11,7 @@
 
 #include <guira/detail/engine/tuning.hpp>
 #include <guira/detail/entry/slot.hpp>
+#include <guira/detail/platform/has_no_pointer.hpp>
 #include <guira/hash.hpp>
 
 namespace guira::detail {
@@ -65,6 +66,11 @@ inline constexpr bool is_numeric<std::tuple<Parts...>> =
     std::conjunction_v<std::bool_constant<is_numeric<Parts>>...>;
 template <class First, class Second>
 inline constexpr bool is_numeric<std::pair<First, Second>> = is_numeric<std::tuple<First, Second>>;
+
+// Whether an object may point to something that it does not own, as a raw pointer or a view does.
+template <class U>
+concept borrowing = std::is_trivially_destructible_v<U> && alignof(U) >= alignof(void*) && !is_numeric<U> &&
+                    !has_no_pointer<U>;
 
 template <class Key, class T, class Hash, class KeyEqual, allocator Allocator, tuning Tuning>
 struct config {

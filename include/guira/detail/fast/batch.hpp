@@ -3,61 +3,28 @@
 // it makes the ordinary calls on one group, it has the memory of the next few on its way (prefetch.hpp).
 #pragma once
 
-#include <optional>
-
 #include <guira/detail/fast/prefetch.hpp>
 #include <guira/detail/platform/ranges.hpp>
 
 namespace guira::detail {
 
-// How an element waits for its call, once it has been hashed. With `Moves`, the call may move from it.
-template <std::input_iterator Iterator, bool Moves = false>
-struct at_iterator {
-  static constexpr bool can_wait = std::forward_iterator<Iterator>;
-
-  GUIRA_INLINE static decltype(auto) element(const Iterator& at) {
-    if constexpr (Moves) {
-      return move_element(at);
-    } else {
-      return *at;
-    }
-  }
-
-  GUIRA_INLINE decltype(auto) keep(const Iterator& at) { return *(at_ = at); }
-  GUIRA_INLINE decltype(auto) take() const { return element(at_); }
-
- private:
-  Iterator at_;
-};
-
-// For an element that the range makes on the fly, and that must be made only once.
-template <std::input_iterator Iterator>
-struct as_value : at_iterator<Iterator> {
-  using value = std::remove_cv_t<std::iter_reference_t<Iterator>>;
-
-  GUIRA_INLINE const value& keep(const Iterator& at) { return value_.emplace(*at); }
-  GUIRA_INLINE value&& take() noexcept { return *std::move(value_); }
-
- private:
-  std::optional<value> value_;
-};
-
 struct batch_kind {
   bool inserts = false;
   bool through_view = false;
+  bool moves = false;       // the calls may move from the elements
   bool looks_ahead = true;  // false if the elements cannot be hashed before their turn
 };
 
 // hash(table, element) returns the hash of an element's key. call(table, position, element, known) makes the
 // call on it, where `known` points to a located_key or is nullptr. Whatever throws, the earlier elements have
 // had their calls, and the later ones have not.
-template <table_config Config, batch_kind Kind, class Waiting>
+template <table_config Config, batch_kind Kind, std::input_iterator Iterator>
 class batch {
   using state = table_state<Config>;
 
  public:
   // Returns how many of the calls returned true.
-  template <std::input_iterator Iterator, std::sentinel_for<Iterator> Sentinel, class Hash, class Call>
+  template <std::sentinel_for<Iterator> Sentinel, class Hash, class Call>
   static std::size_t run(state& table, Iterator next, const Sentinel last, const Hash hash, const Call call) {
     constexpr std::size_t first_stretch = 256;
     constexpr std::size_t longest_stretch = 8192;
@@ -65,16 +32,11 @@ class batch {
     for (std::size_t stretch = first_stretch; next != last;
          stretch = std::min(2 * stretch, longest_stretch)) {
       if constexpr (can_look_ahead) {
-        // A small table is in the processor's cache anyway.
-        if (const shape_stamp now = table.buckets.stamp();
-            now.is_fast(Kind.through_view) && table.is_large(now)) {
-          batch ahead(table, done);
-          next = ahead.pipeline(next, last, hash, call);
-          done = ahead.done_;
-        }
+        if (is_worth_it(table, next, last))
+          std::tie(next, done) = look_ahead(table, done, next, last, hash, call);
       }
       for (const std::size_t end = done.position + stretch; done.position != end && next != last; ++next)
-        done.count += call(table, done.position++, Waiting::element(next), nullptr) ? 1U : 0U;
+        done.count += call(table, done.position++, element_at(next), nullptr) ? 1U : 0U;
     }
     return done.count;
   }
@@ -82,9 +44,10 @@ class batch {
  private:
   // The limits on size keep a batch within the stack of a fiber. Lookups are so quick that they need larger
   // groups to cover a cache miss.
-  static constexpr bool can_look_ahead = Kind.looks_ahead && Waiting::can_wait && sizeof(Waiting) <= 48;
+  static constexpr bool can_look_ahead =
+      Kind.looks_ahead && std::forward_iterator<Iterator> && sizeof(Iterator) <= 48;
   static constexpr std::size_t most_keys =
-      Config::tuning::batch_group * (!Kind.inserts && sizeof(Waiting) <= 16 ? 2 : 1);
+      Config::tuning::batch_group * (!Kind.inserts && sizeof(Iterator) <= 16 ? 2 : 1);
 
   using group = key_group<Config, Kind.inserts, most_keys>;
   static constexpr std::size_t stages = group::stages;
@@ -96,19 +59,48 @@ class batch {
 
   batch(state& table, progress done) noexcept : table_(table), done_(done) {}
 
+  // A small table is in the processor's cache anyway, and a few keys do not pay for filling the pipeline.
+  template <std::sentinel_for<Iterator> Sentinel>
+  GUIRA_INLINE static bool is_worth_it(const state& table, [[maybe_unused]] const Iterator& next,
+                                       [[maybe_unused]] const Sentinel& last) {
+    if constexpr (std::sized_sentinel_for<Sentinel, Iterator>) {
+      if (static_cast<std::size_t>(last - next) < Config::tuning::batch_group / 2) return false;
+    }
+    const shape_stamp now = table.buckets.stamp();
+    return now.is_fast(Kind.through_view) && table.is_large(now);
+  }
+
+  GUIRA_INLINE static decltype(auto) element_at(const Iterator& at) {
+    if constexpr (Kind.moves) {
+      return move_element(at);
+    } else {
+      return *at;
+    }
+  }
+
+  // Not inlined, so that the groups are on the stack only while they are in use.
+  template <std::sentinel_for<Iterator> Sentinel, class Hash, class Call>
+  GUIRA_NOINLINE static std::pair<Iterator, progress> look_ahead(state& table, progress done, Iterator next,
+                                                                 const Sentinel last, const Hash hash,
+                                                                 const Call call) {
+    batch ahead(table, done);
+    next = ahead.pipeline(std::move(next), last, hash, call);
+    return {std::move(next), ahead.done_};
+  }
+
   // Returns where it stopped. That is early if one key repeats, since its calls then miss no cache.
-  template <std::forward_iterator Iterator, std::sentinel_for<Iterator> Sentinel, class Hash, class Call>
-  GUIRA_NOINLINE Iterator pipeline(Iterator next, const Sentinel last, const Hash hash, const Call call) {
+  template <std::sentinel_for<Iterator> Sentinel, class Hash, class Call>
+  GUIRA_INLINE Iterator pipeline(Iterator next, const Sentinel last, const Hash hash, const Call call) {
     const state& table = table_;
     for (bool goes_on = true; goes_on; advance(call)) {
       group& newest = groups_[turn_];
-      Waiting* const elements = waiting_[turn_];
+      Iterator* const elements = waiting_[turn_];
       const shape_stamp now = table.buckets.stamp();
       prefetch_input(next, last);
       std::size_t size = 0;
       GUIRA_TRY {
         for (; size < most_keys && next != last; ++size, ++next)
-          newest.put(table, now, size, hash(table, elements[size].keep(next)));
+          newest.put(table, now, size, hash(table, *(elements[size] = next)));
       } GUIRA_CATCH(...) {
         newest.close(now, size);
         for (std::size_t stage = 0; stage < stages; ++stage) advance(call);
@@ -122,7 +114,7 @@ class batch {
   }
 
   // The processor's own prefetching loses track of an array among so many other misses.
-  template <std::forward_iterator Iterator, std::sentinel_for<Iterator> Sentinel>
+  template <std::sentinel_for<Iterator> Sentinel>
   GUIRA_INLINE static void prefetch_input([[maybe_unused]] const Iterator& next,
                                           [[maybe_unused]] const Sentinel& last) {
     if constexpr (std::contiguous_iterator<Iterator> && std::sized_sentinel_for<Sentinel, Iterator>) {
@@ -145,13 +137,13 @@ class batch {
     if constexpr (stages == 4) groups_[of_age(2)].prefetch_rest(table, Kind.through_view);
     turn_ = of_age(stages - 1);
     group& oldest = groups_[turn_];
-    Waiting* const elements = waiting_[turn_];
+    Iterator* const elements = waiting_[turn_];
     const std::size_t size = oldest.size();
     const std::size_t first = done_.position;
     std::size_t count = 0;
     for (std::size_t index = 0; index < size; ++index) {
       const located_key<typename Config::sync> known = oldest.locate(table, index);
-      count += call(table, first + index, elements[index].take(), &known) ? 1U : 0U;
+      count += call(table, first + index, element_at(elements[index]), &known) ? 1U : 0U;
     }
     done_ = {first + size, done_.count + count};
     oldest.clear();
@@ -161,7 +153,7 @@ class batch {
   progress done_;
   std::size_t turn_ = 0;  // the index of the group that is being filled
   group groups_[stages];
-  Waiting waiting_[stages][most_keys];
+  Iterator waiting_[stages][most_keys];  // where the elements of each group are
 };
 
 }  // namespace guira::detail

@@ -116,12 +116,13 @@ struct lookup {
 };
 
 // If the key is present, calls f(key, value), or f(key) in a set, and returns true. f runs under a shared
-// lock, unless it is an internal_callback and the entry is optimistic, or `Copies`.
+// lock, unless it is an internal_callback and the entry is optimistic, or `Copies`. The key may have changed
+// since a batch hashed it, so it is hashed again unless it is found.
 template <bool ThroughView = false, bool Copies = false, table_config Config, class K, class F>
 GUIRA_INLINE bool look_up(table_state<Config>& table, const K& key, F f,
                           const located_key<typename Config::sync>* known = nullptr) {
   using sync = typename Config::sync;
-  const mixed_hash hash = known != nullptr ? known->hash : table.keys.hash_of(key);
+  mixed_hash hash = known != nullptr ? known->hash : table.keys.hash_of(key);
   lookup<Config, !Copies && !(Config::optimistic && is_internal_callback<F>)> found(table,
                                                                                     table.gate.try_enter());
   const shape_stamp now = known != nullptr ? known->home.stamp : table.buckets.stamp();
@@ -134,7 +135,9 @@ GUIRA_INLINE bool look_up(table_state<Config>& table, const K& key, F f,
     if (matches != 0 && known == nullptr) home.place.prefetch_slots_for(hash);
     result = matches != 0 ? found.examine(home, matches, key, hash) : answer::miss;
     if (result == answer::miss) {
-      if (GUIRA_RARE(home.state.may_be_away(hash)))
+      if (known != nullptr && GUIRA_RARE(table.keys.hash_of(key) != hash))
+        result = answer::unsure;
+      else if (GUIRA_RARE(home.state.may_be_away(hash)))
         searched = home.state.control;
       else if (GUIRA_LIKELY(table.buckets.is_unchanged(home)))
         return false;
@@ -143,6 +146,7 @@ GUIRA_INLINE bool look_up(table_state<Config>& table, const K& key, F f,
   if (GUIRA_RARE(result != answer::hit)) {
     // A separate object, so that the address of `found` does not escape and it can stay in registers.
     decltype(found) further(table, nullptr);
+    if (known != nullptr && result == answer::unsure) hash = table.keys.hash_of(key);
     if (!further.template look_further<K>(now, searched, key, hash)) return false;
     found.take(further);
   }

@@ -110,7 +110,8 @@ class plain_insert {
 
   GUIRA_NOINLINE static bool insert_slowly(state& table, handle entry, mixed_hash hash) {
     const typename state::slow_call slow(table);
-    engine_write<Config, typename Config::key_type> write(table, slow.in, Config::key_of(*entry), hash, true);
+    engine_write<Config, typename Config::key_type> write(table, slow.in, Config::key_of(*entry), hash,
+                                                          intent::any);
     if (write.keys[0].slot != nullptr) return false;
     void* const empty = write.holder.slot_for(write.keys[0], &write.staging);
     state::slot_at(empty).store(entry);

@@ -38,7 +38,7 @@ class scanner {
 
  public:
   template <std::predicate<const typename Config::entry&> F>
-  static void read_each(state& table, F& f) {
+  GUIRA_NOINLINE static void read_each(state& table, F& f) {  // its copies must not stay on the stack
     if constexpr (Config::passes_copies) {
       const typename state::slow_call slow(table);
       if (is_allocated(slow.in)) copying_sweep<Config, F>(slow.in, f).run();

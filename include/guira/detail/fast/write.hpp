@@ -7,12 +7,6 @@
 
 namespace guira::detail {
 
-// What the writer may do to the key, so that the inline path includes only the code that the writer needs.
-enum class intent {
-  change,  // changes or erases the key if it is present, and never inserts
-  any,
-};
-
 // An inline path inserts nothing if the table is due to grow, or if the home has keys away, which the engine
 // may move back first.
 template <table_config Config>
@@ -93,11 +87,11 @@ struct key_test {
 // One key, held by the engine's writer.
 template <table_config Config, class K>
 struct engine_write {
-  engine_write(table_state<Config>& table, const call<typename Config::engine>& in, const K& wanted,
-               mixed_hash hash, bool may_insert)
-      : test{table, wanted, hash},
+  engine_write(table_state<Config>& table, const call<typename Config::engine>& in, const K& key,
+               mixed_hash hash, intent wanted)
+      : test{table, key, hash},
         keys{{hash, test}},
-        holder(in, may_insert ? &table.growth : nullptr, keys) {}
+        holder(in, wanted != intent::change ? &table.growth : nullptr, keys, wanted) {}
 
   key_test<Config, K> test;
   held_key<typename Config::sync> keys[1];
@@ -109,9 +103,9 @@ struct engine_write {
 template <table_config Config, class K>
 class slow_write {
  public:
-  GUIRA_NOINLINE slow_write(table_state<Config>& table, const K& key, mixed_hash hash, bool may_insert)
-      : slow_(table), hash_(hash), by_engine_(!second_.try_hold(table, key, hash, may_insert)) {
-    if (by_engine_) std::construct_at(&engine_, table, slow_.in, key, hash, may_insert);
+  GUIRA_NOINLINE slow_write(table_state<Config>& table, const K& key, mixed_hash hash, intent wanted)
+      : slow_(table), hash_(hash), by_engine_(!second_.try_hold(table, key, hash, wanted != intent::change)) {
+    if (by_engine_) std::construct_at(&engine_, table, slow_.in, key, hash, wanted);
   }
   GUIRA_NOINLINE ~slow_write() { by_engine_ ? std::destroy_at(&engine_) : second_.finish(slow_.in, hash_); }
 
@@ -132,8 +126,8 @@ class slow_write {
 
 template <class K, table_config Config, std::invocable<cursor<Config>&> F>
 GUIRA_NOINLINE auto write_slowly(table_state<Config>& table, key_parameter<K> key, mixed_hash hash,
-                                 bool may_insert, F& f) {
-  slow_write<Config, K> write(table, key, hash, may_insert);
+                                 intent wanted, F& f) {
+  slow_write<Config, K> write(table, key, hash, wanted);
   cursor<Config> at = write.open(table);
   return f(at);
 }
@@ -141,8 +135,8 @@ GUIRA_NOINLINE auto write_slowly(table_state<Config>& table, key_parameter<K> ke
 // Calls f(cursor&) once, with the key held, and returns what f returns. Each branch has its own guard
 // objects, so that the compiler need not keep one branch's state alive in another.
 //
-// The user's code has run since a batch hashed its key, and may have changed the key. Finding an equal one
-// proves the hash right. Otherwise the key is hashed again.
+// The user's code has run since a batch hashed its key, and may have changed the key. So unless an equal
+// key is found, it is hashed again.
 template <intent Intent = intent::any, table_config Config, class K, std::invocable<cursor<Config>&> F>
 GUIRA_INLINE auto write_key(table_state<Config>& table, const K& key, F f,
                             const located_key<typename Config::sync>* known = nullptr) {
@@ -185,8 +179,7 @@ GUIRA_INLINE auto write_key(table_state<Config>& table, const K& key, F f,
     }
   }
   auto copy = f;  // made only now, so that the inline path can keep what f captures in registers
-  return write_slowly<K>(table, key, known != nullptr ? table.keys.hash_of(key) : hash,
-                         Intent != intent::change, copy);
+  return write_slowly<K>(table, key, known != nullptr ? table.keys.hash_of(key) : hash, Intent, copy);
 }
 
 template <class A, class B, table_config Config, std::invocable<pair_cursor<Config>&, pair_cursor<Config>&> F>

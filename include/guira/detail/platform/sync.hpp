@@ -17,6 +17,7 @@ concept sync_policy = requires(typename Sync::template atomic<std::uint64_t>& wo
   Sync::timed_wait(word, std::uint64_t{}, 0U);
   Sync::back_off(0U);
   { Sync::most_reader_lines } -> std::convertible_to<unsigned>;
+  { Sync::adjacent_reads } -> std::convertible_to<unsigned>;
   { Sync::processor_count() } -> std::convertible_to<unsigned>;
   { Sync::spin_limit } -> std::convertible_to<unsigned>;
   { Sync::this_thread() } -> std::same_as<thread_hints&>;
@@ -38,6 +39,9 @@ struct native_sync {
 
   // 64 KiB of addresses, of which only the lines in use are ever touched.
   static constexpr unsigned most_reader_lines = 1024;
+
+  // The buckets that a scan can hold in one reader line. A writer of one may wait for the callbacks of all.
+  static constexpr unsigned adjacent_reads = 4;
 
   static unsigned processor_count() noexcept { return online_processors(); }
   GUIRA_INLINE static thread_hints& this_thread() noexcept { return detail::this_thread(); }
