@@ -316,7 +316,10 @@ struct unaligned_allocator {
   template <class Other>
   unaligned_allocator(const unaligned_allocator<Other>& /*other*/) noexcept {}
 
-  U* allocate(std::size_t count) { return reinterpret_cast<U*>(new u64[count * sizeof(U) / 8 + 2] + 1); }
+  U* allocate(std::size_t count) {
+    u64* const words = new u64[count * sizeof(U) / 8 + 2];
+    return reinterpret_cast<U*>(words + 1);
+  }
   void deallocate(U* memory, std::size_t /*count*/) noexcept {
     delete[] (reinterpret_cast<u64*>(memory) - 1);
   }

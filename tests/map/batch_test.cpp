@@ -182,7 +182,7 @@ TEST(Batch, OfInsertsReportsEachNewKeyInOrder) {
 
 TEST(Batch, OfInsertsSurvivesACallbackThatEmptiesAndShrinksTheMap) {
   std::vector<std::pair<u64, u64>> pairs;
-  for (u64 key = 0; key < 3000; ++key) pairs.emplace_back(key, value_for(key));
+  for (const u64 key : numbers_below(3000)) pairs.emplace_back(key, value_for(key));
   eager_numbers table;
   const auto now_and_then_empty = [&](std::size_t position) {
     if (position % 700 != 699) return;

@@ -311,8 +311,7 @@ void add_inserts() {
 void add_batches() {
   const key_id k = key(0, 2);
   const calls reuse_of_the_slot{{erase, k}, {insert, key(0, 2, 1)}};
-  // The bucket ends with the version that the batch saw, and with the key in its other slot.
-  const calls round_the_versions = calls((1U << version_bits) - 2, {update, pin(0, 6)}) + put({k});
+  const calls round_the_versions((1U << version_bits) - 1, {update, k});
   for (const auto& [name, what] :
        {std::pair("find", find_in_batch), {"insert", insert_in_batch}, {"upsert", upsert_in_batch}}) {
     const std::string prefix = std::string("batch/") + name;
@@ -321,8 +320,9 @@ void add_batches() {
     add_plot(prefix + "-against-reuse-of-the-slot", {.setup = put({k}), .threads = {one, reuse_of_the_slot}});
     add_plot(prefix + "-away",
              {.setup = fill(0), .threads = {one, put({k}) + calls{{erase, pin(0)}}}, .counts = moves});
-    add_plot(prefix + "-while-versions-wrap",
-             {.setup = put({pin(0, 6)}), .threads = {one, round_the_versions}});
+    add_plot(prefix + "-while-versions-wrap", {.setup = put({k}), .threads = {one, round_the_versions}});
+    // The key's fingerprint is in the word that has no version.
+    add_plot(prefix + "-against-an-erase", {.setup = put({pin(0, 6), k}), .threads = {one, {{erase, k}}}});
     add_plot(prefix + "-against-a-split",
              {.setup = put({pin(1)}), .threads = {{{what, pin(1)}}, {{reserve, 5}}}, .counts = splits});
     add_plot(prefix + "-against-a-view", {.buckets = 2, .setup = put({k}), .threads = {one, {{borrow, k}}}});
@@ -451,7 +451,8 @@ void add_scans() {
             .threads = {{{scan}}, {{insert, pin(3)}, {reserve, 8}, {update, pin(3)}}},
             .counts = splits});
   // The key's fingerprint is in the word that has no version, and a merge empties that word.
-  add_plot("scan/bucket-emptied-by-a-merge", {.setup = put({pin(6), pin(6, 1)}) + calls{{erase, pin(6)}},
+  add_plot("scan/bucket-emptied-by-a-merge", {.buckets = 8,
+                                              .setup = fill(7) + calls{{erase, pin(7)}},
                                               .threads = {{{scan}}, {{shrink}}},
                                               .counts = merges});
   const calls adjacent = put({pin(2), pin(3, 1), pin(6)});

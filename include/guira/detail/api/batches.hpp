@@ -48,14 +48,14 @@ struct first_of_pair {
 // the range makes its elements on the fly, and that may be costly, or with `MakesOnce` have effects.
 template <batch_kind Kind, bool MakesOnce, class KeyOf, table_config Config, std::input_iterator Iterator,
           std::sentinel_for<Iterator> Sentinel, class Call>
-std::size_t run_batch(table_state<Config>& table, Iterator first, const Sentinel& last, Call call) {
+std::size_t run_batch(table_state<Config>& table, Iterator&& first, const Sentinel& last, Call call) {
   using element = std::iter_reference_t<Iterator>;
   constexpr bool looks_ahead = hashes_as_it_is<std::invoke_result_t<KeyOf, element>, Config> &&
                                (std::is_reference_v<element> || (!MakesOnce && plain_bytes<element>));
   const auto hash = [](const table_state<Config>& of, const auto& each)
                         GUIRA_INLINE_LAMBDA { return of.keys.hash_of(as_key<Config>(KeyOf()(each))); };
   return batch<Config, batch_kind{Kind.inserts, Kind.through_view, Kind.moves, looks_ahead}, Iterator>::run(
-      table, std::move(first), last, hash, call);
+      table, std::forward<Iterator>(first), last, hash, call);
 }
 
 struct no_callback {
@@ -66,7 +66,7 @@ struct no_callback {
 // `access` leads to the table as in table_calls.hpp. It is used for each element, so that f runs outside it.
 template <bool ThroughView, bool Moves, class Access, std::input_iterator Iterator,
           std::sentinel_for<Iterator> Sentinel, class F>
-std::size_t insert_each(Access& access, Iterator first, const Sentinel& last, F&& f) {
+std::size_t insert_each(Access& access, Iterator&& first, const Sentinel& last, F&& f) {
   using config = typename std::remove_reference_t<decltype(access->state())>::config;
   static_assert(std::invocable<F&, std::size_t>,
                 "guira: insert_batch needs a callback that takes (std::size_t position)");
@@ -87,9 +87,9 @@ std::size_t insert_each(Access& access, Iterator first, const Sentinel& last, F&
       }
     }
   };
-  const auto call = [insert, &f]<class Element>([[maybe_unused]] table_state<config>& table,
-                                                std::size_t position, Element&& element,
-                                                auto known) GUIRA_INLINE_LAMBDA {
+  const auto call = [&, insert]<class Element>([[maybe_unused]] table_state<config>& table,
+                                               [[maybe_unused]] std::size_t position, Element&& element,
+                                               auto known) GUIRA_INLINE_LAMBDA {
     if (!insert(std::forward<Element>(element), known)) return false;
     if constexpr (std::invocable<F&, std::size_t> && !std::same_as<std::remove_cvref_t<F>, no_callback>) {
       const frame between = table.gate.enter_between_calls();
@@ -100,7 +100,7 @@ std::size_t insert_each(Access& access, Iterator first, const Sentinel& last, F&
   table_state<config>& table = access->admit();  // throws on re-entry, even if the batch is empty
   using key_of = std::conditional_t<config::is_set, whole_element, first_of_pair>;
   return run_batch<batch_kind{.inserts = true, .through_view = ThroughView, .moves = Moves}, true, key_of>(
-      table, std::move(first), last, call);
+      table, std::forward<Iterator>(first), last, call);
 }
 
 }  // namespace guira::detail

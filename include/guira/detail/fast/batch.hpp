@@ -25,7 +25,8 @@ class batch {
  public:
   // Returns how many of the calls returned true.
   template <std::sentinel_for<Iterator> Sentinel, class Hash, class Call>
-  static std::size_t run(state& table, Iterator next, const Sentinel last, const Hash hash, const Call call) {
+  static std::size_t run(state& table, Iterator next, const Sentinel& last, const Hash hash,
+                         const Call call) {
     constexpr std::size_t first_stretch = 256;
     constexpr std::size_t longest_stretch = 8192;
     progress done;
@@ -81,7 +82,7 @@ class batch {
   // Not inlined, so that the groups are on the stack only while they are in use.
   template <std::sentinel_for<Iterator> Sentinel, class Hash, class Call>
   GUIRA_NOINLINE static std::pair<Iterator, progress> look_ahead(state& table, progress done, Iterator next,
-                                                                 const Sentinel last, const Hash hash,
+                                                                 const Sentinel& last, const Hash hash,
                                                                  const Call call) {
     batch ahead(table, done);
     next = ahead.pipeline(std::move(next), last, hash, call);
@@ -90,7 +91,7 @@ class batch {
 
   // Returns where it stopped. That is early if one key repeats, since its calls then miss no cache.
   template <std::sentinel_for<Iterator> Sentinel, class Hash, class Call>
-  GUIRA_INLINE Iterator pipeline(Iterator next, const Sentinel last, const Hash hash, const Call call) {
+  GUIRA_INLINE Iterator pipeline(Iterator next, const Sentinel& last, const Hash hash, const Call call) {
     const state& table = table_;
     for (bool goes_on = true; goes_on; advance(call)) {
       group& newest = groups_[turn_];
@@ -121,7 +122,7 @@ class batch {
       constexpr std::size_t step = std::max<std::size_t>(1, cache_line / sizeof(std::iter_value_t<Iterator>));
       if (static_cast<std::size_t>(last - next) < 3 * most_keys) return;
       for (std::size_t index = 2 * most_keys; index < 3 * most_keys; index += step)
-        prefetch(const_cast<const std::iter_value_t<Iterator>*>(std::to_address(next)) + index);
+        prefetch(const_cast<const void*>(static_cast<const volatile void*>(std::to_address(next) + index)));
     }
   }
 
