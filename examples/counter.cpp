@@ -1,4 +1,5 @@
-// Several threads count events by name. upsert makes "add one, or start at one" a single atomic step.
+// Several threads count events by name. Each has an accumulator, which adds up its own counts before they
+// reach the map.
 #include <guira/map.hpp>
 
 #include <array>
@@ -16,9 +17,10 @@ int main() {
 
   guira::map<std::string, std::size_t> counts;
   const auto count_events = [&] {
+    auto own = counts.accumulator();  // its destructor writes what is left
     for (std::size_t round = 0; round < rounds; ++round) {
       // A std::string is built only when the name is new.
-      for (std::string_view event : events) counts.upsert(event, [](std::size_t& count) { ++count; }, 1U);
+      for (std::string_view event : events) own.add(event, 1U);
     }
   };
   std::vector<std::thread> threads(thread_count);

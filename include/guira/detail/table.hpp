@@ -25,6 +25,7 @@
 // Write (fast/write.hpp, engine/writer.hpp). Read the home's header as a lookup does, then lock the home. To
 //   "hold" a bucket is to have its exclusive lock, and to hold a key is to hold its home and any other bucket
 //   that the write may change.
+// Batch (fast/batch.hpp). Make the same calls, while prefetching for the keys that come a little later.
 // Insert when both buckets are full (engine/mover.hpp). Search breadth first for a free slot, and move
 //   entries along the path to it. If there is no path, the entry is "spilled" to the stash, a few slots that
 //   all buckets share. If the stash is full, a growing table spills to the overflow area, a locked tree, and

@@ -118,12 +118,13 @@ class accumulator {
   template <class K>
   static constexpr bool runs_users_code = !(config::template compares_plainly<std::remove_cvref_t<K>> &&
                                             number<T> && std::same_as<Combine, add_into>);
+  static constexpr bool sums_integers = !runs_users_code<Key> && integer<T> && number<Key>;
 
   template <class K, class V>
   GUIRA_INLINE void queue(K&& key, V&& value) {
     if (GUIRA_RARE(!Access::is_view && table_->gate.is_closed())) wait_for_view();
     if (GUIRA_RARE(method_ != method::usual || is_too_long(key))) {
-      if constexpr (!runs_users_code<K> && integer<T> && number<Key> && number<std::remove_cvref_t<V>>) {
+      if constexpr (sums_integers && number<std::remove_cvref_t<V>>) {
         if (GUIRA_LIKELY(method_ == method::unbranched && !pending_.is_full())) {
           table_->gate.refuse_reentry();
           combined_ += pending_.add_up(key, table_->keys.hash_of(key), static_cast<T>(value));
@@ -268,9 +269,7 @@ class accumulator {
     // An index that finds few keys is not worth its cache misses, and is then tried only now and then.
     const bool has_paid = pending_.uses_index() && combined > queued / 8;
     pending_.use_index(has_paid || ++fills_without_index_ % 16 == 0);
-    method_ = !runs_users_code<Key> && integer<T> && number<Key> && has_paid && combined < 8 * queued
-                  ? method::unbranched
-                  : method::usual;
+    method_ = sums_integers && has_paid && combined < 8 * queued ? method::unbranched : method::usual;
   }
 
   Access* access_;

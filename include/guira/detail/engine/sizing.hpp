@@ -20,8 +20,8 @@ struct sizing {
     return {chosen.max_load_factor, bucket_slots, chosen.fixed};
   }
 
-  // For a table that is always in the middle of a round of splits. Two thirds, against three quarters, halves
-  // its displacements for an eighth more memory. A user who has raised the load wants the memory.
+  // For a table that is always in the middle of a round of splits. Two thirds, against three quarters, saves
+  // a third of its displacements for an eighth more memory. A user who has raised the load wants the memory.
   sizing while_splitting() const noexcept {
     return {load > options().max_load_factor ? load : std::min(load, 2.0 / 3), bucket_slots, fixed};
   }
