@@ -68,6 +68,9 @@ inline calls fill(unsigned eighth) { return put({pin(eighth, 0), pin(eighth, 1)}
 // Puts a key in its home, and fills that bucket.
 inline calls lodge(key_id mover, unsigned home) { return put({mover, pin(home, 0)}); }
 
+// Pushes a lodged key out.
+inline call crowd(unsigned eighth) { return {verb::insert, pin(eighth, 1)}; }
+
 // Fills a key's home, so that the key goes to its second bucket.
 inline calls send_away(key_id guest, unsigned home) { return fill(home) + put({guest}); }
 
