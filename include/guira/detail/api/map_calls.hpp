@@ -30,7 +30,15 @@ class map_calls : public table_calls<Access> {
   [[nodiscard]] GUIRA_INLINE std::optional<T> find(const K& key) const {
     static_assert(std::is_copy_constructible_v<T>, "guira: find returns a copy, and T has none. Use visit");
     std::optional<T> result;  // in an inner block, GCC would move it once more on return
-    if constexpr (std::is_copy_constructible_v<T>) {
+    if constexpr (std::is_copy_constructible_v<T> && config::optimistic) {
+      // Without `result`, which GCC would keep in memory and copy from there, stalling the processor.
+      object_slot<std::remove_const_t<T>> found;
+      const auto copy = [&](const Key& /*key*/, const T& value)
+                            GUIRA_INLINE_LAMBDA { std::construct_at(found.load(), value); };
+      return look_up<Access::is_view>(table_->state(), as_key<config>(key), internal_callback{copy})
+                 ? std::optional<T>(std::in_place, std::as_const(found.entry()))
+                 : std::optional<T>();
+    } else if constexpr (std::is_copy_constructible_v<T>) {
       const auto copy = [&](const Key& /*key*/, const T& value)
                             GUIRA_INLINE_LAMBDA { result.emplace(value); };
       if constexpr (std::is_trivially_copy_constructible_v<T>) {

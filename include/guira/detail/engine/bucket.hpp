@@ -34,8 +34,8 @@ struct bucket {
   }
 
   // Chooses the slot for a new entry to suit prefetch_slots_for(). A call prefetches slots before it has read
-  // the header, so that the two cache misses overlap. A narrow bucket fills from its start, and up to three
-  // of its lines are prefetched. In a wide bucket each key has a preferred cache line, and only that one is.
+  // the header, so that the two cache misses overlap. A narrow bucket fills from its start, and most of
+  // it is prefetched. In a wide one each key has a preferred slot, and only that one and the next are.
   GUIRA_INLINE unsigned choose_slot(unsigned free, mixed_hash hash) const noexcept {
     return lowest_index(preferred_of(free, hash));
   }
@@ -51,14 +51,16 @@ struct bucket {
 
   GUIRA_INLINE void prefetch_slots_for(mixed_hash hash) const noexcept {
     prefetch_slots_if_narrow();
-    if (!layout->is_narrow) prefetch((*this)[preferred_slot(hash)]);
+    if (layout->is_narrow) return;
+    prefetch((*this)[preferred_slot(hash)]);
+    prefetch((*this)[preferred_slot(hash) + 1]);
   }
 
   GUIRA_INLINE void prefetch_slots_if_narrow() const noexcept {
     if (!layout->is_narrow) return;
-    prefetch(slots);
-    prefetch(slots + layout->second_prefetch);
-    prefetch(slots + layout->third_prefetch);
+    GUIRA_UNROLL(8)
+    for (std::size_t at = 0; at < layout->usual_bytes; at += cache_line) prefetch(slots + at);
+    if (layout->bucket_size % cache_line != 0) prefetch(slots + layout->usual_bytes - 1);
   }
 
   // Prefetches the start of each slot, or each cache line if slots are smaller than a line.
@@ -83,11 +85,12 @@ struct bucket {
   GUIRA_INLINE void prefetch_slot_at(const void* slot) const noexcept {
     const auto* const bytes = static_cast<const char*>(slot);
     for (std::size_t at = 0; at < layout->slot_size; at += cache_line) prefetch(bytes + at);
-    if (layout->slots_in_line == 1) prefetch(bytes + layout->slot_size - 1);  // it may straddle two lines
+    if (cache_line % layout->slot_size != 0)
+      prefetch(bytes + layout->slot_size - 1);  // it may straddle two lines
   }
 
   GUIRA_INLINE unsigned preferred_slot(mixed_hash hash) const noexcept {
-    return hash.scaled_to(layout->slot_count) & -layout->slots_in_line;
+    return hash.scaled_to(layout->slot_count - 1);
   }
 };
 

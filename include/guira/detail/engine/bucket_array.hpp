@@ -13,8 +13,8 @@ class bucket_array {
   using snapshot = bucket_snapshot<Sync>;
 
  public:
-  bucket_array(const bucket_layout& layout, visible_readers<Sync>& visible) noexcept
-      : readers_(visible), memory_(layout) {}
+  bucket_array(const bucket_layout& layout, visible_readers<Sync>& visible, spare_pages& spare) noexcept
+      : readers_(visible), memory_(layout), spare_(spare) {}
 
   GUIRA_INLINE const bucket_layout& layout() const noexcept { return memory_.layout(); }
   GUIRA_INLINE visible_readers<Sync>& readers() const noexcept { return readers_; }
@@ -135,13 +135,13 @@ class bucket_array {
   void allocate_first(std::uint64_t count, bool fast, const entry_operations& entries,
                       function_ref<void()> prepare) {
     const address_space space(count);
-    memory_.allocate(count, space.span(), entries, prepare);
+    memory_.allocate(count, space.span(), entries, spare_, prepare);
     memory_.build(count, space.span(), bucket_state::empty(layout()), entries);
     space_ = space;
     shape_.publish(space.first_shape(), fast);
   }
   void allocate(std::uint64_t count, const entry_operations& entries, function_ref<void()> prepare) {
-    memory_.allocate(count, space_.span(), entries, prepare);
+    memory_.allocate(count, space_.span(), entries, spare_, prepare);
   }
 
   // The children must have memory, and be in one round.
@@ -169,7 +169,7 @@ class bucket_array {
   }
 
   // The entries must have been destroyed.
-  void free(const entry_operations& entries) noexcept { memory_.free(space_.span(), entries); }
+  void free(const entry_operations& entries) noexcept { memory_.free(space_.span(), entries, spare_); }
 
   void swap(bucket_array& other) noexcept {
     shape_.swap(other.shape_);
@@ -187,6 +187,7 @@ class bucket_array {
   address_space space_;  // set before the first shape is published
   visible_readers<Sync>& readers_;
   segments<Sync> memory_;
+  spare_pages& spare_;
 };
 
 }  // namespace guira::detail

@@ -13,9 +13,13 @@ namespace guira::detail {
 // keeps it alive, and calls from other modules reach it through the table.
 template <sync_policy Sync>
 struct module_state {
-  void release_own_pages() noexcept { threads.release_own_pages(); }
+  void release_own_pages() noexcept {
+    threads.release_own_pages();
+    spare.unmap_all();
+  }
 
   thread_directory threads;
+  spare_pages spare;
   visible_readers<Sync> readers;
 };
 
@@ -25,7 +29,7 @@ struct table_core {
   using module_reference = typename sync::template one_for_the_module<module_state<sync>>;
 
   GUIRA_NOINLINE table_core(const bucket_layout& layout, const module_reference& state) noexcept
-      : buckets(layout, state->readers), module(state), gate(state->threads) {}
+      : buckets(layout, state->readers, state->spare), module(state), gate(state->threads) {}
 
   // Records that the entry in a slot of a held bucket has been destroyed.
   GUIRA_INLINE void note_erase(locked_bucket<sync>& held, unsigned index) noexcept {

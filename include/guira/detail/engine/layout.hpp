@@ -56,12 +56,11 @@ struct bucket_layout {
   bool hashes_safely = true;
   bool maps_pages = false;  // large blocks come from the system, and not from the allocator
 
-  // The rest follows from the above. A narrow bucket takes four cache lines at most.
+  // The rest follows from the above. A narrow bucket takes eight cache lines at most. It fills from its
+  // start, so most of its entries are in `usual_bytes`.
   std::size_t bucket_size = slot_count * slot_size;  // without the header
-  bool is_narrow = bucket_size <= 4 * cache_line;
-  std::size_t second_prefetch = std::min(bucket_size - 1, cache_line);  // offsets in a narrow bucket
-  std::size_t third_prefetch = std::min(bucket_size, 3 * cache_line) - 1;
-  unsigned slots_in_line = cache_line % slot_size == 0 ? static_cast<unsigned>(cache_line / slot_size) : 1;
+  bool is_narrow = bucket_size <= 8 * cache_line;
+  std::size_t usual_bytes = bucket_size <= 3 * cache_line ? bucket_size : bucket_size * 4 / 5;
   unsigned all_slots = (1U << slot_count) - 1;
 
   // The header's byte with the fingerprint of slot 0. Both words hold some, however few slots there are.

@@ -80,6 +80,7 @@ class resizer {
   // Merges children in reverse order until the entries just fit, then returns the idle pages to the system.
   GUIRA_NOINLINE void shrink(caller in) {
     in.wait_until_admitted();
+    table_.module->spare.unmap_all();
     if (!table_.buckets.current().allocated() || sizes_.fixed) return;
     if (merge_while_entries_fit(in)) upkeep(in).refill_all();
     const guard held = lock_when_admitted(in);

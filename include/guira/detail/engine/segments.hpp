@@ -7,6 +7,7 @@
 
 #include <guira/detail/engine/bucket.hpp>
 #include <guira/detail/engine/entry_operations.hpp>
+#include <guira/detail/platform/spare_pages.hpp>
 
 namespace guira::detail {
 
@@ -50,12 +51,12 @@ class segments {
   // anything throws, none of that memory is kept. A first allocation is one block; after that, each segment
   // is.
   GUIRA_COLD void allocate(std::uint64_t count, position span, const entry_operations& entries,
-                           function_ref<void()> prepare) {
+                           spare_pages& spare, function_ref<void()> prepare) {
     const block* kept = blocks_;
-    const scope_exit undo([&] { free_down_to(kept, entries); });
+    const scope_exit undo([&] { free_down_to(kept, entries, nullptr); });
     const unsigned unfinished = segment_of(shape::with_count(count, span).next_child());
     if (blocks_ == nullptr) {
-      add_block(unfinished + 1, segment_count, span, true, entries);
+      add_block(unfinished + 1, segment_count, span, true, entries, spare);
     } else {
       const unsigned finest = segment_of(shape::with_count(count - 1, span).next_child());
       for (const unsigned each : {finest, finest + 1}) {
@@ -63,7 +64,7 @@ class segments {
       }
       // The largest comes first, so that an impossible size fails at once.
       for (unsigned each = finest, end = finest_allocated(); each < end; ++each)
-        add_block(each, each + 1, span, each > unfinished, entries);
+        add_block(each, each + 1, span, each > unfinished, entries, spare);
     }
     prepare();
     kept = blocks_;
@@ -115,14 +116,14 @@ class segments {
   }
 
   // The entries must have been destroyed.
-  void free(position span, const entry_operations& entries) noexcept {
+  void free(position span, const entry_operations& entries, spare_pages& spare) noexcept {
     // Headers and slots have destructors only with the instrumented atomics that the tests substitute.
     for (; !std::is_trivially_destructible_v<header> && built_ > 0; --built_) {
       const bucket<Sync> last = at(start_of_bucket(built_ - 1, span), layout_);
       std::destroy_at(last.header);
       entries.destroy_slots(last.slots, layout_.slot_count);
     }
-    free_down_to(nullptr, entries);
+    free_down_to(nullptr, entries, &spare);
   }
 
  private:
@@ -174,7 +175,7 @@ class segments {
   }
 
   GUIRA_COLD void add_block(unsigned first, unsigned end, position span, bool used_at_once,
-                            const entry_operations& entries) {
+                            const entry_operations& entries, spare_pages& spare) {
     block record{blocks_, 0, 0, static_cast<unsigned char>(first), static_cast<unsigned char>(end)};
     for (unsigned each = first; each < end; ++each) record.count += buckets_below(each, span);
     // For a single bucket, a cache line of its own is not worth the padding.
@@ -187,7 +188,8 @@ class segments {
     block* const fresh =
         ::new (entries.allocate(sizeof(block) + (record.is_mapped ? 0 : record.bytes))) block(record);
 
-    char* headers = record.is_mapped ? map(*fresh, bytes, used_at_once) : align_up(fresh + 1, alignment);
+    char* headers =
+        record.is_mapped ? map(*fresh, bytes, used_at_once, spare) : align_up(fresh + 1, alignment);
     if (headers == nullptr) {
       entries.dispose(fresh);
       fail<std::bad_alloc>();
@@ -203,12 +205,14 @@ class segments {
   }
 
   // Returns null if the system refuses.
-  char* map(block& owner, std::size_t bytes, bool used_at_once) const noexcept {
+  char* map(block& owner, std::size_t bytes, bool used_at_once, spare_pages& spare) const noexcept {
     const bool huge = wants_huge_pages(owner.count, used_at_once);
     const bool rounds_up = huge && bytes % huge_page_size() >= huge_page_size() / 5 * 4;
     owner.bytes = round_up(bytes, rounds_up ? huge_page_size() : page_size());
     owner.lacks_huge_pages = !huge && fills_huge_pages(bytes, 2);
-    return map_pages(owner.bytes, huge);
+    // Spare pages are resident, and bytes_held() counts only the part of a block that has been used.
+    char* const reused = used_at_once ? spare.take(owner.bytes) : nullptr;
+    return reused != nullptr ? reused : map_pages(owner.bytes, huge);
   }
 
   // For this segment and the earlier ones, which have filled up since, or whose pages had been released.
@@ -238,10 +242,14 @@ class segments {
     }
   }
 
-  GUIRA_COLD void free_down_to(const block* kept, const entry_operations& entries) noexcept {
+  GUIRA_COLD void free_down_to(const block* kept, const entry_operations& entries,
+                               spare_pages* spare) noexcept {
     while (blocks_ != kept) {
       block* const doomed = std::exchange(blocks_, blocks_->next);
-      if (doomed->is_mapped) unmap_pages(pages_of(*doomed), doomed->bytes);
+      if (doomed->is_mapped) {
+        spare != nullptr && !doomed->lacks_huge_pages ? spare->give(pages_of(*doomed), doomed->bytes)
+                                                      : unmap_pages(pages_of(*doomed), doomed->bytes);
+      }
       entries.dispose(doomed, sizeof(block) + (doomed->is_mapped ? 0 : doomed->bytes));
     }
   }

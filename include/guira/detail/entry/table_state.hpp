@@ -148,6 +148,19 @@ struct table_state : table_core<typename Config::engine> {
     return fetch(now, this->buckets.first(hash), hash);
   }
 
+  // For a call that needs the slots only if a fingerprint matches, and prefetches them then. Branch
+  // prediction issues that prefetch before the header has arrived, but not reliably if hits and misses are
+  // mixed. Where the header is a cache miss too, that costs more than wasted prefetches. So there this
+  // prefetches the slots at once, unless none of the thread's last four such calls has had note_hit().
+  GUIRA_INLINE bucket<sync> probe_home(shape_stamp now, mixed_hash hash) const noexcept {
+    if (GUIRA_RARE(now.has_many_buckets()) && sync::this_thread().recent_hits != 0) {
+      sync::this_thread().recent_hits /= 2;
+      fetch_home(now, hash);
+    }
+    return home_of(now, hash);
+  }
+  GUIRA_INLINE static void note_hit() noexcept { sync::this_thread().recent_hits = 8; }
+
   // For an insert: prefetches the key's second bucket if a round of splits is under way and has not reached
   // the key's home, which is then most likely full.
   GUIRA_INLINE void prefetch_second_if_crowded(shape_stamp now, mixed_hash hash) const noexcept {

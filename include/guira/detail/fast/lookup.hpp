@@ -129,9 +129,9 @@ GUIRA_INLINE bool look_up(table_state<Config>& table, const K& key, F f,
   answer result = answer::unsure;
   control_word searched = bits::inactive;
   if (GUIRA_LIKELY(found.slot != nullptr && now.is_fast(ThroughView))) {
-    const auto home = known != nullptr ? known->home : bucket_snapshot<sync>{now, table.home_of(now, hash)};
+    const auto home =
+        known != nullptr ? known->home : bucket_snapshot<sync>{now, table.probe_home(now, hash)};
     const unsigned matches = known != nullptr ? known->matching_bytes : home.state.matching_bytes(hash);
-    // Branch prediction issues this prefetch before the header has arrived, so the two cache misses overlap.
     if (matches != 0 && known == nullptr) home.place.prefetch_slots_for(hash);
     result = matches != 0 ? found.examine(home, matches, key, hash) : answer::miss;
     if (result == answer::miss) {
@@ -141,6 +141,8 @@ GUIRA_INLINE bool look_up(table_state<Config>& table, const K& key, F f,
         searched = home.state.control;
       else if (GUIRA_LIKELY(table.buckets.is_unchanged(home)))
         return false;
+    } else if (known == nullptr) {
+      table.note_hit();
     }
   }
   if (GUIRA_RARE(result != answer::hit)) {

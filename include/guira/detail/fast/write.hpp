@@ -35,11 +35,10 @@ class fast_home {
   // Whether one of these slots has the key.
   template <class K>
   GUIRA_INLINE bool find(unsigned slots, const K& key) {
-    for (; slots != 0; slots &= slots - 1) {
-      index_ = lowest_index(slots);
-      if (GUIRA_LIKELY(table_.keys.holds_key(state::slot_at(held_.slots, index_), key, hash_))) return true;
-    }
-    return false;
+    slots = table_.keys.first_with_key(held_.slots, slots, key, hash_);
+    if (slots == 0) return false;
+    index_ = lowest_index(slots);
+    return true;
   }
 
   GUIRA_INLINE cursor<Config, KeyCount> on_entry() noexcept {
@@ -146,12 +145,12 @@ GUIRA_INLINE auto write_key(table_state<Config>& table, const K& key, F f,
       GUIRA_LIKELY(slot != nullptr && now.is_fast())) {
     const auto seen = known != nullptr ? known->home
                                        : bucket_snapshot<typename Config::sync>{
-                                             now, Intent == intent::change ? table.home_of(now, hash)
+                                             now, Intent == intent::change ? table.probe_home(now, hash)
                                                                            : table.fetch_home(now, hash)};
     if (const unsigned matches = known != nullptr ? known->matching_bytes >> layout_of<Config>.first_tag_byte
                                                   : seen.state.matches(hash);
         matches != 0) {
-      if constexpr (Intent == intent::change) seen.place.prefetch_slots_for(hash);
+      if constexpr (Intent == intent::change) seen.place.prefetch_slots_for(hash), table.note_hit();
       if (GUIRA_LIKELY(table.buckets.try_lock(seen))) {
         fast_home home(table, seen, hash);
         if (const frame inside = table.gate.occupy(slot); GUIRA_LIKELY(home.find(matches, key))) {
