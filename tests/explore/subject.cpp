@@ -137,6 +137,7 @@ struct tiny_tuning : detail::default_tuning {
   static constexpr unsigned splits_per_step = 2;
   static constexpr std::size_t batch_group = 1;
   static constexpr std::size_t prefetches_from = 0;
+  static constexpr std::size_t sparse_from = 2;
   static constexpr bool keep_hashes = KeepHashes;
 };
 

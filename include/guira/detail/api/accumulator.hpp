@@ -3,6 +3,7 @@
 #pragma once
 
 #include <guira/detail/api/pending_values.hpp>
+#include <guira/detail/api/queue_plan.hpp>
 #include <guira/detail/api/table_calls.hpp>
 
 namespace guira::detail {
@@ -51,8 +52,7 @@ class accumulator {
         table_(other.table_),
         combine_(std::move(other.combine_)),
         pending_(std::move(other.pending_)),
-        left_at_once_(other.left_at_once_),
-        method_(std::exchange(other.method_, method::at_once)) {}
+        plan_(std::exchange(other.plan_, {})) {}
 
   // Flushes this one first. A lambda cannot be assigned, so the whole object is made anew.
   // NOLINTNEXTLINE(performance-noexcept-move-constructor)
@@ -97,23 +97,12 @@ class accumulator {
 
   // Writes every value to the map. If it throws, the rest are still here, and it can be called again.
   void flush() {
-    (*access_)->admit();
+    admit();
     write_pending();
   }
 
  private:
-  // The first few values go straight to the map. After that the queue grows fourfold, each time that it has
-  // taken enough values to pay for that.
-  static constexpr std::size_t first_values = 32;
-  static constexpr std::size_t values_per_item = 8;
-  static constexpr std::size_t first_capacity = pending::most_items / 64;
-
-  // How values enter the queue, which follows from how many found their keys there while it last filled.
-  enum class method : std::uint8_t {
-    at_once,  // they go straight to the map
-    usual,
-    unbranched  // about half did, so a branch on that would be mispredicted all the time
-  };
+  using method = queue_plan::method;
 
   template <class K>
   static constexpr bool runs_users_code = !(config::template compares_plainly<std::remove_cvref_t<K>> &&
@@ -122,25 +111,32 @@ class accumulator {
 
   template <class K, class V>
   GUIRA_INLINE void queue(K&& key, V&& value) {
-    if (GUIRA_RARE(!Access::is_view && table_->gate.is_closed())) wait_for_view();
-    if (GUIRA_RARE(method_ != method::usual || is_too_long(key))) {
+    if (GUIRA_RARE(plan_.current() != method::usual || is_too_long(key))) {
       if constexpr (sums_integers && number<std::remove_cvref_t<V>>) {
-        if (GUIRA_LIKELY(method_ == method::unbranched && !pending_.is_full())) {
+        if (GUIRA_LIKELY(plan_.current() == method::unbranched && !pending_.is_full())) {
+          wait_for_view();
           table_->gate.refuse_reentry();
-          combined_ += pending_.add_up(key, table_->keys.hash_of(key), static_cast<T>(value));
+          plan_.count_combined(pending_.add_up(key, table_->keys.hash_of(key), static_cast<T>(value)));
           return;
         }
       }
-      if (is_too_long(key) || method_ == method::at_once)
+      if constexpr (scalar<std::remove_cvref_t<K>>) {
+        // Inline, since a call would add a fifth to so quick a write.
+        if (GUIRA_LIKELY(plan_.try_at_once()))
+          return write<intent::any>((*access_)->state(), key, std::forward<K>(key), std::forward<V>(value),
+                                    nullptr);
+      }
+      if (is_too_long(key) || plan_.current() == method::at_once)
         return write_now(copy_if_scalar<K>(key), copy_if_scalar<V>(value));
     }
+    wait_for_view();
     const mixed_hash hash = table_->keys.hash_of(key);
     {
       [[maybe_unused]] const auto inside =
           table_->gate.template occupy<runs_users_code<K>>(&table_->gate.refuse_reentry().slot);
       if (T* const earlier = pending_.find(table_->keys, key, hash)) {
         combine_into(*earlier, std::forward<V>(value));
-        ++combined_;
+        plan_.count_combined(1);
         return;
       }
       if (GUIRA_LIKELY(!pending_.is_full()))
@@ -162,11 +158,14 @@ class accumulator {
 
   template <class K, class V>
   GUIRA_NOINLINE void push_or_write(K&& key, mixed_hash hash, V&& value) {
-    if (method_ == method::at_once) return write_now(std::forward<K>(key), std::forward<V>(value));
+    if (plan_.current() == method::at_once) return write_now(std::forward<K>(key), std::forward<V>(value));
     pending_.push(std::forward<K>(key), hash, std::forward<V>(value));
   }
 
-  GUIRA_COLD void wait_for_view() { (*access_)->admit(); }
+  GUIRA_INLINE void wait_for_view() {
+    if (GUIRA_RARE(!Access::is_view && table_->gate.is_closed())) admit();
+  }
+  GUIRA_NOINLINE void admit() { (*access_)->admit(); }
 
   // For a call that is not inlined, so that the caller's scalars can stay in registers.
   template <class U>
@@ -208,7 +207,7 @@ class accumulator {
   template <class K, class V>
   GUIRA_NOINLINE void write_now(K&& key, V&& value) {
     if constexpr (pending::template takes<K>) {
-      if (method_ == method::at_once && left_at_once_-- == 0) resume_queueing();
+      if (plan_.current() == method::at_once && !plan_.try_at_once()) resume_queueing();
     }
     write<intent::any>((*access_)->state(), key, std::forward<K>(key), std::forward<V>(value), nullptr);
   }
@@ -237,50 +236,36 @@ class accumulator {
     }
   }
 
-  // The queue must be empty. Returns whether it has grown.
+  // The queue must be empty. It grows fourfold, each time that it has taken enough values to pay for that.
   bool grow_if_due() {
-    const std::size_t wanted = pending_.capacity() == 0 ? first_capacity : 4 * pending_.capacity();
-    if (taken_ < values_per_item * pending_.capacity() || wanted > pending::most_items) return false;
+    const std::size_t capacity = pending_.capacity();
+    const std::size_t wanted = capacity == 0 ? pending::most_items / 64 : 4 * capacity;
+    if (!plan_.has_paid_for(capacity) || wanted > pending::most_items) return false;
     pending_.reallocate(wanted);
-    method_ = method::usual;
-    taken_ = 0;
+    plan_.note_new_queue();
     return true;
   }
 
   GUIRA_COLD void resume_queueing() {
-    left_at_once_ = 0;  // in case of a failure to grow
     grow_if_due();
     pending_.use_index(true);
-    method_ = method::usual;
+    plan_.resume();
   }
 
   GUIRA_NOINLINE void make_room() {
     const std::size_t queued = pending_.size();
     write_pending();
-    const std::size_t combined = std::exchange(combined_, 0);
-    taken_ += queued + combined;
+    const queue_plan::fill last = plan_.end_fill(queued, pending_.uses_index());
     if (grow_if_due()) return;
-    // A small table has no cache misses to overlap, so there only combining pays for the queue.
-    if (combined < queued / 2 && !table_->is_large(table_->buckets.stamp())) {
-      taken_ += left_at_once_ = 2 * values_per_item * pending_.capacity();
-      method_ = method::at_once;
-      return;
-    }
-    // An index that finds few keys is not worth its cache misses, and is then tried only now and then.
-    const bool has_paid = pending_.uses_index() && combined > queued / 8;
-    pending_.use_index(has_paid || ++fills_without_index_ % 16 == 0);
-    method_ = sums_integers && has_paid && combined < 8 * queued ? method::unbranched : method::usual;
+    const bool has_misses = table_->is_large(table_->buckets.stamp());
+    pending_.use_index(plan_.choose(last, pending_.capacity(), has_misses, sums_integers));
   }
 
   Access* access_;
   state* table_;
   GUIRA_NO_UNIQUE_ADDRESS Combine combine_;  // first, so that a move that throws takes no values
   pending pending_;
-  std::size_t combined_ = 0;  // values, since the queue was last full
-  std::size_t taken_ = 0;     // values, since it last grew
-  std::size_t left_at_once_ = first_values;
-  unsigned fills_without_index_ = 0;
-  method method_ = method::at_once;
+  queue_plan plan_;
 };
 
 }  // namespace guira::detail

@@ -112,9 +112,9 @@ class compute_entry {
 
   // Inserts T(args...), or puts it in place of the value. If that throws, nothing has changed.
   template <class... Args>
-  T& emplace(Args&&... args) {
+  GUIRA_INLINE T& emplace(Args&&... args) {
     place_.emplace(std::forward<Args>(args)...);
-    return **this;
+    return place_.held().value();
   }
 
   void erase() noexcept { place_.held().erase(); }

@@ -51,7 +51,7 @@ class kept_key {
  private:
   GUIRA_INLINE std::remove_reference_t<Argument>& kept() noexcept {
     if constexpr (is_copied) {
-      if (copy_) return *copy_;
+      if (plain_bytes<plain> || copy_) return *copy_;
     }
     return argument_;
   }

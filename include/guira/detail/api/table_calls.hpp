@@ -113,13 +113,7 @@ class table_calls {
   // Calls f(position, key, value), or f(position, key) in a set, for each key that is present.
   template <std::ranges::random_access_range Keys, class F>
   size_type visit_batch(Keys& keys, F f) const {
-    const auto look = [f](table_state<config>& table, size_type position, const auto& element,
-                          auto known) GUIRA_INLINE_LAMBDA {
-      const auto visit = [&](const auto&... entry) GUIRA_INLINE_LAMBDA { f(position, entry...); };
-      return look_up<Access::is_view, config::passes_copies>(table, as_key<config>(element), visit, known);
-    };
-    return run_batch<batch_kind{.through_view = Access::is_view}, false, whole_element>(
-        table_->admit(), range_begin(keys), range_end(keys), look);
+    return visit_batch_in(table_->admit(), keys, f);
   }
 
   template <std::ranges::input_range Range, class F>
@@ -132,6 +126,29 @@ class table_calls {
 
  private:
   friend access;
+
+  template <std::ranges::random_access_range Keys, class F>
+  GUIRA_INLINE static size_type visit_batch_in(table_state<config>& admitted, Keys& keys, F f) {
+    // The iterators of any other range may call the table, and so must run outside a frame.
+    constexpr bool has_one_frame = config::passes_copies && std::ranges::contiguous_range<Keys> &&
+                                   number<std::ranges::range_value_t<Keys>>;
+    std::optional<frame> open;
+    const auto look = [f, &open](table_state<config>& table, size_type position, const auto& element,
+                                 auto known) GUIRA_INLINE_LAMBDA {
+      const auto visit = [&](const auto&... entry) GUIRA_INLINE_LAMBDA { f(position, entry...); };
+      if constexpr (has_one_frame) {
+        return look_up<Access::is_view>(table, as_key<config>(element), internal_callback{visit}, known,
+                                        &open);
+      } else {
+        return look_up<Access::is_view, config::passes_copies>(table, as_key<config>(element), visit, known);
+      }
+    };
+    auto first = range_begin(keys);
+    const auto last = range_end(keys);
+    if constexpr (has_one_frame) admitted.gate.enter(open);
+    return run_batch<batch_kind{.through_view = Access::is_view}, false, whole_element>(
+        admitted, std::move(first), last, look);
+  }
 };
 
 }  // namespace guira::detail

@@ -33,6 +33,22 @@ struct bucket {
     return {further_in_segment(start, places), header + places, slots + places * layout->bucket_size, layout};
   }
 
+  // Whether `Count` adjacent buckets, from after(first) on, all seem unused.
+  template <std::size_t Count>
+  GUIRA_INLINE bool are_unused(std::size_t first) const noexcept {
+    control_word all = ~control_word{0};
+    bucket_state any{layout, 0, 0};
+    GUIRA_UNROLL(8)
+    for (std::size_t index = 0; index < Count; ++index) {
+      const control_word control =
+          header[first + index].control(seq_cst);  // pairs with scan_list::any_scan()
+      all &= control;
+      any.control |= control;
+      any.tags |= header[first + index].tags();
+    }
+    return any.is_unused() && bucket_state{layout, all, 0}.is_unused();
+  }
+
   // Chooses the slot for a new entry to suit prefetch_slots_for(). A call prefetches slots before it has read
   // the header, so that the two cache misses overlap. A narrow bucket fills from its start, and most of
   // it is prefetched. In a wide one each key has a preferred slot, and only that one and the next are.
@@ -59,8 +75,11 @@ struct bucket {
   GUIRA_INLINE void prefetch_slots_if_narrow() const noexcept {
     if (!layout->is_narrow) return;
     GUIRA_UNROLL(8)
-    for (std::size_t at = 0; at < layout->usual_bytes; at += cache_line) prefetch(slots + at);
-    if (layout->bucket_size % cache_line != 0) prefetch(slots + layout->usual_bytes - 1);
+    for (std::size_t line = 0; line < 8; ++line) {
+      if (line == layout->lines_before_last) break;
+      prefetch(slots + line * cache_line);
+    }
+    prefetch(slots + layout->usual_bytes - 1);
   }
 
   // Prefetches the start of each slot, or each cache line if slots are smaller than a line.

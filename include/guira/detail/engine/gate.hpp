@@ -8,6 +8,7 @@
 #pragma once
 
 #include <new>
+#include <optional>
 
 #include <guira/detail/platform/mutex.hpp>
 #include <guira/detail/platform/thread_directory.hpp>
@@ -48,9 +49,11 @@ class gate {
                                                   : refuse_reentry_slow();
   }
 
-  // These two begin a frame: for as long as the result lives, this thread's calls to the table are refused.
+  // These three begin a frame: for as long as the result lives, this thread's calls to the table are refused.
   // A fast path needs one only while it runs the user's code.
   GUIRA_INLINE frame enter() const { return occupy(&refuse_reentry().slot); }
+
+  GUIRA_INLINE void enter(std::optional<frame>& empty) const { empty.emplace(refuse_reentry().slot, this); }
 
   template <bool Needed = true>
   GUIRA_INLINE auto occupy([[maybe_unused]] frame_slot* slot) const noexcept {

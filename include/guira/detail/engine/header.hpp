@@ -35,11 +35,10 @@ struct bucket_state {
   }
 
   // Whether the bucket is unlocked, and has no entry of its own anywhere, and no guest.
-  GUIRA_INLINE bool is_unused() const noexcept { return signs_of_use() == 0; }
-  GUIRA_INLINE std::uint64_t signs_of_use() const noexcept {
+  GUIRA_INLINE bool is_unused() const noexcept {
     constexpr control_word wanted = bits::unlocked | bits::none_away;
     const control_word fingerprints = ~control_word{0} << 8 * layout->first_tag_byte;
-    return ((control ^ wanted) & (wanted | bits::spilled | fingerprints)) | tags;
+    return (((control ^ wanted) & (wanted | bits::spilled | fingerprints)) | tags) == 0;
   }
 
   // For optimistic entries: idle and not biased, with no key away, and a version that does not wrap next.

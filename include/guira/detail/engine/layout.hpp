@@ -61,6 +61,7 @@ struct bucket_layout {
   std::size_t bucket_size = slot_count * slot_size;  // without the header
   bool is_narrow = bucket_size <= 8 * cache_line;
   std::size_t usual_bytes = bucket_size <= 3 * cache_line ? bucket_size : bucket_size * 4 / 5;
+  std::size_t lines_before_last = (usual_bytes - 1) / cache_line + (bucket_size % cache_line != 0 ? 1 : 0);
   unsigned all_slots = (1U << slot_count) - 1;
 
   // The header's byte with the fingerprint of slot 0. Both words hold some, however few slots there are.

@@ -128,6 +128,7 @@ class mover {
 
     void* const target = call_.claim_spilled(hash).slot;
     if (home != host) call_.table.scans.note_move(slot, hash, buckets_.second(hash), buckets_.first(hash));
+    call_.table.scans.wait_while_paused();
     call_.entries.move(slot, target);
     call_.table.scans.follow(slot, target);
     host->state.vacate(index);

@@ -31,6 +31,11 @@ class read_lock {
     return true;
   }
 
+  // How many buckets try_lock_adjacent() locks. Their slots must fit one mask.
+  static constexpr unsigned adjacent_count(const bucket_layout& layout) noexcept {
+    return std::min(unsigned{readers::adjacent}, 64 / layout.slot_count);
+  }
+
   // Locks the buckets of several adjacent headers, all of which must be biased and unlocked. Returns their
   // occupied slots as one mask, or zero if it fails, or if any of the buckets has spilled entries.
   GUIRA_INLINE std::uint64_t try_lock_adjacent(bucket_header<Sync>* first, const bucket_layout& layout,
@@ -39,8 +44,9 @@ class read_lock {
     announced_ = visible.announce(reinterpret_cast<const char*>(first) + readers::adjacent_flag, mine());
     control_word missing = announced_ == nullptr ? wanted : 0;
     std::uint64_t slots = 0;
-    GUIRA_UNROLL(4)
-    for (unsigned index = 0; index < readers::adjacent; ++index) {
+    const unsigned count = adjacent_count(layout);
+    GUIRA_UNROLL(6)
+    for (unsigned index = 0; index < count; ++index) {
       // The next writer of a bucket that is biased now is certain to find the announcement.
       const bucket_state seen{&layout, first[index].control(seq_cst), first[index].tags()};
       missing |= (seen.control ^ wanted) & (wanted | bits::spilled);

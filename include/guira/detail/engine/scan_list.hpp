@@ -54,6 +54,12 @@ class scan_list {
       each->note_move(slot, hash, from, to);
   }
 
+  // Call before an entry leaves a held bucket with no note_move(), other than by a split or an erase: see
+  // sweep::skip_unused().
+  void wait_while_paused() noexcept {
+    if (any_scan()) tell_each(nullptr, nullptr);
+  }
+
   // Call when an entry has moved to another slot, or with null when it is erased, with its buckets still
   // held.
   GUIRA_INLINE void follow(const void* from, const void* to) noexcept {

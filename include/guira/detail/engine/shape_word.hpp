@@ -30,8 +30,9 @@ class shape_stamp {
     return through_view ? buckets().allocated() : is_fast();
   }
 
-  // Whether the table has some 100,000 buckets or more, whose headers alone outgrow a core's cache.
-  GUIRA_INLINE bool has_many_buckets() const noexcept { return word_ % (full_span >> 17) != 0; }
+  // Whether the table has half a million buckets or more, whose headers alone are unlikely to be cached. The
+  // answer is exact only to a factor of two.
+  GUIRA_INLINE bool has_many_buckets() const noexcept { return word_ % (full_span >> 19) != 0; }
 
   GUIRA_INLINE position bucket_of(position where) const noexcept {
     return GUIRA_LIKELY(is_even()) ? where & word_ : buckets().bucket_of(where);

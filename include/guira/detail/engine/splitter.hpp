@@ -42,6 +42,7 @@ class splitter {
       note_homecomings(parent, {child.start, child.start + lowest_bit(child.start)});
       note_homecomings(child, {parent.start, child.start});
     }
+    call_.table.scans.wait_while_paused();
     for_each_bit(moving, [&](unsigned from) {
       const unsigned to = lowest_index(held::from_slot(from, parent.state.free_slots()));
       call_.entries.move(child[from], parent[to]);

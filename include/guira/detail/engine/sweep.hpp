@@ -54,24 +54,31 @@ class sweep {
   }
 
   // Passes the unused buckets at the start of a run with no lock, and returns how many. Moves are paused
-  // meanwhile. So a thread that moves an entry into one has either locked it before this reads it, or will
-  // find that the scan has passed it.
+  // meanwhile. So a thread that moves an entry into or out of one has either locked it before this reads it,
+  // or waits until the scan has passed it. That also lets this read a header's words without validating them.
   GUIRA_NOINLINE std::size_t skip_unused(std::size_t part, unit_run run, shape_stamp now) noexcept {
     const auto paused = notes_.pause_moves();
-    const bucket_layout layout = buckets_.layout();
-    const bucket<sync> first = buckets_.at(run.first, layout);
-    const auto use_of = [&](std::size_t index) GUIRA_INLINE_LAMBDA {
-      const bucket_state seen = first.after(index).load(seq_cst);  // pairs with scan_list::any_scan()
-      return seen.signs_of_use() | (first.header[index].control() ^ seen.control);  // invariant 4
-    };
+    const bucket<sync> first = buckets_[run.first];
     std::size_t count = 0;
-    while (count + 4 <= run.count &&
-           (use_of(count) | use_of(count + 1) | use_of(count + 2) | use_of(count + 3)) == 0)
-      count += 4;
-    while (count < run.count && use_of(count) == 0) ++count;
+    while (count + 8 <= run.count && first.template are_unused<8>(count)) count += 8;
+    while (count < run.count && first.template are_unused<1>(count)) ++count;
     if (count == 0 || buckets_.stamp() != now) return 0;
     pass(part, run, count);
     return count;
+  }
+
+  // The same from one unit on, and returns the unit at which it stopped. A bucket that awaits a split covers
+  // more than its unit, but if it is unused, so is the unit.
+  GUIRA_NOINLINE position skip_unused_units(std::size_t part, position unit, position end,
+                                            shape_stamp now) noexcept {
+    constexpr std::size_t longest_pause = 4096;  // in buckets
+    while (unit != end) {
+      const unit_run run = notes_.order.run_from(unit, end, longest_pause, now.buckets());
+      const std::size_t count = run.count != 0 ? skip_unused(part, run, now) : 0;
+      if (count != 0) unit = notes_.order.unit_after(run[count - 1]);
+      if (count == 0 || count < run.count) break;
+    }
+    return unit;
   }
 
   // Sweeps one unit in any state, and returns the next. after_bucket() runs with no lock held.

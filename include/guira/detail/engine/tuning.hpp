@@ -23,7 +23,10 @@ struct default_tuning {
   // A batch prefetches for this many keys at a time, once the table has this many bytes of slots. It never
   // does in code that is not optimised, which spends its time on instructions and not on cache misses.
   static constexpr std::size_t batch_group = 16;
-  static constexpr std::size_t prefetches_from = is_optimised ? 4 << 20 : SIZE_MAX;
+  static constexpr std::size_t prefetches_from = is_optimised ? 8 << 20 : SIZE_MAX;
+
+  // A scan expects long runs of empty buckets if the table has more than this many for each entry.
+  static constexpr std::size_t sparse_from = 32;
 
   static constexpr bool optimistic_reads = true;  // false: every entry is a plain object, read under a lock
   static constexpr bool keep_hashes = false;      // true: a stored key is never hashed again

@@ -187,6 +187,10 @@ GUIRA_INLINE auto construct_entry(typename Config::plain_slot& empty,
                                   typename Config::allocator_type& allocator, K&& key, Args&&... args) {
   if constexpr (Config::is_set) {
     return empty.construct(allocator, std::forward<K>(key));
+  } else if constexpr (scalar<typename Config::key_type> && scalar<typename Config::mapped_type> &&
+                       sizeof...(Args) == 1) {
+    // Less code than the tuples, so that GCC still inlines a callback of compute() that inserts.
+    return empty.construct(allocator, std::forward<K>(key), std::forward<Args>(args)...);
   } else {
     return empty.construct(allocator, std::piecewise_construct_t{},
                            std::forward_as_tuple(std::forward<K>(key)),

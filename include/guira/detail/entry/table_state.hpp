@@ -131,11 +131,13 @@ struct table_state : table_core<typename Config::engine> {
     return bucket_at(now, this->buckets.first(hash));
   }
 
-  // Whether the table is unlikely to be in the processor's cache. It must be allocated.
+  // Whether the table is unlikely to be in the processor's cache. It must be allocated. Other entries than
+  // optimistic ones usually have as much memory again outside it.
   GUIRA_INLINE bool is_large(shape_stamp now) const noexcept {
     const position coarse_buckets =
         this->buckets.space().span() / 2 >> lowest_index(now.buckets().next_child());
-    return coarse_buckets >= Config::tuning::prefetches_from / layout_of<Config>.bucket_size;
+    return coarse_buckets * (Config::optimistic ? 1 : 2) >=
+           Config::tuning::prefetches_from / layout_of<Config>.bucket_size;
   }
 
   // These two also prefetch the key's slots, before the header is read.
@@ -150,16 +152,13 @@ struct table_state : table_core<typename Config::engine> {
 
   // For a call that needs the slots only if a fingerprint matches, and prefetches them then. Branch
   // prediction issues that prefetch before the header has arrived, but not reliably if hits and misses are
-  // mixed. Where the header is a cache miss too, that costs more than wasted prefetches. So there this
-  // prefetches the slots at once, unless none of the thread's last four such calls has had note_hit().
+  // mixed. So where the header is a cache miss too, this prefetches at once. Only optimistic entries gain by
+  // that.
   GUIRA_INLINE bucket<sync> probe_home(shape_stamp now, mixed_hash hash) const noexcept {
-    if (GUIRA_RARE(now.has_many_buckets()) && sync::this_thread().recent_hits != 0) {
-      sync::this_thread().recent_hits /= 2;
-      fetch_home(now, hash);
-    }
-    return home_of(now, hash);
+    const bucket<sync> home = home_of(now, hash);
+    if (Config::optimistic && GUIRA_RARE(now.has_many_buckets())) home.prefetch_slots_for(hash);
+    return home;
   }
-  GUIRA_INLINE static void note_hit() noexcept { sync::this_thread().recent_hits = 8; }
 
   // For an insert: prefetches the key's second bucket if a round of splits is under way and has not reached
   // the key's home, which is then most likely full.

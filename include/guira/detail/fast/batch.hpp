@@ -4,6 +4,7 @@
 #pragma once
 
 #include <guira/detail/fast/prefetch.hpp>
+#include <guira/detail/fast/repeat_watch.hpp>
 #include <guira/detail/platform/ranges.hpp>
 
 namespace guira::detail {
@@ -36,7 +37,8 @@ class batch {
         if (is_worth_it(table, next, last))
           std::tie(next, done) = look_ahead(table, done, next, last, hash, call);
       }
-      for (const std::size_t end = done.position + stretch; done.position != end && next != last; ++next)
+      const std::size_t end = done.position + left_of(next, last, stretch);
+      for (; done.position != end && (std::sized_sentinel_for<Sentinel, Iterator> || next != last); ++next)
         done.count += call(table, done.position++, element_at(next), nullptr) ? 1U : 0U;
     }
     return done.count;
@@ -60,13 +62,20 @@ class batch {
 
   batch(state& table, progress done) noexcept : table_(table), done_(done) {}
 
+  // How many elements are left, up to `most`. If the range does not say, that is the guess.
+  template <std::sentinel_for<Iterator> Sentinel>
+  GUIRA_INLINE static std::size_t left_of([[maybe_unused]] const Iterator& next,
+                                          [[maybe_unused]] const Sentinel& last, std::size_t most) {
+    if constexpr (std::sized_sentinel_for<Sentinel, Iterator>)
+      return std::min(static_cast<std::size_t>(last - next), most);
+    return most;
+  }
+
   // A small table is in the processor's cache anyway, and a few keys do not pay for filling the pipeline.
   template <std::sentinel_for<Iterator> Sentinel>
-  GUIRA_INLINE static bool is_worth_it(const state& table, [[maybe_unused]] const Iterator& next,
-                                       [[maybe_unused]] const Sentinel& last) {
-    if constexpr (std::sized_sentinel_for<Sentinel, Iterator>) {
-      if (static_cast<std::size_t>(last - next) < Config::tuning::batch_group / 2) return false;
-    }
+  GUIRA_INLINE static bool is_worth_it(const state& table, const Iterator& next, const Sentinel& last) {
+    constexpr std::size_t fewest = Config::tuning::batch_group / 2;
+    if (left_of(next, last, fewest) < fewest) return false;
     const shape_stamp now = table.buckets.stamp();
     return now.is_fast(Kind.through_view) && table.is_large(now);
   }
@@ -89,10 +98,11 @@ class batch {
     return {std::move(next), ahead.done_};
   }
 
-  // Returns where it stopped. That is early if one key repeats, since its calls then miss no cache.
+  // Returns where it stopped. That is early if a few keys repeat, since their calls then miss no cache.
   template <std::sentinel_for<Iterator> Sentinel, class Hash, class Call>
   GUIRA_INLINE Iterator pipeline(Iterator next, const Sentinel& last, const Hash hash, const Call call) {
     const state& table = table_;
+    repeat_watch repeats(left_of(next, last, repeat_watch::shortest_batch));
     for (bool goes_on = true; goes_on; advance(call)) {
       group& newest = groups_[turn_];
       Iterator* const elements = waiting_[turn_];
@@ -108,7 +118,7 @@ class batch {
         GUIRA_RETHROW;
       }
       newest.close(now, size);
-      goes_on = size == most_keys && !newest.is_one_key();
+      goes_on = size == most_keys && !repeats.sees_only_repeats(newest);
     }
     for (std::size_t stage = 1; stage < stages; ++stage) advance(call);
     return next;

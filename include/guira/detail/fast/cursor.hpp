@@ -44,7 +44,10 @@ class cursor {
   cursor(const cursor&) = delete;
 
   GUIRA_INLINE ~cursor() {
-    if (home_ != nullptr && stored_ && !counted_) table_.counts.count_insert();
+    if (home_ != nullptr && stored_) {
+      if (!counted_) table_.counts.count_insert();
+      home_->occupy(index_, hash_);
+    }
     if (counted_ && !stored_) table_.counts.count_erase();  // the entry's constructor threw
     if (live_) {
       if (changed_) slot_->store(item_);
@@ -104,12 +107,9 @@ class cursor {
     item_ = construct_entry<Config>(*slot_, table_.allocator, std::forward<Args>(args)...);
     if constexpr (Config::keeps_hashes) slot_->set_hash(hash_.bits);
     if (writer_ != nullptr) {
-      slot_->store(item_);
-      writer_->add(*key_, slot_);
-      slot_ = static_cast<slot*>(key_->slot);
+      slot_ = add(*writer_, *key_, *slot_, item_);
       if constexpr (!Config::optimistic) item_ = slot_->load();
     } else {
-      home_->occupy(index_, hash_);
       changed_ = true;
     }
     stored_ = live_ = true;
@@ -140,6 +140,14 @@ class cursor {
   }
 
  private:
+  // Returns the slot that the entry ends up in. It is static, so that the cursor can stay in registers.
+  GUIRA_NOINLINE static slot* add(slow_path& holder, held_key<typename Config::sync>& key, slot& built,
+                                  typename slot::handle item) {
+    built.store(item);
+    holder.add(key, &built);
+    return static_cast<slot*>(key.slot);
+  }
+
   template <class... Args>
   void replace_entry(Args&&... args) {
     typename Config::plain_slot fresh;

@@ -1,7 +1,7 @@
-// A lookup checks the home in inline code, then the second bucket out of line,
-// and then asks the engine's reader. An optimistic entry is found and copied without writing to the table; a
-// lookup that must keep it still then takes a shared lock. Any other entry is read under that lock, which the
-// first two steps take only once the fingerprint, and the stored hash if there is one, have matched.
+// A lookup checks the home in inline code, then the second bucket out of line, and then asks the engine's
+// reader. An optimistic entry is found and copied without writing to the table; a lookup that must keep it
+// still then takes a shared lock. Any other entry is read under that lock, which the first two steps take
+// only once the fingerprint, and the stored hash if there is one, have matched.
 #pragma once
 
 #include <guira/detail/engine/reader.hpp>
@@ -117,18 +117,20 @@ struct lookup {
 
 // If the key is present, calls f(key, value), or f(key) in a set, and returns true. f runs under a shared
 // lock, unless it is an internal_callback and the entry is optimistic, or `Copies`. The key may have changed
-// since a batch hashed it, so it is hashed again unless it is found.
+// since a batch hashed it, so it is hashed again unless it is found. A batch that takes no locks may pass
+// `open`, one frame for all its callbacks.
 template <bool ThroughView = false, bool Copies = false, table_config Config, class K, class F>
 GUIRA_INLINE bool look_up(table_state<Config>& table, const K& key, F f,
-                          const located_key<typename Config::sync>* known = nullptr) {
+                          const located_key<typename Config::sync>* known = nullptr,
+                          std::optional<frame>* open = nullptr) {
   using sync = typename Config::sync;
   mixed_hash hash = known != nullptr ? known->hash : table.keys.hash_of(key);
-  lookup<Config, !Copies && !(Config::optimistic && is_internal_callback<F>)> found(table,
-                                                                                    table.gate.try_enter());
+  lookup<Config, !Copies && !(Config::optimistic && is_internal_callback<F>)> found(
+      table, open != nullptr ? nullptr : table.gate.try_enter());
   const shape_stamp now = known != nullptr ? known->home.stamp : table.buckets.stamp();
   answer result = answer::unsure;
   control_word searched = bits::inactive;
-  if (GUIRA_LIKELY(found.slot != nullptr && now.is_fast(ThroughView))) {
+  if (GUIRA_LIKELY((open != nullptr || found.slot != nullptr) && now.is_fast(ThroughView))) {
     const auto home =
         known != nullptr ? known->home : bucket_snapshot<sync>{now, table.probe_home(now, hash)};
     const unsigned matches = known != nullptr ? known->matching_bytes : home.state.matching_bytes(hash);
@@ -141,15 +143,16 @@ GUIRA_INLINE bool look_up(table_state<Config>& table, const K& key, F f,
         searched = home.state.control;
       else if (GUIRA_LIKELY(table.buckets.is_unchanged(home)))
         return false;
-    } else if (known == nullptr) {
-      table.note_hit();
     }
   }
   if (GUIRA_RARE(result != answer::hit)) {
     // A separate object, so that the address of `found` does not escape and it can stay in registers.
     decltype(found) further(table, nullptr);
     if (known != nullptr && result == answer::unsure) hash = table.keys.hash_of(key);
-    if (!further.template look_further<K>(now, searched, key, hash)) return false;
+    if (open != nullptr) open->reset();
+    const bool is_present = further.template look_further<K>(now, searched, key, hash);
+    if (open != nullptr) table.gate.enter(*open);
+    if (!is_present) return false;
     found.take(further);
   }
   [[maybe_unused]] const auto inside = table.gate.template occupy<!is_internal_callback<F>>(found.slot);

@@ -32,6 +32,7 @@ class key_group {
   static constexpr std::size_t stages = Inserts || has_pointees ? 4 : 3;
 
   GUIRA_INLINE std::size_t size() const noexcept { return size_; }
+  GUIRA_INLINE mixed_hash hash(std::size_t index) const noexcept { return keys_[index].hash; }
   GUIRA_INLINE void clear() noexcept { size_ = 0; }
 
   // Call put() for each key, and then close() with the same `now`.
@@ -43,11 +44,6 @@ class key_group {
     keys_[index].slots = home.slots;
   }
   GUIRA_INLINE void close(shape_stamp now, std::size_t size) noexcept { now_ = now, size_ = size; }
-
-  // A guess, from three of the keys.
-  bool is_one_key() const noexcept {
-    return size_ > 2 && keys_[0].hash == keys_[size_ / 2].hash && keys_[0].hash == keys_[size_ - 1].hash;
-  }
 
   // The first loop has no branch that depends on a key, since none of them could be predicted.
   GUIRA_NOINLINE void prefetch_slots(const state& table) noexcept {

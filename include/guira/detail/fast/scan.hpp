@@ -120,7 +120,7 @@ class scanner {
   GUIRA_INLINE static std::size_t read_together(state& table, sweep<typename Config::engine>& whole,
                                                 std::size_t part, shape_stamp now, bucket<sync> place,
                                                 unit_run rest, const Visitor& visitor) {
-    constexpr std::size_t count = visible_readers<sync>::adjacent;
+    constexpr std::size_t count = read_lock<sync>::adjacent_count(layout_of<Config>);
     read_lock<sync> lock;
     slot_group group{place.slots,
                      rest.count >= count ? table.buckets.try_share_adjacent(lock, now, place) : 0};
@@ -156,7 +156,8 @@ class scanner {
         Guard guard;
         if (GUIRA_RARE(seen.state.has_spilled() || !table.buckets.try_lock(guard, seen))) break;
         if (!whole.visit_bucket(guard, seen.state.occupied_slots(), visitor)) break;
-        whole.pass(part, rest, swept = 1);
+        swept = 1;
+        whole.pass(part, rest, swept);
       }
       place = place.after(swept);
       rest = {place.start, rest.width, rest.count - swept};
@@ -168,20 +169,26 @@ class scanner {
   // Only the threads that sweep have frames, since the runner may run other work while it waits for them.
   template <bucket_guard<sync> Guard, std::size_t MostParts, class Run, std::predicate<slot_group&> Visitor>
   static void scan(state& table, Run run, const Visitor& visitor) {
-    constexpr std::size_t longest_run = 512;  // long, since the first buckets of a run are not prefetched
     const typename state::operations entries(table);
     const call<typename Config::engine> outer{table, entries, table.gate.refuse_reentry().through_view};
     if (!is_allocated(outer)) return;
     scan_progress<sync> progress[MostParts + 1];  // one part may be cut in two where the scan wraps round
     sweep<typename Config::engine> whole(outer, {&progress[0], MostParts + 1}, visitor);
+    // A run is long, since its first buckets are not prefetched. But preparing one reads all its headers.
+    const bool is_sparse =
+        table.counts.size() * Config::tuning::sparse_from < whole.notes().order.unit_count();
+    const std::size_t longest_run = is_sparse ? 1 : 512;
     run(whole.notes().parts.count(), [&](std::size_t part) {
       const typename state::slow_call slow(table);
       for (auto [unit, end] = whole.units_of(part); unit != end && !whole.is_stopped();) {
         const shape_stamp now = table.buckets.stamp();
-        const unit_run ahead = whole.run_from(unit, end, longest_run, now);
-        const position next = now.is_fast(slow.in.through_view)
-                                  ? sweep_run<Guard>(table, whole, now, part, ahead, visitor)
-                                  : unit;
+        position next = unit;
+        if (now.is_fast(slow.in.through_view)) {
+          if (is_sparse) next = unit = whole.skip_unused_units(part, unit, end, now);
+          if (unit == end) break;
+          next =
+              sweep_run<Guard>(table, whole, now, part, whole.run_from(unit, end, longest_run, now), visitor);
+        }
         unit = next != unit ? next : whole.template sweep_unit<Guard>(slow.in, part, unit, [] {});
       }
     });

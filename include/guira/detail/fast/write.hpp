@@ -150,7 +150,7 @@ GUIRA_INLINE auto write_key(table_state<Config>& table, const K& key, F f,
     if (const unsigned matches = known != nullptr ? known->matching_bytes >> layout_of<Config>.first_tag_byte
                                                   : seen.state.matches(hash);
         matches != 0) {
-      if constexpr (Intent == intent::change) seen.place.prefetch_slots_for(hash), table.note_hit();
+      if constexpr (Intent == intent::change) seen.place.prefetch_slots_for(hash);
       if (GUIRA_LIKELY(table.buckets.try_lock(seen))) {
         fast_home home(table, seen, hash);
         if (const frame inside = table.gate.occupy(slot); GUIRA_LIKELY(home.find(matches, key))) {

@@ -41,7 +41,7 @@ struct native_sync {
   static constexpr unsigned most_reader_lines = 1024;
 
   // The buckets that a scan can hold in one reader line. A writer of one may wait for the callbacks of all.
-  static constexpr unsigned adjacent_reads = 4;
+  static constexpr unsigned adjacent_reads = 6;
 
   static unsigned processor_count() noexcept { return online_processors(); }
   GUIRA_INLINE static thread_hints& this_thread() noexcept { return detail::this_thread(); }

@@ -25,8 +25,7 @@ struct thread_hints {
   thread_record* latest;
   std::array<thread_record*, 7> earlier{};
 
-  std::uint32_t ordinal = 0;      // picks a shard of whatever is sharded; zero until ordinal_of() is called
-  std::uint32_t recent_hits = 0;  // see table_state::probe_home()
+  std::uint32_t ordinal = 0;  // picks a shard of whatever is sharded; zero until ordinal_of() is called
   reader_lines reading{};
   process_hint process{};
 };
