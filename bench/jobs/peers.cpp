@@ -22,6 +22,7 @@
 #include <oneapi/tbb/spin_rw_mutex.h>
 #endif
 
+#include "hashed.hpp"
 #include "key_by_key.hpp"
 #include "run.hpp"
 
@@ -63,30 +64,12 @@ struct boost_map {
 #endif
 
 #if GUIRA_BENCH_HAS_BOOST
-// A key with its hash, so that choosing a shard and probing it hash once between them.
-template <class Key>
-struct hashed {
-  key_view<Key> key;
-  std::size_t code = hash{}(key);
-
-  bool operator==(key_view<Key> other) const { return key == other; }
-  explicit operator Key() const { return Key(key); }
-};
-
-struct reusing_hash : hash {
-  using hash::operator();
-  template <class Key>
-  std::size_t operator()(const hashed<Key>& key) const noexcept {
-    return key.code;
-  }
-};
-
 template <class Key, class Value>
 using flat_table = std::conditional_t<std::same_as<Value, no_value>, boost::unordered_flat_set<Key, hash>,
                                       boost::unordered_flat_map<Key, Value, reusing_hash, std::equal_to<>>>;
 
 template <class Key>
-void flat_upsert(flat_table<Key, number>& map, hashed<Key> key, auto first,
+void flat_upsert(flat_table<Key, number>& map, hashed<key_view<Key>> key, auto first,
                  std::invocable<number&> auto visit) {
 #if BOOST_VERSION >= 108200
   if (const auto [entry, is_new] = map.try_emplace(key, first); !is_new) visit(entry->second);
@@ -147,7 +130,7 @@ struct sharded_map {
     for (shard& one : shards) one.map.reserve(static_cast<std::size_t>(share + 4 * std::sqrt(share)));
   }
   // The flat map takes its fingerprint from the lowest byte and its position from the highest bits.
-  shard& shard_of(hashed<Key> key) { return shards[(key.code >> 8) % shards.size()]; }
+  shard& shard_of(hashed<view> key) { return shards[(key.code >> 8) % shards.size()]; }
 
   bool insert(view key, std::same_as<Value> auto... value) {
     shard& one = shard_of({key});
@@ -155,14 +138,14 @@ struct sharded_map {
     return one.map.emplace(key, value...).second;
   }
   void upsert(view key, auto first, std::invocable<number&> auto visit) {
-    const hashed<Key> known{key};
+    const hashed<view> known{key};
     shard& one = shard_of(known);
     const std::lock_guard lock(one.mutex);
-    flat_upsert(one.map, known, first, visit);
+    flat_upsert<Key>(one.map, known, first, visit);
   }
   void find_all(std::span<const view> keys, std::invocable<Value> auto use) {
     for (const view key : keys) {
-      const hashed<Key> known{key};
+      const hashed<view> known{key};
       shard& one = shard_of(known);
       const std::shared_lock lock(one.mutex);
       if (const auto entry = one.map.find(known); entry != one.map.end()) use(entry->second);

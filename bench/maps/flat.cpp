@@ -1,5 +1,6 @@
 // The two peers made of boost::unordered_flat_map: one bare, as the ceiling, and 256 behind locks.
 #include "adapter.hpp"
+#include "hashed.hpp"
 
 #if GUIRA_BENCH_HAS_BOOST && GUIRA_BENCH_HAS_TBB
 #include <oneapi/tbb/spin_rw_mutex.h>
@@ -15,27 +16,6 @@ namespace guira::bench {
 namespace {
 
 #if GUIRA_BENCH_HAS_BOOST && GUIRA_BENCH_HAS_TBB
-
-// A key with its hash, so that choosing a shard and probing it hash once between them.
-template <class View>
-struct hashed {
-  using owned = std::conditional_t<std::is_same_v<View, std::string_view>, std::string, View>;
-
-  View key;
-  std::size_t code;
-
-  explicit(false) hashed(View view) : key(view), code(hash{}(view)) {}
-  bool operator==(View other) const { return key == other; }
-  explicit operator owned() const { return static_cast<owned>(key); }
-};
-
-struct reusing_hash : hash {
-  using hash::operator();
-  template <class View>
-  std::size_t operator()(const hashed<View>& key) const noexcept {
-    return key.code;
-  }
-};
 
 template <class Key, class Value>
 class flat_adapter {

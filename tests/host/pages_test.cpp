@@ -178,6 +178,22 @@ TEST(Pages, OfAFailedReserveAllGoBack) {
   }
 }
 
+TEST(Pages, OfAShortLivedTableAreReused) {
+  const auto faults_in_filling = [] {
+    rusage before{};
+    rusage after{};
+    getrusage(RUSAGE_SELF, &before);
+    wide_numbers table(40'000);
+    EXPECT_FALSE(table.contains(0U));
+    fill(table, 40'000);
+    getrusage(RUSAGE_SELF, &after);
+    return after.ru_minflt - before.ru_minflt;
+  };
+  const long fresh = faults_in_filling();
+  faults_in_filling();
+  EXPECT_LT(faults_in_filling(), fresh / 4);
+}
+
 // Linux does not take locked pages back.
 TEST(Pages, ThatStayAreStillCounted) {
   map<std::uint64_t, std::uint64_t> table(20'000);

@@ -1,8 +1,10 @@
 // compute_batch, insert_batch and find_batch, where they look ahead. They must behave as loops of single
 // calls.
 #include <forward_list>
+#include <functional>
 #include <iterator>
 #include <map>
+#include <numeric>
 #include <random>
 #include <sstream>
 #include <string_view>
@@ -170,6 +172,49 @@ void expect_reports_of_new_keys(Set&& keys) {
   });
   EXPECT_EQ(reported, expected);
   EXPECT_EQ(inserted, expected.size());
+}
+
+// In so full a map many lookups take the slow path, for which a batch leaves its frame.
+TEST(Batch, OfLookupsRefusesReentryFromEveryCallbackAndEndsItsFrame) {
+  eager_numbers table(fixed_slots(600));
+  std::vector<u64> keys(add_until_full(table) + 100);
+  std::iota(keys.begin(), keys.end(), 0);
+  const auto expect_refusals = [&](const auto& face) {
+    std::size_t refused = 0;
+    face.find_batch(keys, [&](std::size_t /*position*/, u64 /*value*/) {
+      refused += throws<reentry_error>([&] { static_cast<void>(face.contains(0U)); }) ? 1U : 0U;
+    });
+    EXPECT_EQ(refused, keys.size() - 100);
+    EXPECT_THROW(face.find_batch(keys, [](std::size_t, u64) { throw injected_failure(); }), injected_failure);
+    EXPECT_TRUE(face.contains(0U));
+  };
+  expect_refusals(table);
+  expect_refusals(table.lock_all());
+}
+
+// How many keys a long batch goes through before it seems to use only repeats, up to a limit.
+std::size_t keys_until_only_repeats(const std::function<u64(u64 index)>& key_at) {
+  struct group {
+    static std::size_t size() { return 16; }
+    detail::mixed_hash hash(std::size_t index) const { return {hashes.at(index)}; }
+    std::array<u64, 16> hashes;
+  };
+  detail::repeat_watch watch(SIZE_MAX);
+  u64 count = 0;
+  for (group next{}; count < 10'000;) {
+    for (u64& each : next.hashes) each = detail::mix(key_at(count++), detail::spread_seed(1));
+    if (watch.sees_only_repeats(next)) break;
+  }
+  return count;
+}
+
+TEST(Batch, StopsLookingAheadOnlyWhereFewKeysAreNew) {
+  std::mt19937_64 random(1);
+  EXPECT_EQ(keys_until_only_repeats([](u64) { return 7U; }), 16U);
+  EXPECT_LT(keys_until_only_repeats([&](u64) { return random() % 100; }), 500U);
+  EXPECT_EQ(keys_until_only_repeats([](u64 index) { return index; }), 10'000U);
+  EXPECT_EQ(keys_until_only_repeats([](u64 index) { return index / 2; }), 10'000U);
+  EXPECT_EQ(keys_until_only_repeats([](u64 index) { return index % 2 == 0 ? 0 : index; }), 10'000U);
 }
 
 TEST(Batch, OfInsertsReportsEachNewKeyInOrder) {

@@ -100,12 +100,19 @@ TEST(Memory, ComesBackOnShrinkingBesideReadersAndWriters) {
   }
 }
 
-TEST(Memory, ComesBackOnDestruction) {
-  const std::size_t before = settled_resident_bytes();
-  for (int round = 0; round < 20; ++round) {
+TEST(Memory, ComesBackOnDestructionButForSparePages) {
+  const auto make_and_destroy = [](u64 entries) {
     number_map table;
-    add_range(table, 0, 100'000);
-  }
+    add_range(table, 0, entries);
+    EXPECT_TRUE(holds_exactly(table, 0, entries));
+  };
+  number_map().shrink_to_fit();  // returns what earlier tests have left
+  const std::size_t before = settled_resident_bytes();
+  make_and_destroy(million / 2);
+  EXPECT_LT(settled_resident_bytes(), before + million) << "after a map of a size that does not recur";
+  for (int round = 0; round < 10; ++round) make_and_destroy(round % 5 == 0 ? million / 2 : 100'000);
+  EXPECT_LT(settled_resident_bytes(), before + (8 << 20));
+  number_map().shrink_to_fit();
   EXPECT_LT(settled_resident_bytes(), before + million);
 }
 

@@ -83,6 +83,20 @@ TYPED_TEST(Scans, EraseIfAsksOnceAboutEachEntry) {
   }
 }
 
+TEST(SparseScans, FindEachOfAFewEntriesInALargeTable) {
+  for (const u64 count : {0U, 1U, 10U, 300U}) {
+    number_map table;
+    add_range(table, 0, 400'000);  // in the middle of a round of splits
+    drop_range(table, count, 400'000);
+    u64 seen = 0;
+    table.update_each([&](u64 key, u64& /*value*/) { seen += key + 1; });
+    EXPECT_EQ(seen, count * (count + 1) / 2);
+    table.clear();
+    EXPECT_TRUE(holds_exactly(table, 0, 0));
+    EXPECT_EQ(count_range(table, 0, count), 0U);
+  }
+}
+
 TYPED_TEST(Scans, TheViewIteratesOverEveryEntryOnce) {
   for (auto& table : this->tables) {
     const auto view = table.lock_all();

@@ -227,8 +227,7 @@ class table {
 
   // Refuses a re-entry, and waits for any view that this call is not made through.
   table_state<config>& admit() const {
-    if (state_.gate.refuse_reentry().through_view) return state_;
-    while (state_.gate.is_closed()) state_.gate.wait_for_view();
+    if (!state_.gate.refuse_reentry().through_view) state_.gate.wait_until_open();
     return state_;
   }
 

@@ -65,6 +65,17 @@ void add_scans_of_several_buckets() {
                                               .setup = fill(7) + calls{{erase, pin(7)}},
                                               .threads = {{{scan}}, {{shrink}}},
                                               .counts = merges});
+  // Likewise, but the key is spilled to make room for the merge.
+  add_plot("scan/bucket-emptied-into-the-stash", {.buckets = 8,
+                                                  .setup = fill(6) + fill(7) + calls{{erase, pin(7)}},
+                                                  .threads = {{{scan}}, {{shrink}}},
+                                                  .counts = &statistics::stash_inserts});
+  // A sparse table's buckets are passed whether or not they await a split.
+  add_plot("scan/sparse-table-splits",
+           {.buckets = 8,
+            .setup = calls{{insert, pin(7)}, {insert, pin(7, 1)}, {erase, pin(7)}},
+            .threads = {{{scan}}, {{reserve, 16}}},
+            .counts = splits});
   const calls adjacent = put({pin(2), pin(3, 1), pin(6)});
   add_plot("scan/update-of-an-adjacent-bucket",
            {.setup = adjacent, .threads = {{{scan}}, {{update, pin(6)}}}});

@@ -82,6 +82,11 @@ struct bucket {
     prefetch(slots + layout->usual_bytes - 1);
   }
 
+  GUIRA_INLINE void prefetch_as_host() const noexcept {
+    prefetch(header);
+    prefetch_slots_if_narrow();
+  }
+
   // Prefetches the start of each slot, or each cache line if slots are smaller than a line.
   GUIRA_INLINE void prefetch_every_slot() const noexcept {
     const std::size_t step = std::max(cache_line, layout->slot_size);

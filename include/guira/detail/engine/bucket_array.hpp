@@ -13,7 +13,8 @@ class bucket_array {
   using snapshot = bucket_snapshot<Sync>;
 
  public:
-  bucket_array(const bucket_layout& layout, visible_readers<Sync>& visible, spare_pages& spare) noexcept
+  bucket_array(const bucket_layout& layout, visible_readers<Sync>& visible,
+               spare_pages<native_sync>& spare) noexcept
       : readers_(visible), memory_(layout), spare_(spare) {}
 
   GUIRA_INLINE const bucket_layout& layout() const noexcept { return memory_.layout(); }
@@ -187,7 +188,7 @@ class bucket_array {
   address_space space_;  // set before the first shape is published
   visible_readers<Sync>& readers_;
   segments<Sync> memory_;
-  spare_pages& spare_;
+  spare_pages<native_sync>& spare_;
 };
 
 }  // namespace guira::detail

@@ -29,7 +29,7 @@ class call {
 
   // Call with no bucket held.
   GUIRA_INLINE void wait_until_admitted() const {
-    while (!is_admitted()) table.gate.wait_for_view();
+    if (!through_view) table.gate.wait_until_open();
   }
 
   // Locks the bucket that covers a position, and returns whether it did. Unless told to wait it never sleeps,

@@ -19,7 +19,7 @@ struct module_state {
   }
 
   thread_directory threads;
-  spare_pages spare;
+  spare_pages<native_sync> spare;
   visible_readers<Sync> readers;
 };
 

@@ -80,11 +80,15 @@ class gate {
   // that begins sees that lock and waits for it.
   GUIRA_INLINE bool is_closed() const noexcept { return closed_.load(seq_cst); }
 
-  // Call with no bucket held.
+  // Call these two with no bucket held.
   GUIRA_COLD void wait_for_view() {
     if (is_viewed_by_this_thread())
       fail<reentry_error>("guira: this thread holds lock_all(); call the view and not the map");
     view_lock_.wait_until_unlocked();
+  }
+
+  GUIRA_INLINE void wait_until_open() {
+    while (is_closed()) wait_for_view();
   }
 
   // A scan that runs callbacks on copies of entries holds no bucket, so a new view waits for it here. That

@@ -74,10 +74,7 @@ class mover {
       if (start >= likely_below) continue;
       --wanted;
       buckets.for_both_halves(now, start, now.buckets().fine_width(),
-                              [](bucket<sync> host) GUIRA_INLINE_LAMBDA {
-                                prefetch(host.header);
-                                host.prefetch_slots_if_narrow();
-                              });
+                              [](bucket<sync> host) GUIRA_INLINE_LAMBDA { host.prefetch_as_host(); });
     }
   }
 

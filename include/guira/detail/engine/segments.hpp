@@ -51,7 +51,7 @@ class segments {
   // anything throws, none of that memory is kept. A first allocation is one block; after that, each segment
   // is.
   GUIRA_COLD void allocate(std::uint64_t count, position span, const entry_operations& entries,
-                           spare_pages& spare, function_ref<void()> prepare) {
+                           spare_pages<native_sync>& spare, function_ref<void()> prepare) {
     const block* kept = blocks_;
     const scope_exit undo([&] { free_down_to(kept, entries, nullptr); });
     const unsigned unfinished = segment_of(shape::with_count(count, span).next_child());
@@ -116,7 +116,7 @@ class segments {
   }
 
   // The entries must have been destroyed.
-  void free(position span, const entry_operations& entries, spare_pages& spare) noexcept {
+  void free(position span, const entry_operations& entries, spare_pages<native_sync>& spare) noexcept {
     // Headers and slots have destructors only with the instrumented atomics that the tests substitute.
     for (; !std::is_trivially_destructible_v<header> && built_ > 0; --built_) {
       const bucket<Sync> last = at(start_of_bucket(built_ - 1, span), layout_);
@@ -175,7 +175,7 @@ class segments {
   }
 
   GUIRA_COLD void add_block(unsigned first, unsigned end, position span, bool used_at_once,
-                            const entry_operations& entries, spare_pages& spare) {
+                            const entry_operations& entries, spare_pages<native_sync>& spare) {
     block record{blocks_, 0, 0, static_cast<unsigned char>(first), static_cast<unsigned char>(end)};
     for (unsigned each = first; each < end; ++each) record.count += buckets_below(each, span);
     // For a single bucket, a cache line of its own is not worth the padding.
@@ -205,7 +205,8 @@ class segments {
   }
 
   // Returns null if the system refuses.
-  char* map(block& owner, std::size_t bytes, bool used_at_once, spare_pages& spare) const noexcept {
+  char* map(block& owner, std::size_t bytes, bool used_at_once,
+            spare_pages<native_sync>& spare) const noexcept {
     const bool huge = wants_huge_pages(owner.count, used_at_once);
     const bool rounds_up = huge && bytes % huge_page_size() >= huge_page_size() / 5 * 4;
     owner.bytes = round_up(bytes, rounds_up ? huge_page_size() : page_size());
@@ -243,7 +244,7 @@ class segments {
   }
 
   GUIRA_COLD void free_down_to(const block* kept, const entry_operations& entries,
-                               spare_pages* spare) noexcept {
+                               spare_pages<native_sync>* spare) noexcept {
     while (blocks_ != kept) {
       block* const doomed = std::exchange(blocks_, blocks_->next);
       if (doomed->is_mapped) {

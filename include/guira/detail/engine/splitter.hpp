@@ -64,8 +64,7 @@ class splitter {
     for_each_bit(parent.is_unlocked() ? parent.away() : 0, [&](unsigned neighbour) GUIRA_INLINE_LAMBDA {
       const position start = buckets_.space().across(parent_of(child), neighbour);
       buckets_.for_both_halves(now, start, lowest_bit(child), [&](bucket<sync> host) GUIRA_INLINE_LAMBDA {
-        prefetch(host.header);
-        host.prefetch_slots_if_narrow();
+        host.prefetch_as_host();
         if (only_guests)
           for_each_bit(host.load().slots_selecting(neighbour),
                        [&](unsigned index) GUIRA_INLINE_LAMBDA { host.prefetch_slot(index); });

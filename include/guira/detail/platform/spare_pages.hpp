@@ -6,22 +6,25 @@
 #pragma once
 
 #include <array>
+#include <cstring>
 
-#include <guira/detail/platform/atomic.hpp>
-#include <guira/detail/platform/system.hpp>
+#include <guira/detail/platform/sync.hpp>
 
 namespace guira::detail {
 
+template <sync_policy Sync>
 class spare_pages {
  public:
-  // Returns null if no mapping of this size is spare. Its contents are those that it had.
+  // Returns null if no mapping of this size is spare. It is zeroed, since that brings it into the cache far
+  // more cheaply than the table's random accesses would.
   char* take(std::size_t bytes) noexcept {
     if (bytes > largest) return nullptr;
     std::uintptr_t seen = place_for(bytes).load(relaxed);
-    // Pairs with replace(): the last table's writes are over.
+    // Pairs with replace().
     const bool taken = bytes_in(seen) == bytes &&
                        place_for(bytes).compare_exchange_strong(seen, bytes / unit, acquire, relaxed);
-    return taken ? start_in(seen) : nullptr;
+    return taken && start_in(seen) != nullptr ? static_cast<char*>(std::memset(start_in(seen), 0, bytes))
+                                              : nullptr;
   }
 
   // Takes over a mapping, and keeps or unmaps it.
@@ -38,7 +41,7 @@ class spare_pages {
 
  private:
   // The size of the last mapping that was given, in units, plus its address if it is spare.
-  using place = lean_atomic<std::uintptr_t>;
+  using place = atomic_of<Sync, std::uintptr_t>;
 
   static constexpr std::size_t unit = 4096;  // no page is smaller
   static constexpr std::size_t smallest = 64 << 10;
@@ -50,13 +53,14 @@ class spare_pages {
   }
 
   static void replace(place& chosen, std::uintptr_t word) noexcept {
+    // Pairs with take() and with itself: a table's writes are over before its pages are reused or unmapped.
     const std::uintptr_t old = chosen.exchange(word, std::memory_order_acq_rel);
     if (start_in(old) != nullptr) unmap_pages(start_in(old), bytes_in(old));
   }
 
   // One for each power of two, so all of them together have less than twice `largest`.
   place& place_for(std::size_t bytes) noexcept {
-    return places_[static_cast<std::size_t>(std::bit_width((bytes - 1) / smallest))];
+    return places_[lowest_index(std::bit_ceil((bytes - 1) / smallest + 1))];
   }
 
   std::array<place, std::bit_width(largest / smallest)> places_{};
