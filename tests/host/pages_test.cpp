@@ -98,6 +98,18 @@ TEST_F(HugePages, AreAskedForAgainInEverySegmentThatWasHandedBack) {
   EXPECT_GT(bytes_flagged("hg"), at_first - 2 * detail::huge_page_size());
 }
 
+TEST_F(HugePages, AreAskedForWhereAnEarlierTableHadNone) {
+  const auto advised_in_reserving = [](std::size_t entries) {
+    wide_numbers table;
+    fill(table, 1);
+    table.reserve(entries);
+    return bytes_flagged("hg");
+  };
+  const std::size_t at_first = advised_in_reserving(300'000);
+  for (int round = 0; round < 2; ++round) advised_in_reserving(170'000);
+  EXPECT_EQ(advised_in_reserving(300'000), at_first);
+}
+
 // Once a process has locked all its memory, the pages of a new mapping are resident at once.
 TEST_F(HugePages, AreAskedForAndCountedUnderMlockall) {
   if (mlockall(MCL_FUTURE) != 0) GTEST_SKIP() << "this process may not lock its memory";
@@ -192,6 +204,20 @@ TEST(Pages, OfAShortLivedTableAreReused) {
   const long fresh = faults_in_filling();
   faults_in_filling();
   EXPECT_LT(faults_in_filling(), fresh / 4);
+}
+
+TEST(Pages, ThatWereSpareAreCountedWhole) {
+  std::size_t held = 0;
+  std::size_t fresh = 0;
+  const std::size_t before = resident_bytes();
+  for (int round = 0; round < 3; ++round) {
+    wide_numbers table;
+    for (std::uint64_t key = 0; table.slot_count() < 90'000; ++key) table.try_emplace(key);  // a round begins
+    held = table.memory_usage();
+    if (round == 0) fresh = held;
+    EXPECT_LT(resident_bytes(), before + held + 300'000) << "in round " << round;
+  }
+  EXPECT_GT(held, fresh + 500'000);
 }
 
 // Linux does not take locked pages back.

@@ -192,6 +192,21 @@ TEST(Batch, OfLookupsRefusesReentryFromEveryCallbackAndEndsItsFrame) {
   expect_refusals(table.lock_all());
 }
 
+TEST(Batch, OfLookupsLetsItsRangeCallTheMap) {
+  const number_map table{{1, 1}, {2, 2}, {4, 4}};
+  struct until_absent {
+    bool operator==(const u64* key) const { return !searched->contains(*key); }
+    const number_map* searched;
+  };
+  struct present_keys {
+    const u64* begin() const { return keys.data(); }
+    until_absent end() const { return {searched}; }
+    std::array<u64, 4> keys;
+    const number_map* searched;
+  };
+  EXPECT_EQ(table.find_batch(present_keys{{1, 2, 3, 4}, &table}, [](std::size_t, u64) {}), 2U);
+}
+
 // How many keys a long batch goes through before it seems to use only repeats, up to a limit.
 std::size_t keys_until_only_repeats(const std::function<u64(u64 index)>& key_at) {
   struct group {

@@ -46,7 +46,7 @@
 //     entries are in its nearest active ancestor. A split or a merge holds that bucket.
 //  3. An entry moves only while its source and its destination are each either held or inactive.
 //  4. A reader trusts what it read from a bucket only if the bucket was active and not held, and neither the
-//     bucket nor the shape word changed during the read.
+//     bucket nor the shape word changed during the read. (A scan may instead pause the moves.)
 //  5. Whenever a key is away, its home has the away bit set for the neighbour that is its second bucket.
 //  6. A bucket's memory outlives every reader, and a bucket never has the same version twice in one
 //     generation of the shape word.

@@ -129,9 +129,11 @@ class table_calls {
 
   template <std::ranges::random_access_range Keys, class F>
   GUIRA_INLINE static size_type visit_batch_in(table_state<config>& admitted, Keys& keys, F f) {
-    // The iterators of any other range may call the table, and so must run outside a frame.
-    constexpr bool has_one_frame = config::passes_copies && std::ranges::contiguous_range<Keys> &&
-                                   number<std::ranges::range_value_t<Keys>>;
+    using iterator = std::ranges::iterator_t<Keys>;
+    // Any other range may call the table while it is read, which must be outside a frame.
+    constexpr bool has_one_frame = config::passes_copies && std::contiguous_iterator<iterator> &&
+                                   std::sized_sentinel_for<std::ranges::sentinel_t<Keys>, iterator> &&
+                                   number<std::iter_value_t<iterator>>;
     std::optional<frame> open;
     const auto look = [f, &open](table_state<config>& table, size_type position, const auto& element,
                                  auto known) GUIRA_INLINE_LAMBDA {
@@ -143,11 +145,16 @@ class table_calls {
         return look_up<Access::is_view, config::passes_copies>(table, as_key<config>(element), visit, known);
       }
     };
-    auto first = range_begin(keys);
-    const auto last = range_end(keys);
-    if constexpr (has_one_frame) admitted.gate.enter(open);
-    return run_batch<batch_kind{.through_view = Access::is_view}, false, whole_element>(
-        admitted, std::move(first), last, look);
+    constexpr batch_kind kind{.through_view = Access::is_view};
+    if constexpr (has_one_frame) {
+      const iterator start = range_begin(keys);
+      auto* const first = std::to_address(start);
+      auto* const last = first + (range_end(keys) - start);
+      admitted.gate.enter(open);
+      return run_batch<kind, false, whole_element>(admitted, +first, last, look);
+    } else {
+      return run_batch<kind, false, whole_element>(admitted, range_begin(keys), range_end(keys), look);
+    }
   }
 };
 

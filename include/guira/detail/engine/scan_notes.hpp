@@ -54,7 +54,8 @@ class scan_notes final : scan_listener {
   // moves. So has_swept() cannot change for the two positions of a move, whose buckets the mover holds.
   void advance(std::size_t part, scan_order::rank to) noexcept { progress_[part].swept.store(to, relaxed); }
 
-  // While the result lives, every move blocks in note_move(), by which point it has locked its buckets.
+  // While the result lives, a move blocks in note_move() or in scan_list::wait_while_paused(). By then it has
+  // locked its buckets.
   guard pause_moves() noexcept { return guard(lock_); }
 
   // Those of `slots` whose entries have no note. The caller has locked their bucket, or has paused moves.

@@ -83,7 +83,12 @@ class scan_order {
       return range_of(unit).width() == run.width && now.range_of(unit).width() == run.width;
     };
     if (!fits(first)) run.count = 0;
-    while (run.count > 0 && !fits(run[run.count - 1])) --run.count;
+    if (run.count == 0 || fits(run[run.count - 1])) return run;
+    // A binary search for the first unit that does not fit, since widths change only at the frontiers.
+    for (std::size_t fitting = 1; fitting < run.count;) {
+      const std::size_t middle = (fitting + run.count) / 2;
+      fits(run[middle]) ? fitting = middle + 1 : run.count = middle;
+    }
     return run;
   }
 

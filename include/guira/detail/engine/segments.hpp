@@ -47,9 +47,9 @@ class segments {
     return {start, found, slots_.find(start, layout.bucket_size), &layout};
   }
 
-  // Makes sure that the first `count` buckets have memory, without touching it, and then calls prepare(). If
-  // anything throws, none of that memory is kept. A first allocation is one block; after that, each segment
-  // is.
+  // Makes sure that the first `count` buckets have memory, without touching fresh pages, and then calls
+  // prepare(). If anything throws, none of that memory is kept. A first allocation is one block; after that,
+  // each segment is.
   GUIRA_COLD void allocate(std::uint64_t count, position span, const entry_operations& entries,
                            spare_pages<native_sync>& spare, function_ref<void()> prepare) {
     const block* kept = blocks_;
@@ -93,6 +93,7 @@ class segments {
       if (fills_huge_pages(owner.bytes, 1) && advise_huge_pages(pages_of(owner), owner.bytes, false))
         owner.lacks_huge_pages = true;
       all_went = release_pages(start, bytes) && all_went;
+      owner.is_resident = false;
     });
     if (all_went) resident_ = now.bucket_count(span);
   }
@@ -101,8 +102,8 @@ class segments {
     std::size_t held = 0;
     for (const block* each = blocks_; each != nullptr; each = each->next) held += sizeof(block) + each->bytes;
     for_each_idle_range(shape::with_count(resident_, span), span,
-                        [&](block&, char* start, std::size_t bytes) {
-                          if (!are_pages_locked(start, bytes)) held -= bytes;
+                        [&](block& owner, char* start, std::size_t bytes) {
+                          if (!owner.is_resident && !are_pages_locked(start, bytes)) held -= bytes;
                         });
     return held;
   }
@@ -143,6 +144,8 @@ class segments {
     unsigned char end_segment;
     bool is_mapped = false;
     bool lacks_huge_pages = false;
+    bool used_at_once = false;
+    bool is_resident = false;  // as a whole, since its pages were spare
   };
 
   unsigned finest_allocated() const noexcept {
@@ -185,11 +188,11 @@ class segments {
     const std::size_t bytes = header_bytes + record.count * layout_.bucket_size;
     record.is_mapped = layout_.maps_pages && bytes >= maps_pages_from;
     record.bytes = round_up(bytes + alignment, 8);
+    record.used_at_once = used_at_once;
     block* const fresh =
         ::new (entries.allocate(sizeof(block) + (record.is_mapped ? 0 : record.bytes))) block(record);
 
-    char* headers =
-        record.is_mapped ? map(*fresh, bytes, used_at_once, spare) : align_up(fresh + 1, alignment);
+    char* headers = record.is_mapped ? map(*fresh, bytes, spare) : align_up(fresh + 1, alignment);
     if (headers == nullptr) {
       entries.dispose(fresh);
       fail<std::bad_alloc>();
@@ -205,14 +208,13 @@ class segments {
   }
 
   // Returns null if the system refuses.
-  char* map(block& owner, std::size_t bytes, bool used_at_once,
-            spare_pages<native_sync>& spare) const noexcept {
-    const bool huge = wants_huge_pages(owner.count, used_at_once);
+  char* map(block& owner, std::size_t bytes, spare_pages<native_sync>& spare) const noexcept {
+    const bool huge = wants_huge_pages(owner.count, owner.used_at_once);
     const bool rounds_up = huge && bytes % huge_page_size() >= huge_page_size() / 5 * 4;
     owner.bytes = round_up(bytes, rounds_up ? huge_page_size() : page_size());
     owner.lacks_huge_pages = !huge && fills_huge_pages(bytes, 2);
-    // Spare pages are resident, and bytes_held() counts only the part of a block that has been used.
-    char* const reused = used_at_once ? spare.take(owner.bytes) : nullptr;
+    char* const reused = owner.used_at_once ? spare.take(owner.bytes) : nullptr;
+    owner.is_resident = reused != nullptr;
     return reused != nullptr ? reused : map_pages(owner.bytes, huge);
   }
 
@@ -247,9 +249,11 @@ class segments {
                                spare_pages<native_sync>* spare) noexcept {
     while (blocks_ != kept) {
       block* const doomed = std::exchange(blocks_, blocks_->next);
-      if (doomed->is_mapped) {
-        spare != nullptr && !doomed->lacks_huge_pages ? spare->give(pages_of(*doomed), doomed->bytes)
-                                                      : unmap_pages(pages_of(*doomed), doomed->bytes);
+      // Only a mapping with the advice that map() would give it can be spare.
+      if (doomed->is_mapped && spare != nullptr && doomed->used_at_once && !doomed->lacks_huge_pages) {
+        spare->give(pages_of(*doomed), doomed->bytes);
+      } else if (doomed->is_mapped) {
+        unmap_pages(pages_of(*doomed), doomed->bytes);
       }
       entries.dispose(doomed, sizeof(block) + (doomed->is_mapped ? 0 : doomed->bytes));
     }

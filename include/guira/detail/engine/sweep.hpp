@@ -55,7 +55,8 @@ class sweep {
 
   // Passes the unused buckets at the start of a run with no lock, and returns how many. Moves are paused
   // meanwhile. So a thread that moves an entry into or out of one has either locked it before this reads it,
-  // or waits until the scan has passed it. That also lets this read a header's words without validating them.
+  // or waits until the scan has passed it, and a header's two words need no validation. Only a split does not
+  // wait. It takes entries that belong to another unit, or else the shape word has changed.
   GUIRA_NOINLINE std::size_t skip_unused(std::size_t part, unit_run run, shape_stamp now) noexcept {
     const auto paused = notes_.pause_moves();
     const bucket<sync> first = buckets_[run.first];

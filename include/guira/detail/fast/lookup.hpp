@@ -9,8 +9,8 @@
 
 namespace guira::detail {
 
-// Marks a callback that runs none of the user's code. It needs no frame to detect re-entry, and a copy of an
-// optimistic entry will do for it.
+// Marks a callback that needs no frame of its own, since it runs none of the user's code or its caller has
+// one. A copy of an optimistic entry will do for it.
 template <class F>
 struct internal_callback : F {};
 template <class F>
