@@ -74,7 +74,7 @@ class batch {
   // A small table is in the processor's cache anyway, and a few keys do not pay for filling the pipeline.
   template <std::sentinel_for<Iterator> Sentinel>
   GUIRA_INLINE static bool is_worth_it(const state& table, const Iterator& next, const Sentinel& last) {
-    constexpr std::size_t fewest = Config::tuning::batch_group / 2;
+    constexpr std::size_t fewest = Config::tuning::batch_group * (Config::optimistic ? 3 : 2) / 4;
     if (left_of(next, last, fewest) < fewest) return false;
     const shape_stamp now = table.buckets.stamp();
     return now.is_fast(Kind.through_view) && table.is_large(now);
