@@ -80,8 +80,10 @@ class accumulator {
     static_assert(config::template builds_value<V>,
                   "guira: the value cannot be constructed from these arguments");
     if constexpr (can_combine && config::template builds_value<V>) {
-      if constexpr (std::is_lvalue_reference_v<K>)
-        prefetch_beyond(reinterpret_cast<std::uintptr_t>(std::addressof(key)));
+      // Keys mostly come from an array, and this takes them faster than the processor's own prefetching
+      // supplies them. For any other key it is harmless.
+      if constexpr (std::is_lvalue_reference_v<K> && std::is_object_v<std::remove_reference_t<K>>)
+        prefetch_beyond(std::addressof(key), 16 * cache_line);
       auto&& wanted = as_key<config>(std::forward<K>(key));
       using argument = decltype(wanted);
       if constexpr (is_narrowed<std::remove_cvref_t<argument>>) {
@@ -162,13 +164,6 @@ class accumulator {
   GUIRA_NOINLINE void push_or_write(K&& key, mixed_hash hash, V&& value) {
     if (plan_.current() == method::at_once) return write_now(std::forward<K>(key), std::forward<V>(value));
     pending_.push(std::forward<K>(key), hash, std::forward<V>(value));
-  }
-
-  // Keys mostly come from an array, and add() takes them faster than the processor's own prefetching supplies
-  // them. For any other key this is harmless.
-  GUIRA_INLINE static void prefetch_beyond(std::uintptr_t key) noexcept {
-    prefetch(reinterpret_cast<const void*>(
-        key + 16 * cache_line));  // NOLINT(performance-no-int-to-ptr): never read
   }
 
   GUIRA_INLINE void wait_for_view() {

@@ -87,10 +87,18 @@ struct bucket {
     prefetch_slots_if_narrow();
   }
 
-  // Prefetches the start of each slot, or each cache line if slots are smaller than a line.
-  GUIRA_INLINE void prefetch_every_slot() const noexcept {
+  // Prefetches the start of each slot, or each cache line if slots are smaller than a line. It does so for
+  // the bucket that lies `places` further on in memory, which need not exist.
+  GUIRA_INLINE void prefetch_every_slot(std::size_t places = 0) const noexcept {
     const std::size_t step = std::max(cache_line, layout->slot_size);
-    for (std::size_t at = 0; at < layout->bucket_size; at += step) prefetch(slots + at);
+    for (std::size_t at = 0; at < layout->bucket_size; at += step)
+      prefetch_beyond(slots, places * layout->bucket_size + at);
+  }
+
+  // For a scan, whose lead must cover a cache miss.
+  GUIRA_INLINE void prefetch_ahead(std::size_t lead) const noexcept {
+    prefetch_beyond(header, 2 * lead * sizeof *header);
+    prefetch_every_slot(lead);
   }
 
   GUIRA_INLINE void prefetch_slot(unsigned index) const noexcept { prefetch_slot_at((*this)[index]); }

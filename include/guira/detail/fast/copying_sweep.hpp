@@ -73,6 +73,7 @@ class copying_sweep {
     std::size_t done = 0;
     for (auto place = call_.table.buckets.at(first, layout_of<Config>); done < run.count;
          ++done, place = place.after()) {
+      place.prefetch_ahead(longest_run);
       const bucket_state seen = place.load(seq_cst);  // pairs with scan_list::any_scan()
       if (!seen.is_unlocked() || seen.has_spilled()) break;
       unsigned wanted = seen.occupied_slots();

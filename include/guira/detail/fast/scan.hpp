@@ -106,9 +106,9 @@ class scanner {
   GUIRA_INLINE static void prefetch_after(state& table, shape_stamp now, bucket<sync> place, std::size_t left,
                                           [[maybe_unused]] bool pointees) noexcept {
     // In buckets. A lead must cover a cache miss.
-    constexpr std::size_t slots_lead = 16;
+    constexpr std::size_t slots_lead = 24;
     constexpr std::size_t pointees_lead = 6;
-    if (slots_lead < left) place.after(slots_lead).prefetch_every_slot();
+    place.prefetch_ahead(slots_lead);
     if constexpr (Config::boxed || data_pointer<T> || smart_data_pointer<T>) {
       if (pointees && pointees_lead < left) prefetch_pointees(table, {now, place.after(pointees_lead)});
     }
@@ -174,7 +174,7 @@ class scanner {
     if (!is_allocated(outer)) return;
     scan_progress<sync> progress[MostParts + 1];  // one part may be cut in two where the scan wraps round
     sweep<typename Config::engine> whole(outer, {&progress[0], MostParts + 1}, visitor);
-    // A run is long, since its first buckets are not prefetched. But preparing one reads all its headers.
+    // A run is long, so that preparing it pays. But that reads the headers of its buckets' children.
     const bool is_sparse =
         table.counts.size() * Config::tuning::sparse_from < whole.notes().order.unit_count();
     const std::size_t longest_run = is_sparse ? 1 : 512;

@@ -93,6 +93,12 @@ GUIRA_INLINE void prefetch([[maybe_unused]] const void* address) noexcept {
 #endif
 }
 
+// The result of the addition need not be inside any object.
+GUIRA_INLINE void prefetch_beyond(const volatile void* address, std::size_t bytes) noexcept {
+  // NOLINTNEXTLINE(performance-no-int-to-ptr): never read
+  prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(address) + bytes));
+}
+
 // Tells the processor that this is a spin loop.
 GUIRA_INLINE void pause_processor() noexcept {
 #if defined(__GNUC__) && defined(__x86_64__)
