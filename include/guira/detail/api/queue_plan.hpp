@@ -21,18 +21,22 @@ class queue_plan {
     bool had_index;
   };
 
-  // So few values would not pay for allocating a queue.
-  static constexpr std::size_t first_values = 32;
-
   GUIRA_INLINE method current() const noexcept { return method_; }
   GUIRA_INLINE void count_combined(std::size_t values) noexcept { combined_ += values; }
 
   // Counts a value that goes straight to the map. If this fails under `at_once`, it is time to resume().
-  GUIRA_INLINE bool try_at_once() noexcept { return left_at_once_ != 0 && (--left_at_once_, true); }
+  GUIRA_INLINE bool try_at_once() noexcept {
+    if (left_at_once_ == 0) return false;
+    --left_at_once_;
+    return true;
+  }
   void resume() noexcept { method_ = method::usual; }
 
   bool has_paid_for(std::size_t capacity) const noexcept { return taken_ >= 8 * capacity; }
-  void note_new_queue() noexcept { taken_ = 0, method_ = method::usual; }
+  void note_new_queue() noexcept {
+    taken_ = 0;
+    resume();
+  }
 
   fill end_fill(std::size_t queued, bool had_index) noexcept {
     taken_ += queued + combined_;
@@ -43,7 +47,8 @@ class queue_plan {
   // batch to overlap. Without them only combining pays for the queue, which is then tried only now and then.
   bool choose(fill last, std::size_t capacity, bool has_misses, bool can_unbranch) noexcept {
     if (last.combined < last.queued / 2 && !has_misses) {
-      taken_ += left_at_once_ = 16 * capacity;
+      left_at_once_ = 16 * capacity;
+      taken_ += left_at_once_;
       method_ = method::at_once;
       return true;
     }
@@ -55,6 +60,8 @@ class queue_plan {
   }
 
  private:
+  static constexpr std::size_t first_values = 32;  // so few would not pay for allocating a queue
+
   std::size_t combined_ = 0;                 // values, since the queue was last full
   std::size_t taken_ = 0;                    // values, since it last grew
   std::size_t left_at_once_ = first_values;  // zero under any other method

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <iterator>
+#include <span>
 
 #include <guira/detail/api/batches.hpp>
 #include <guira/detail/api/callbacks.hpp>
@@ -135,8 +136,8 @@ class table_calls {
                                    std::sized_sentinel_for<std::ranges::sentinel_t<Keys>, iterator> &&
                                    number<std::iter_value_t<iterator>>;
     std::optional<frame> open;
-    const auto look = [f, &open](table_state<config>& table, size_type position, const auto& element,
-                                 auto known) GUIRA_INLINE_LAMBDA {
+    const auto look = [&, f](table_state<config>& table, size_type position, const auto& element,
+                             auto known) GUIRA_INLINE_LAMBDA {
       const auto visit = [&](const auto&... entry) GUIRA_INLINE_LAMBDA { f(position, entry...); };
       if constexpr (has_one_frame) {
         return look_up<Access::is_view>(table, as_key<config>(element), internal_callback{visit}, known,
@@ -148,10 +149,10 @@ class table_calls {
     constexpr batch_kind kind{.through_view = Access::is_view};
     if constexpr (has_one_frame) {
       const iterator start = range_begin(keys);
-      auto* const first = std::to_address(start);
-      auto* const last = first + (range_end(keys) - start);
+      const std::span elements(std::to_address(start), static_cast<std::size_t>(range_end(keys) - start));
       admitted.gate.enter(open);
-      return run_batch<kind, false, whole_element>(admitted, +first, last, look);
+      return run_batch<kind, false, whole_element>(admitted, elements.data(),
+                                                   elements.data() + elements.size(), look);
     } else {
       return run_batch<kind, false, whole_element>(admitted, range_begin(keys), range_end(keys), look);
     }

@@ -40,8 +40,8 @@ struct bucket {
     bucket_state any{layout, 0, 0};
     GUIRA_UNROLL(8)
     for (std::size_t index = 0; index < Count; ++index) {
-      const control_word control =
-          header[first + index].control(seq_cst);  // pairs with scan_list::any_scan()
+      // Pairs with scan_list::any_scan().
+      const control_word control = header[first + index].control(seq_cst);
       all &= control;
       any.control |= control;
       any.tags |= header[first + index].tags();

@@ -57,7 +57,8 @@ struct bucket_layout {
   bool maps_pages = false;  // large blocks come from the system, and not from the allocator
 
   // The rest follows from the above. A narrow bucket takes eight cache lines at most. It fills from its
-  // start, so most of its entries are in `usual_bytes`.
+  // start, so most of its entries are in `usual_bytes`. Those are covered by some whole lines and their last
+  // byte.
   std::size_t bucket_size = slot_count * slot_size;  // without the header
   bool is_narrow = bucket_size <= 8 * cache_line;
   std::size_t usual_bytes = bucket_size <= 3 * cache_line ? bucket_size : bucket_size * 4 / 5;

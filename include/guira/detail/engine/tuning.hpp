@@ -20,7 +20,7 @@ struct default_tuning {
   static constexpr unsigned search_bound = 128;  // buckets whose entries one search for a free slot may try
   static constexpr unsigned splits_per_step = 128;  // the most buckets that one step of growth adds
 
-  // A batch prefetches for this many keys at a time, once the table has this many bytes of slots. It never
+  // A batch prefetches for this many keys at a time, once the table takes about this many bytes. It never
   // does in code that is not optimised, which spends its time on instructions and not on cache misses.
   static constexpr std::size_t batch_group = 16;
   static constexpr std::size_t prefetches_from = is_optimised ? 8 << 20 : SIZE_MAX;
