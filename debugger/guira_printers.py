@@ -107,9 +107,10 @@ def entries(table: gdb.Value) -> Iterator[gdb.Value]:
 
 
 def size(table: gdb.Value) -> int:
-    total = table["counts"]["total_"]
-    shards = load_pointee(table["counts"]["owned_"])
-    tallies = [total] if shards is None else [total, *elements(shards, total.type)]
+    counts = table["counts"]
+    tallies = [counts["total_"]]
+    if (first := load_pointee(counts["owned_"])) is not None:
+        tallies += [first.address[index]["counts"] for index in range(int(counts["owned_count_"]))]
     return sum(load(tally["entries"]) for tally in tallies) & WORD
 
 

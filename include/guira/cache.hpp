@@ -169,7 +169,7 @@ class cache {
  private:
   // Enough shards that running threads seldom share one.
   static detail::cache_shape shape() {
-    const size_type shards = std::bit_ceil(std::max(16U, 2 * detail::online_processors()));
+    const size_type shards = std::bit_ceil(std::max(16U, 2 * detail::native_sync::processor_count()));
     return {.thread_shards = shards, .key_stripes = 8 * shards};
   }
 

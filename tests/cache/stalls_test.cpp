@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "fixtures.hpp"
+#include "support/overtaking.hpp"
 #include "support/threads.hpp"
 
 namespace guira::test {
@@ -47,6 +48,15 @@ TEST(CacheStalls, EvenIfTheirKeysHaveTheSameHash) {
   const paused_call loading(
       [&](const auto& pause) { subject.find_or_load(1000, [&] { return pause(), 1; }); });
   write_other_keys(subject, 100);
+}
+
+TEST(CacheStalls, AWriterOfTheSameKeyGetsItsTurnWithinAFewComputes) {
+  int_cache subject(100);
+  const auto hold = [&](const action& meanwhile) { subject.compute(0, [&](auto&) { meanwhile(); }); };
+  EXPECT_LE(holds_before_turn(hold, [&] { subject.put(0, 1); }), few_holds);
+  EXPECT_LE(holds_before_turn(hold, [&] { subject.compute(0, [](auto& entry) { ++*entry; }); }), few_holds);
+  EXPECT_EQ(subject.find(0), 2);
+  EXPECT_LE(holds_before_turn(hold, [&] { subject.clear(); }), few_holds);
 }
 
 TEST(CacheStalls, NobodyWaitsToEvictTheEntry) {

@@ -113,7 +113,7 @@ TEST(CacheReclamation, LaterWritesFreeWhatAFinishedThreadRemoved) {
     subject.put(static_cast<int>(thread), counted(1));
     subject.erase(static_cast<int>(thread));
   });
-  const unsigned bound = 64 * std::bit_ceil(std::max(16U, 2 * std::thread::hardware_concurrency()));
+  const unsigned bound = 64 * std::bit_ceil(std::max(16U, 2 * detail::native_sync::processor_count()));
   for (unsigned write = 0; write < bound; ++write) subject.erase(-1);
   EXPECT_EQ(counted::alive(), 0);
 }

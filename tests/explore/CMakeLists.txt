@@ -18,7 +18,7 @@ target_compile_options(explore_scenarios PRIVATE -O1)
 # Both engines change stacks with longjmp, which the fortified one refuses.
 target_compile_options(explore_scenarios INTERFACE -U_FORTIFY_SOURCE)
 set_source_files_properties(main.cpp scenarios/map.cpp scenarios/map_pairs.cpp scenarios/map_random.cpp
-  scenarios/map_shortcuts.cpp scenarios/map_staged.cpp PROPERTIES COMPILE_OPTIONS -O0)
+  scenarios/map_shortcuts.cpp scenarios/map_staged.cpp scenarios/turns.cpp PROPERTIES COMPILE_OPTIONS -O0)
 
 add_executable(guira-explore explorer.cpp)
 target_link_libraries(guira-explore PRIVATE explore_scenarios)

@@ -68,12 +68,13 @@ class scheduler {
   std::optional<exhaustive_choices> exhaustive;
   std::optional<random_choices> random;
   std::optional<trace> tracing;
+  bool woke_early = false;
 
   // Runs the body as fiber 0, so that a failure can leave it too. False on a failure.
   bool run_once(const scenario& chosen, outcome& result) {
     const std::function<void()> body = [&] { result.reached |= run_afresh(chosen); };
     current_ = thread_count_ = steps_ = 0;
-    may_preempt_ = false;
+    may_preempt_ = woke_early = false;
     failure_.clear();
     start(0, body);
     driver_.switch_to(threads_[0].stack);
@@ -119,7 +120,10 @@ class scheduler {
 
   void sleep_on(const cell& at) noexcept {
     require(current_ != 0, "deadlock: a lock was left held");
-    if (random && random->below(8) == 0) return;  // a futex may wake for no reason
+    if (random && random->below(8) == 0) {
+      woke_early = true;
+      return;
+    }
     threads_[current_].sleeps_on = &at;
     make_way();
   }
@@ -267,6 +271,7 @@ void concurrently(const std::vector<std::function<void()>>& threads) { the_sched
 unsigned thread_index() noexcept { return the_scheduler.current(); }
 unsigned choose(unsigned count) noexcept { return the_scheduler.choose(count, false); }
 bool is_sequentially_consistent() noexcept { return true; }
+bool has_woken_early() noexcept { return the_scheduler.woke_early; }
 void fail(std::string_view why) noexcept { the_scheduler.abandon(why); }
 
 namespace engine {

@@ -275,6 +275,10 @@ class map_of final : public subject {
     exchange change{absent, absent, &meanwhile};
     require(map_.update(Key(key), change), "the key to hold is absent");
   }
+  void hold_all(const std::function<void()>& meanwhile) override {
+    const auto view = map_.lock_all();
+    meanwhile();
+  }
   void watch_hasher(std::function<void(key_id)> watcher) override { watcher_ = std::move(watcher); }
 
  private:

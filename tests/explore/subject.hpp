@@ -87,6 +87,9 @@ class subject {
   // Runs `meanwhile` with the key's bucket held.
   virtual void hold(key_id key, const std::function<void()>& meanwhile) = 0;
 
+  // Runs `meanwhile` during a view.
+  virtual void hold_all(const std::function<void()>& meanwhile) = 0;
+
   // From now on the hasher calls this with each key.
   virtual void watch_hasher(std::function<void(key_id)> watcher) = 0;
 };

@@ -19,6 +19,9 @@ using detail::seq_cst;
 // What each thread loaded last, from any atomic.
 inline std::array<engine::word, max_threads + 1> last_loaded;
 
+// How many threads have decided to sleep, and have not run since they woke.
+inline unsigned sleeping = 0;
+
 template <class U>
 class controlled_atomic {
   using word = engine::word;
@@ -65,7 +68,11 @@ class controlled_atomic {
     return compare_exchange(expected, desired, true, success, failure, from);
   }
 
-  void wait(U old, place from) const noexcept { engine::wait(cell_, to_word(old), from); }
+  void wait(U old, place from) const noexcept {
+    ++sleeping;
+    engine::wait(cell_, to_word(old), from);
+    --sleeping;
+  }
 
   // Its time runs out only after a store whose thread had not seen the value that it replaced. So a wake-up
   // that is missed in any other way is still a deadlock.
@@ -133,7 +140,7 @@ class plain_word {
 inline std::array<detail::thread_hints, max_threads + 2> thread_hints;
 inline bool is_impersonating = false;
 
-template <unsigned SpinLimit>
+template <unsigned SpinLimit, unsigned MostQueued>
 struct spinning_sync {
   template <class U>
   using atomic = controlled_atomic<U>;
@@ -142,6 +149,9 @@ struct spinning_sync {
   using place = engine::place;
 
   static constexpr unsigned spin_limit = SpinLimit;
+  static constexpr unsigned short_sleeps = 0;
+
+  static constexpr unsigned most_queued = MostQueued;
 
   // Fewer than there are threads, so that lines are taken over, and run out.
   static constexpr unsigned most_reader_lines = 2;
@@ -154,12 +164,16 @@ struct spinning_sync {
   struct one_for_the_module {
     U* operator->() const noexcept { return of_this_run<U>; }
   };
+  template <class U>
+  static U& in_this_module() noexcept {
+    return *of_this_run<U>;
+  }
 
   static detail::thread_hints& this_thread() noexcept {
     return is_impersonating ? thread_hints.back() : thread_hints[thread_index()];
   }
   static void pause(place from = place::current()) noexcept { engine::yield(from); }
-  static void back_off(unsigned /*sleeps_so_far*/, place from = place::current()) noexcept {
+  static void sleep(unsigned /*sleeps_so_far*/, place from = place::current()) noexcept {
     engine::yield(from);
   }
 
@@ -179,19 +193,27 @@ struct spinning_sync {
 };
 
 // A spin that succeeds is like arriving later, so leaving spins out loses no outcome and makes sleep common.
-using controlled_sync = spinning_sync<0>;
+using controlled_sync = spinning_sync<0, 4>;
+
+// While this lives, threads can queue for the locks that use this policy.
+template <class Sync>
+struct wait_queues : detail::queue_place<Sync>::queues {
+  wait_queues() noexcept { Sync::template of_this_run<typename detail::queue_place<Sync>::queues> = this; }
+};
 
 // One run of a scenario, with nothing left of the runs before it. The system sees only one thread, so ids and
 // records are given here.
 inline bool run_afresh(const scenario& chosen) {
   detail::module_state<controlled_sync> common;
   controlled_sync::of_this_run<decltype(common)> = &common;
+  wait_queues<controlled_sync> queues;
   std::array<detail::thread_record, std::tuple_size_v<decltype(thread_hints)>> records;
   for (std::uint32_t index = 0; index < records.size(); ++index) {
     records[index].start(common.threads, index + 1);
     thread_hints[index] = {.latest = &records[index], .ordinal = index + 1};
   }
   is_impersonating = false;
+  sleeping = 0;
   return chosen.body();
 }
 

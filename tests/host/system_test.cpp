@@ -51,6 +51,34 @@ TEST(System, EndsASleepThatHasALimit) {
   EXPECT_GT(std::chrono::steady_clock::now() - start, 20ms) << "it did not sleep";
 }
 
+TEST(System, CountsSomeProcessors) {
+  EXPECT_GE(detail::native_sync::processor_count(), 1U);
+  EXPECT_LE(detail::native_sync::processor_count(), std::thread::hardware_concurrency());
+}
+
+#ifdef __linux__
+TEST(System, CountsTheProcessorsThatItsThreadsMayUse) {
+  cpu_set_t allowed;
+  ASSERT_EQ(sched_getaffinity(0, sizeof allowed, &allowed), 0);
+  detail::known_processors known;
+  unsigned pinned = 0;
+  // This is the main thread, which it pins too.
+  for (std::size_t processor = 0; processor < CPU_SETSIZE; ++processor) {
+    if (!CPU_ISSET(processor, &allowed)) continue;
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET(processor, &one);
+    if (pinned == 0) sched_setaffinity(0, sizeof one, &one);
+    run_threads(1, [&](std::size_t) {
+      sched_setaffinity(0, sizeof one, &one);
+      known.add_calling_thread();
+    });
+    EXPECT_EQ(known.count(), ++pinned);
+  }
+  sched_setaffinity(0, sizeof allowed, &allowed);
+}
+#endif
+
 TEST(System, TellsAThreadFromThoseThatHaveEnded) {
   std::set<std::uint64_t> ids;
   std::set<std::uintptr_t> keys;

@@ -1,4 +1,4 @@
-set(concurrent holding_test.cpp readers_test.cpp threads_test.cpp scans_test.cpp view_test.cpp)
+set(concurrent holding_test.cpp many_threads_test.cpp readers_test.cpp threads_test.cpp scans_test.cpp view_test.cpp)
 set(sequential
   accumulator_test.cpp batch_test.cpp calls_test.cpp capacity_test.cpp construction_test.cpp crowding_test.cpp
   exceptions_test.cpp hash_test.cpp keys_test.cpp reentry_test.cpp set_test.cpp two_keys_test.cpp types_test.cpp)

@@ -11,7 +11,8 @@ else()
   set(operations 4000000)
 endif()
 add_test(NAME stress.short COMMAND guira-stress --seconds 0 --operations ${operations} --threads 8 --seed 1)
-set_tests_properties(stress.short PROPERTIES TIMEOUT 900)
+add_test(NAME stress.crowd COMMAND guira-stress --seconds 0 --operations ${operations} --threads 256 --seed 2)
+set_tests_properties(stress.short stress.crowd PROPERTIES TIMEOUT 900)
 
 guira_add_test(stress_memory_test SOURCES memory_test.cpp LIBRARIES guira_stress)
 

@@ -5,7 +5,7 @@
 #include <map>
 #include <set>
 
-#include "explore/sync.hpp"
+#include "explore/overtaking.hpp"
 
 namespace guira::explore {
 namespace {
@@ -224,6 +224,25 @@ bool two_computes() {
   return true;
 }
 
+template <bool Computes>
+bool write_behind_computes() {
+  bench cache;
+  const auto hold = [&](const action& meanwhile) { cache.compute(1, [&](store::entry&) { meanwhile(); }); };
+  require_turn_within(1, hold, [&] { Computes ? cache.increment(1) : cache.put(1, 101); });
+  require(cache.find(1) == 101, "a write was lost");
+  cache.settle();
+  return true;
+}
+
+bool three_computes() {
+  bench cache;
+  const auto increment = [&] { cache.increment(1); };
+  concurrently({increment, increment, increment});
+  require(cache.find(1) == 103, "an increment was lost");
+  cache.settle();
+  return true;
+}
+
 // The victim may be handed over to the compute, which replaces it or has to erase it.
 bool eviction_against_compute() {
   bench cache({.max_weight = 1});
@@ -423,6 +442,9 @@ const scenario scenarios[] = {
     {"cache/eviction-overwrite", eviction_against_overwrite, {.weak_memory = true}},
     {"cache/compute-put", compute_against_put, {.weak_memory = true}},
     {"cache/two-computes", two_computes, {.weak_memory = true}},
+    {"cache/three-computes", three_computes, {.exhaustive = false, .weak_memory = true}},
+    {"cache/put-behind-computes", write_behind_computes<false>},
+    {"cache/compute-behind-computes", write_behind_computes<true>},
     {"cache/eviction-compute", eviction_against_compute, {.weak_memory = true}},
     {"cache/clear-compute", clear_against_compute, {.weak_memory = true}},
     {"cache/erase-if-compute", erase_if_against_compute, {.weak_memory = true}},

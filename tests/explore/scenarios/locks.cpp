@@ -1,4 +1,5 @@
-// A bucket's lock and the mutex alone, with one spin before each sleep.
+// A bucket's lock and the mutex alone, with one spin before a thread queues, and with room for only two in
+// the queue.
 #include <guira/detail/engine/read_lock.hpp>
 #include <guira/detail/platform/mutex.hpp>
 
@@ -7,7 +8,7 @@
 namespace guira::explore {
 namespace {
 
-using sync = spinning_sync<1>;
+using sync = spinning_sync<1, 2>;
 
 // A count that is odd while a writer is at it.
 class guarded_count {
@@ -60,8 +61,10 @@ struct under_header {
   }
 
   void read() {
+    detail::backoff<sync> patience;
     for (detail::read_lock<sync> lock;;) {
-      const detail::control_word seen = header.wait_until_shareable(layout);
+      detail::turn<sync> own;
+      const detail::control_word seen = header.wait_to_read(layout, true, own, patience);
       if (seen == detail::bits::inactive) return;
       if (lock.try_lock_at(header, {&layout, seen, 0}, visible)) return count.read();
     }
@@ -77,6 +80,8 @@ struct under_header {
     header.unlock(detail::bits::inactive);
   }
 
+  bool is_awaited() const { return (header.control() & detail::bits::awaited) != 0; }
+
   detail::visible_readers<sync> visible;
   detail::bucket_header<sync> header{detail::bucket_state::empty(layout)};
   guarded_count count;
@@ -88,14 +93,18 @@ struct under_mutex {
     count.add();
   }
 
+  bool is_awaited() { return !lock.try_lock(); }
+
   detail::mutex<sync> lock;
   guarded_count count;
 };
 
 template <class Guarded, void (Guarded::*... Calls)()>
 bool contend() {
+  wait_queues<sync> queues;
   Guarded shared;
   concurrently({[&] { (shared.*Calls)(); }...});
+  require(!shared.is_awaited(), "a lock stayed awaited with nobody waiting");
   return shared.count.check();
 }
 

@@ -211,7 +211,7 @@ class accumulator {
   template <class K, class V>
   GUIRA_NOINLINE void write_now(K&& key, V&& value) {
     if constexpr (pending::template takes<K>) {
-      if (plan_.current() == method::at_once && !plan_.try_at_once()) resume_queueing();
+      if (plan_.current() == method::at_once && !plan_.try_at_once()) end_slice();
     }
     write<intent::any>((*access_)->state(), key, std::forward<K>(key), std::forward<V>(value), nullptr);
   }
@@ -250,7 +250,10 @@ class accumulator {
     return true;
   }
 
-  GUIRA_COLD void resume_queueing() {
+  GUIRA_NOINLINE static std::uint32_t pauses() noexcept { return config::sync::this_thread().pauses; }
+
+  GUIRA_COLD void end_slice() {
+    if (plan_.next_slice(pauses())) return;
     grow_if_due();
     pending_.use_index(true);
     plan_.resume();
@@ -262,7 +265,7 @@ class accumulator {
     const queue_plan::fill last = plan_.end_fill(queued, pending_.uses_index());
     if (grow_if_due()) return;
     const bool has_misses = table_->is_large(table_->buckets.stamp());
-    pending_.use_index(plan_.choose(last, pending_.capacity(), has_misses, sums_integers));
+    pending_.use_index(plan_.choose(last, pending_.capacity(), has_misses, sums_integers, pauses()));
   }
 
   Access* access_;

@@ -24,10 +24,21 @@ class queue_plan {
   GUIRA_INLINE method current() const noexcept { return method_; }
   GUIRA_INLINE void count_combined(std::size_t values) noexcept { combined_ += values; }
 
-  // Counts a value that goes straight to the map. If this fails under `at_once`, it is time to resume().
+  // Counts a value that goes straight to the map. If this fails under `at_once`, it is time for next_slice().
   GUIRA_INLINE bool try_at_once() noexcept {
     if (left_at_once_ == 0) return false;
     --left_at_once_;
+    return true;
+  }
+
+  // Returns false if it is time to resume(). That comes early if the thread keeps having to pause for other
+  // threads, since a queue would spare it the writes to the hottest keys.
+  bool next_slice(std::uint32_t pauses) noexcept {
+    if (pauses - std::exchange(pauses_, pauses) >= slice / 32) fills_to_stay_ = 64;
+    if (slices_left_ == 0 || fills_to_stay_ != 0) return false;
+    --slices_left_;
+    left_at_once_ = slice;
+    taken_ += slice;
     return true;
   }
   void resume() noexcept { method_ = method::usual; }
@@ -45,10 +56,12 @@ class queue_plan {
 
   // Returns whether the queue is to use its index. `has_misses` says whether the table has cache misses for a
   // batch to overlap. Without them only combining pays for the queue, which is then tried only now and then.
-  bool choose(fill last, std::size_t capacity, bool has_misses, bool can_unbranch) noexcept {
-    if (last.combined < last.queued / 2 && !has_misses) {
-      left_at_once_ = 16 * capacity;
-      taken_ += left_at_once_;
+  bool choose(fill last, std::size_t capacity, bool has_misses, bool can_unbranch,
+              std::uint32_t pauses) noexcept {
+    if (fills_to_stay_ != 0) --fills_to_stay_;
+    if (last.combined < last.queued / 2 && !has_misses && fills_to_stay_ == 0) {
+      slices_left_ = 16 * capacity / slice;
+      pauses_ = pauses;
       method_ = method::at_once;
       return true;
     }
@@ -62,9 +75,14 @@ class queue_plan {
  private:
   static constexpr std::size_t first_values = 32;  // so few would not pay for allocating a queue
 
+  static constexpr std::size_t slice = 256;
+
   std::size_t combined_ = 0;                 // values, since the queue was last full
   std::size_t taken_ = 0;                    // values, since it last grew
   std::size_t left_at_once_ = first_values;  // zero under any other method
+  std::size_t slices_left_ = 0;
+  std::uint32_t pauses_ = 0;    // the thread's count when the slice began
+  unsigned fills_to_stay_ = 0;  // before values may go straight to the map again
   unsigned fills_without_index_ = 0;
   method method_ = method::at_once;
 };

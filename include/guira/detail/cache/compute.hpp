@@ -65,17 +65,20 @@ class cache_compute {
    public:
     template <class K>
     key_lock(Writer& writer, typename Writer::write& own, key_query<K> wanted) : write_(own) {
-      writer.with_key(wanted, [&](key_cursor at) {
-        // Other threads will read the key, and the callback may change the caller's.
-        const key_type& key = at.node() != nullptr ? at.node()->key : absent_key_.emplace(wanted.key);
-        write_.lock_key(holder_.emplace(wanted.hash, key, at.node()));
-      });
+      writer.with_key(
+          wanted,
+          [&](key_cursor at) {
+            // Other threads will read the key, and the callback may change the caller's.
+            const key_type& key = at.node() != nullptr ? at.node()->key : absent_key_.emplace(wanted.key);
+            write_.lock_key(holder_.emplace(wanted.hash, std::addressof(key), at.node()));
+          },
+          true);
     }
     key_lock(const key_lock&) = delete;
     key_lock& operator=(const key_lock&) = delete;
     ~key_lock() { unlock(); }
 
-    key_query<key_type> query() const noexcept { return {holder_->hash, holder_->key}; }
+    key_query<key_type> query() const noexcept { return {holder_->hash, *holder_->key}; }
     value_node* stored() const noexcept { return static_cast<value_node*>(holder_->stored); }
 
     void unlock() noexcept {

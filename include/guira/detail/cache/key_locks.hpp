@@ -2,11 +2,14 @@
 // which would block readers and other keys too. clear() locks all keys at once.
 //
 // Other writers take no key lock. While they hold their key's bucket, they check whether the key is locked,
-// and if so release the bucket and wait. All calls except lock_of_all_keys(), unlock() and wait_for() are
+// and if so release the bucket and wait. All calls except lock_of_all_keys(), unlock() and a waiter's are
 // made with that bucket locked.
 //
 // The holder of a key lock also locks the bucket before it relies on the bucket's contents. So any other
 // writer has either finished by then, or will see the key lock.
+//
+// Writers that have waited for long form a queue, as for a bucket (platform/turn.hpp). The first of them puts
+// a holder with no key into the stripe, for which any other compute() with that hash waits.
 #pragma once
 
 #include <concepts>
@@ -36,16 +39,18 @@ class key_locks {
 
   // One key's lock, for as long as a compute() has it.
   struct holder {
-    holder(std::uint32_t key_hash, const Key& locked, node* found) noexcept
+    holder(std::uint32_t key_hash, const Key* locked, node* found) noexcept
         : hash(key_hash), key(locked), stored(found) {}
 
     const std::uint32_t hash;
-    const Key& key;
+    const Key* const key;
     node* const stored;  // null, or the key's node, which stays in the index until the holder removes it
     std::optional<cache_time> claimed_at{};  // set by try_hand_over()
     bool is_awaited = false;
     holder* next = nullptr;
   };
+
+  class waiter;
 
   explicit key_locks(std::size_t stripe_count) : stripes_(stripe_count) {}
 
@@ -55,13 +60,21 @@ class key_locks {
     return all_keys_.is_locked() || !stripes_[hash].holders.is_empty();
   }
 
+  // With `yields`, the first in the key's queue is an obstacle too.
   template <std::predicate<const Key&> IsKey>
-  GUIRA_NOINLINE std::optional<obstacle> obstacle_for(std::uint32_t hash, IsKey is_key) {
+  GUIRA_NOINLINE std::optional<obstacle> obstacle_for(std::uint32_t hash, IsKey is_key, bool yields) {
     if (all_keys_.is_locked()) return obstacle{};
     stripe& own = stripes_[hash];
     const std::lock_guard guard(own.holders.lock());
-    holder* const found =
-        own.holders.find([&](const holder& each) { return each.hash == hash && is_key(each.key); });
+    holder* queued = nullptr;
+    holder* found = own.holders.find([&](holder& each) {
+      if (each.hash != hash) return false;
+      // A queue is only known by its hash. If another key with that hash is locked, it may be that one's.
+      yields = yields && each.key == nullptr;
+      if (each.key == nullptr) queued = &each;
+      return each.key != nullptr && is_key(*each.key);
+    });
+    if (found == nullptr && yields) found = queued;
     if (found == nullptr) return std::nullopt;
     found->is_awaited = true;
     return obstacle{&own, own.unlocks.load(relaxed) & ~sleepers};
@@ -94,13 +107,6 @@ class key_locks {
     }
   }
 
-  GUIRA_NOINLINE void wait_for(obstacle met) noexcept {
-    if (met.where == nullptr) return all_keys_.wait_until_unlocked();
-    auto& unlocks = met.where->unlocks;
-    wait_until<Sync>(unlocks, sleepers,
-                     [&](std::uint32_t word) { return (word & ~sleepers) != met.unlocks_seen; });
-  }
-
  private:
   static constexpr std::uint32_t sleepers = 1;
 
@@ -124,6 +130,60 @@ class key_locks {
 
   const shards<stripe, Sync> stripes_;
   mutex<Sync> all_keys_;
+};
+
+// One call's waits for one key.
+template <class Key, sync_policy Sync>
+class key_locks<Key, Sync>::waiter {
+ public:
+  waiter(key_locks& locks, std::uint32_t hash) noexcept : locks_(locks), mark_(hash, nullptr, nullptr) {}
+  waiter(const waiter&) = delete;
+  ~waiter() {
+    if (is_first_) locks_.unlock(mark_);
+    if (is_queued_) place_.leave();
+  }
+
+  bool is_first() const noexcept { return is_first_; }
+
+  // Returns when the obstacle may be gone.
+  GUIRA_NOINLINE void wait_for(obstacle met) noexcept {
+    if (met.where == nullptr) return locks_.all_keys_.wait_until_unlocked(at_all_keys_);
+    if (spin_past(met, patience_)) return;
+    if (!std::exchange(is_queued_, true)) place_.join(met.where, false, mark_.hash);
+    if (!place_.sleep_until_first(sleeps_++)) return;
+    if (!std::exchange(is_first_, true)) locks_.lock(mark_);
+    if (auto alert = backoff<Sync>::alert(); !spin_past(met, alert)) sleep_past(met);
+  }
+
+ private:
+  static bool is_past(obstacle met, std::uint32_t unlocks) noexcept {
+    return (unlocks & ~sleepers) != met.unlocks_seen;
+  }
+
+  static bool spin_past(obstacle met, backoff<Sync>& patience) noexcept {
+    while (!patience.is_spent()) {
+      patience.pause();
+      if (is_past(met, met.where->unlocks.load(relaxed))) return true;
+    }
+    return false;
+  }
+
+  static void sleep_past(obstacle met) noexcept {
+    auto& word = met.where->unlocks;
+    for (std::uint32_t now = word.load(relaxed); !is_past(met, now); now = word.load(relaxed)) {
+      if ((now & sleepers) != 0 || word.compare_exchange_strong(now, now | sleepers, relaxed, relaxed))
+        Sync::wait(word, now | sleepers);
+    }
+  }
+
+  key_locks& locks_;
+  holder mark_;
+  backoff<Sync> patience_;
+  turn<Sync> at_all_keys_;
+  queue_place<Sync> place_;
+  unsigned sleeps_ = 0;
+  bool is_queued_ = false;
+  bool is_first_ = false;
 };
 
 }  // namespace guira::detail

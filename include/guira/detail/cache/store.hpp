@@ -199,9 +199,7 @@ class cache_store {
   // that the key had a moment ago, or null.
   template <class K, std::invocable<const value_node&> F>
   bool show_held(cache_reader<index>& reader, key_query<K> query, const value_node* found, F f) const {
-    while (found != nullptr && !writer_.try_hold_still(*found, [&] { f(*found); }))
-      found = reader.peek(query);
-    return found != nullptr;
+    return writer_.hold_still(found, f, [&] { return reader.peek(query); });
   }
 
   // A non-trivial copy constructor is the user's code, so it runs in a frame, which refuses re-entry.

@@ -45,15 +45,16 @@ class cache_writer {
   // Calls f with the key's bucket locked, after waiting for any compute() or clear() that has locked the key.
   // The index's write path is large, so f is type-erased and that path is compiled only once.
   template <class K>
-  GUIRA_NOINLINE void with_key(const key_query<K>& query, function_ref<void(key_cursor)> f) {
-    for (;;) {
+  GUIRA_NOINLINE void with_key(const key_query<K>& query, function_ref<void(key_cursor)> f,
+                               bool locks_key = false) {
+    for (typename locks::waiter own(locks_, query.hash);;) {
       std::optional<typename locks::obstacle> met;
       with_bucket(query, [&](key_cursor at) {
-        met = obstacle_for(query);
+        met = obstacle_for(query, locks_key && !own.is_first());
         if (!met) f(at);
       });
       if (!met) return;
-      locks_.wait_for(*met);
+      own.wait_for(*met);
     }
   }
 
@@ -71,18 +72,22 @@ class cache_writer {
     if (!is_done) with_key(query, f);
   }
 
-  // Calls f while no write can remove the node or begin a compute() on its key, and returns true. Returns
-  // false instead if the node has left the index, or after waiting for a compute(). The caller protects the
-  // node.
-  template <std::invocable F>
-  bool try_hold_still(const value_node& stored, F f) {
-    std::optional<typename locks::obstacle> met;
-    const bool is_present = index_.read_if_present(stored, [&] {
-      met = obstacle_for(detail::query_for_key_of(stored));
-      if (!met) f();
-    });
-    if (met) locks_.wait_for(*met);
-    return is_present && !met;
+  // Calls f on the key's node while no write can remove it or begin a compute() on the key, and returns
+  // whether there is one. `found` is the node that the key had a moment ago, or null, and look_again() gives
+  // the same afresh. The caller protects those nodes.
+  template <std::invocable<const value_node&> F, std::invocable LookAgain>
+  bool hold_still(const value_node* found, F f, LookAgain look_again) {
+    if (found == nullptr) return false;
+    for (typename locks::waiter own(locks_, found->hash()); found != nullptr; found = look_again()) {
+      std::optional<typename locks::obstacle> met;
+      const bool is_present = index_.read_if_present(*found, [&] {
+        met = obstacle_for(detail::query_for_key_of(*found), false);
+        if (!met) f(*found);
+      });
+      if (met) own.wait_for(*met);
+      if (is_present && !met) return true;
+    }
+    return false;
   }
 
   // Returns whether a compute() has locked the node's key. The caller holds the node's bucket lock.
@@ -96,9 +101,10 @@ class cache_writer {
 
   // The caller has locked the key's bucket.
   template <class K>
-  GUIRA_INLINE std::optional<typename locks::obstacle> obstacle_for(const key_query<K>& query) {
+  GUIRA_INLINE std::optional<typename locks::obstacle> obstacle_for(const key_query<K>& query, bool yields) {
     if (!locks_.may_be_locked(query.hash)) return std::nullopt;
-    return locks_.obstacle_for(query.hash, [&](const Key& key) { return index_.matches(key, query); });
+    return locks_.obstacle_for(
+        query.hash, [&](const Key& key) { return index_.matches(key, query); }, yields);
   }
 
   GUIRA_NOINLINE eviction take_out_of_index(const cache_node<sync>& victim, cache_time claimed_at) noexcept {

@@ -19,7 +19,7 @@
 #include <algorithm>
 #include <array>
 
-#include <guira/detail/engine/mixing.hpp>
+#include <guira/detail/platform/mixing.hpp>
 
 namespace guira::detail {
 

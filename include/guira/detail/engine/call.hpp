@@ -21,6 +21,7 @@ class call {
   const entry_operations& entries;
   bool through_view = false;
   bool may_throw = true;
+  turn<sync>* turn_at_gate = nullptr;  // lasts as long as the call, if it has one
 
   // Whether this call may pass stored keys to the hasher.
   bool may_hash() const noexcept { return may_throw || table.buckets.layout().hashes_safely; }
@@ -29,7 +30,7 @@ class call {
 
   // Call with no bucket held.
   GUIRA_INLINE void wait_until_admitted() const {
-    if (!through_view) table.gate.wait_until_open();
+    if (!through_view) table.gate.wait_until_open(turn_at_gate);
   }
 
   // Locks the bucket that covers a position, and returns whether it did. Unless told to wait it never sleeps,
@@ -59,11 +60,14 @@ class call {
 
   // Fails if the bucket is inactive, or if a view has begun. The lock is then released at once, so no thread
   // sleeps with a bucket held during another thread's view.
-  GUIRA_NOINLINE bool lock_bucket(held& empty, position start, if_busy choice) const noexcept {
+  GUIRA_NOINLINE bool lock_bucket(held& empty, position start, if_busy choice,
+                                  backoff<sync> patience = {}) const noexcept {
     const bucket<sync> place = table.buckets[start];
-    const control_word before = choice == if_busy::wait
-                                    ? place.header->lock(*place.layout, table.buckets.readers())
-                                    : place.header->try_lock(*place.layout, table.buckets.readers());
+    // A write through a view locks buckets in any order (invariant 9).
+    const waits_as role = through_view ? waits_as::urgent_writer : waits_as::writer;
+    const control_word before =
+        choice == if_busy::wait ? place.header->lock(*place.layout, table.buckets.readers(), role, patience)
+                                : place.header->try_lock(*place.layout, table.buckets.readers());
     if (before == bits::inactive) return false;
     table.buckets.adopt_lock(empty, place, {place.layout, before, place.header->tags()});
     if (!is_admitted()) empty.unlock();
@@ -72,12 +76,14 @@ class call {
 
   // Takes the shared lock. It always waits.
   void lock(shared_bucket<sync>& empty, position where, if_busy /*choice*/) const {
-    for (;; empty.lock.unlock()) {
+    for (backoff<sync> patience;; empty.lock.unlock(), patience.pause()) {
       wait_until_admitted();
-      const shape_stamp now = table.buckets.stamp();
-      const bucket<sync> place = table.buckets[table.buckets.covering(now, where)];
-      place.header->wait_until_shareable(*place.layout);
-      if (table.buckets.try_lock(empty, {now, place}) && is_admitted() && covers(place.start, where)) return;
+      const bucket<sync> place = table.buckets[table.buckets.covering(where)];
+      turn<sync> own;
+      place.header->wait_to_read(*place.layout, true, own, patience);
+      if (table.buckets.try_lock(empty, {table.buckets.stamp(), place}) && is_admitted() &&
+          covers(place.start, where))
+        return;
     }
   }
 
@@ -142,7 +148,9 @@ class held_buckets {
     for (held& next : guards_) {
       const position lowest = *std::min_element(wanted.begin(), wanted.end());
       if (lowest == no_bucket) return;
-      if (!call_.lock_bucket(next, lowest, if_busy::wait)) return unlock();
+      const auto patience =
+          &next == guards_ ? backoff<typename Tuning::sync>() : backoff<typename Tuning::sync>::alert();
+      if (!call_.lock_bucket(next, lowest, if_busy::wait, patience)) return unlock();
       std::replace(wanted.begin(), wanted.end(), lowest, position{no_bucket});
     }
   }

@@ -80,15 +80,10 @@ class gate {
   // that begins sees that lock and waits for it.
   GUIRA_INLINE bool is_closed() const noexcept { return closed_.load(seq_cst); }
 
-  // Call these two with no bucket held.
-  GUIRA_COLD void wait_for_view() {
-    if (is_viewed_by_this_thread())
-      fail<reentry_error>("guira: this thread holds lock_all(); call the view and not the map");
-    view_lock_.wait_until_unlocked();
-  }
-
-  GUIRA_INLINE void wait_until_open() {
-    while (is_closed()) wait_for_view();
+  // Call with no bucket held. The next view waits until `own` has ended, so a call that keeps it gets its
+  // work done between two views.
+  GUIRA_INLINE void wait_until_open(turn<Sync>* own = nullptr) {
+    if (is_closed()) wait_for_views(own);
   }
 
   // A scan that runs callbacks on copies of entries holds no bucket, so a new view waits for it here. That
@@ -102,7 +97,8 @@ class gate {
   // A view calls the next four in order: three to begin, and reopen() to end. close() needs the resize lock.
   void queue_for_view() {
     refuse_reentry();
-    while (!view_lock_.try_lock()) wait_for_view();
+    refuse_owner_of_view();
+    view_lock_.lock();
     hand_to_this_thread();
     process_.store(this_process(), relaxed);
   }
@@ -178,6 +174,19 @@ class gate {
   const void* batch_subject() const noexcept { return &mark_; }
   const void* view_subject() const noexcept { return &owner_; }
 
+  void refuse_owner_of_view() const {
+    if (is_viewed_by_this_thread())
+      fail<reentry_error>("guira: this thread holds lock_all(); call the view and not the map");
+  }
+
+  GUIRA_COLD void wait_for_views(turn<Sync>* kept) {
+    turn<Sync> own;
+    do {
+      refuse_owner_of_view();
+      view_lock_.wait_until_unlocked(kept != nullptr ? *kept : own);
+    } while (is_closed());
+  }
+
   GUIRA_NOINLINE static int this_process() noexcept { return process_id(Sync::this_thread().process); }
 
   GUIRA_NOINLINE std::uint64_t id_of_calling_thread() const noexcept {
@@ -204,10 +213,10 @@ class gate {
   }
 
   mutex<Sync> view_lock_;  // held for the life of a view
-  atomic_of<Sync, std::uint32_t> copying_scans_{0};
   // The id of the thread that owns the view. If it calls the table directly, it gets a reentry_error, since
   // waiting for the view would deadlock.
   atomic_of<Sync, std::uint64_t> owner_{nobody};
+  atomic_of<Sync, std::uint32_t> copying_scans_{0};
   std::atomic<int> process_{0};  // in which the view began
   atomic_of<Sync, bool> just_moved_{false};
   atomic_of<Sync, bool> upkeep_deferred_{false};

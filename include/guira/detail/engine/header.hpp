@@ -28,10 +28,10 @@ struct bucket_state {
   GUIRA_INLINE bool is_biased() const noexcept { return (control & layout->biased) != 0; }
   GUIRA_INLINE bool has_most_readers() const noexcept { return (~control & layout->readers) == 0; }
 
-  // Whether the header shows no writer, reader or sleeper. A biased bucket may still have readers, since they
+  // Whether the header shows no writer, reader or waiter. A biased bucket may still have readers, since they
   // do not write to the header.
   GUIRA_INLINE bool is_idle() const noexcept {
-    return (control & (bits::unlocked | bits::sleepers | layout->readers)) == bits::unlocked;
+    return (control & (bits::unlocked | bits::awaited | layout->readers)) == bits::unlocked;
   }
 
   // Whether the bucket is unlocked, and has no entry of its own anywhere, and no guest.
@@ -141,7 +141,7 @@ class bucket_header {
   GUIRA_INLINE std::uint64_t tags() const noexcept { return tags_.load(acquire); }
   GUIRA_INLINE bool is_inactive() const noexcept { return control() == bits::inactive; }
 
-  // Changes made by readers and sleepers are ignored.
+  // Changes made by readers and waiters are ignored.
   GUIRA_INLINE bool is_unwritten_since(bucket_state seen) const noexcept {
     const control_word now = control();
     return GUIRA_LIKELY(now == seen.control) || seen.has_version_of(now);
@@ -166,31 +166,33 @@ class bucket_header {
   // try_lock() and lock() return the control word as it was before locking, or `inactive` on failure.
   // try_lock() spins briefly but never sleeps; lock() fails only if the bucket is inactive.
   control_word try_lock(const bucket_layout& layout, const readers& visible) noexcept {
-    for (unsigned spins = 0;; ++spins, Sync::pause()) {
+    for (auto patience = backoff<Sync>::brief();; patience.pause()) {
       const bucket_state seen{&layout, control_.load(relaxed), 0};
       if (seen.is_idle() && begin_lock(seen))
         return !seen.is_biased() || outwait_or_unlock(seen.control, visible) ? seen.control : bits::inactive;
-      if (seen.control == bits::inactive || spins >= brief_spin) return bits::inactive;
+      if (seen.control == bits::inactive || patience.is_spent()) return bits::inactive;
     }
   }
 
-  GUIRA_NOINLINE control_word lock(const bucket_layout& layout, const readers& visible) noexcept {
-    for (;;) {
-      const bucket_state seen{&layout, wait_until_unlocked(), 0};
+  GUIRA_NOINLINE control_word lock(const bucket_layout& layout, const readers& visible,
+                                   waits_as role = waits_as::writer, backoff<Sync> patience = {}) noexcept {
+    bucket_state seen{&layout, bits::inactive, 0};
+    for (turn<Sync> own;; patience.pause()) {
+      seen.control = own.wait(control_, role, patience, [](control_word word) { return admits(word); });
       if (seen.control == bits::inactive) return seen.control;
-      if (!begin_lock(seen)) continue;
-      if ((seen.control & layout.readers) != 0)
-        wait([&](control_word word) { return (word & layout.readers) == 0; });
-      if (seen.is_biased()) visible.wait_for(this);
-      return seen.control & ~(layout.readers | bits::sleepers);
+      if (begin_lock(seen)) break;
     }
+    if ((seen.control & layout.readers) != 0) {
+      turn<Sync>().wait(control_, waits_as::reader, patience,
+                        [&](control_word word) { return (word & layout.readers) == 0; });
+    }
+    if (seen.is_biased()) visible.wait_for(this);
+    return seen.control & ~(layout.readers | bits::awaited);
   }
 
   // The next three are for the holder of the lock.
   GUIRA_INLINE void store_tags(std::uint64_t tags) noexcept { tags_.store(tags, release); }
-  GUIRA_INLINE void unlock(control_word next) noexcept {
-    store_and_wake<Sync>(control_, next, bits::sleepers);
-  }
+  GUIRA_INLINE void unlock(control_word next) noexcept { store_and_wake<Sync>(control_, next); }
   // Not marked cold, or GCC would take the rest of an inline insert for cold too.
   GUIRA_NOINLINE void unlock_unwritten(control_word before) noexcept { unlock(before); }
 
@@ -232,23 +234,25 @@ class bucket_header {
   }
 
   GUIRA_INLINE void unshare() noexcept {
-    // Pairs with begin_lock() and wait(): the reads are over before a writer begins.
-    if ((control_.fetch_sub(bits::one_reader, release) & bits::sleepers) != 0) wake_sleepers();
+    // Pairs with begin_lock() and turn::wait(): the reads are over before a writer begins.
+    if ((control_.fetch_sub(bits::one_reader, release) & bits::awaited) != 0) Sync::wake_all(control_);
   }
 
-  // These return at once for an inactive bucket.
-  GUIRA_NOINLINE control_word wait_until_unlocked() noexcept {
-    return wait([](control_word word) { return (word & bits::unlocked) != 0 || word == bits::inactive; });
-  }
-  GUIRA_NOINLINE control_word wait_until_shareable(const bucket_layout& layout) noexcept {
-    return wait([&](control_word word) {
-      const bucket_state now{&layout, word, 0};
-      return word == bits::inactive || (now.is_unlocked() && !now.has_most_readers());
+  // For a reader: waits until no writer has the bucket and, if `shares`, until its header can count another
+  // reader. It returns at once for an inactive bucket.
+  GUIRA_NOINLINE control_word wait_to_read(const bucket_layout& layout, bool shares, turn<Sync>& own,
+                                           backoff<Sync>& patience) noexcept {
+    return own.wait(control_, waits_as::reader, patience, [&](control_word word) {
+      return admits(word) && !(shares && bucket_state{&layout, word, 0}.has_most_readers());
     });
   }
 
  private:
-  static constexpr unsigned brief_spin = Sync::spin_limit / 8;
+  static constexpr unsigned brief_spin = Sync::spin_limit / 16;
+
+  static bool admits(control_word word) noexcept {
+    return (word & bits::unlocked) != 0 || word == bits::inactive;
+  }
 
   // Spins briefly until the announced readers have left. If one stays, unlocks with the bias restored, so
   // that the next writer also looks for announced readers.
@@ -256,16 +260,6 @@ class bucket_header {
     if (visible.spin_for(this, brief_spin)) return true;
     unlock_unwritten(before);
     return false;
-  }
-
-  GUIRA_COLD void wake_sleepers() noexcept {
-    control_.fetch_and(~bits::sleepers, relaxed);
-    Sync::wake_all(control_);
-  }
-
-  template <std::predicate<control_word> Done>
-  control_word wait(Done done) noexcept {
-    return wait_until<Sync>(control_, bits::sleepers, done);
   }
 
   atomic_of<Sync, control_word> control_;

@@ -4,12 +4,13 @@
 // A header is two atomic words. The second holds eight fingerprints, in the code also called tags. The first,
 // the control word, has one of two formats:
 //
-//              63..48 | 47..45 | 44..32  | 31..16 | 15..5   | 4     | 3      | 2       | 1        | 0
-//   12 slots:  4 fingerprints            | away   | version | reads | reader | spilled | sleepers | unlocked
-//   10 slots:  2 tags | reads  | version | away   | readers (14..3)          | spilled | sleepers | unlocked
+//              63..48 | 47..45 | 44..32  | 31..16 | 15..5   | 4     | 3      | 2       | 1       | 0
+//   12 slots:  4 fingerprints            | away   | version | reads | reader | spilled | awaited | unlocked
+//   10 slots:  2 tags | reads  | version | away   | readers (14..3)          | spilled | awaited | unlocked
 //
-// `unlocked` means that no writer has the lock, `sleepers` that a waiting thread needs waking, and `spilled`
-// that a key whose home is this bucket is in the spill area. Each neighbour has an away bit (invariant 5).
+// `unlocked` means that no writer has the lock, `awaited` that threads are queued for it (platform/turn.hpp),
+// and `spilled` that a key whose home is this bucket is in the spill area. Each neighbour has an away bit
+// (invariant 5).
 //
 // A writer locks the bucket by clearing `unlocked` and `reads`, waits for the readers to leave, and unlocks
 // by storing the next version. No version is zero, so a control word of zero means that the bucket is
@@ -26,17 +27,15 @@
 
 #include <algorithm>
 
-#include <guira/detail/platform/sync.hpp>
+#include <guira/detail/platform/turn.hpp>
 
 namespace guira::detail {
 
 using control_word = std::uint64_t;
 
-// The bits that both formats have.
+// The bits that both formats have, besides those of every lock.
 namespace bits {
 GUIRA_PER_MODULE inline constexpr control_word inactive = 0;
-inline constexpr control_word unlocked = 1;
-inline constexpr control_word sleepers = 2;
 inline constexpr control_word spilled = 4;
 inline constexpr control_word one_reader = 8;
 inline constexpr unsigned first_away = 16;
@@ -75,7 +74,7 @@ struct bucket_layout {
   control_word biased = control_word{1} << (optimistic ? 4 : 47);
   control_word one_read = optimistic ? biased : biased >> (read_bits - 1);
   control_word reads = 2 * biased - one_read;
-  control_word transient = readers | bits::sleepers | reads;  // what can change without a write
+  control_word transient = readers | bits::awaited | reads;  // what can change without a write
 
   // Where a single sampled read sets the bias, reads are sampled this many times more seldom. A bucket that
   // is written as often as it is read is then about as unlikely to be biased in either format.

@@ -87,7 +87,7 @@ class overflow {
     return size() * (tree_node_bytes<typename tree::value_type> + loose_slots::bytes(1, layout));
   }
 
-  void drop_lock_of_lost_thread() noexcept { lock_.unlock(); }
+  void drop_lock_of_lost_thread() noexcept { lock_.reset(); }
 
  private:
   struct key {

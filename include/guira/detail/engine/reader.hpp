@@ -22,31 +22,57 @@ class reader {
   reader(const call<Tuning>& in, mixed_hash hash, key_test test, read_lock<sync>* kept) noexcept
       : call_(in), hash_(hash), test_(test), kept_(kept) {}
 
-  GUIRA_NOINLINE bool find() const {
-    // A lookup sleeps on a bucket that a writer has. But the header of an optimistic entry counts only one
-    // reader, and nothing signals that a reader line has become free for another, so that wait polls.
-    const bool polls = kept_ != nullptr && buckets_.layout().optimistic;
-    constexpr unsigned most_spins = sync::spin_limit / 8;  // each is a whole lookup
-    for (unsigned tries = 0;; ++tries) {
-      const shape_stamp now = buckets_.stamp();
-      if (!call_.is_admitted()) {
-        call_.wait_until_admitted();
-      } else if (const answer result = now.buckets().allocated() ? look(now) : answer::miss;
-                 result != answer::unsure) {
-        return result == answer::hit;
-      }
-      const bool sleeps = polls && tries > most_spins;
-      sleeps ? sync::back_off(tries - most_spins) : sync::pause();
-    }
+  GUIRA_NOINLINE bool find() {
+    answer result = look();
+    if (result == answer::unsure) result = wait_and_look();
+    return result == answer::hit;
   }
 
  private:
+  GUIRA_NOINLINE answer wait_and_look() {
+    backoff<sync> patience;
+    for (unsigned sleeps = 0;;) {
+      call_.wait_until_admitted();
+      if (const answer result = look_in_turn(patience); result != answer::unsure) return result;
+      // The header of an optimistic entry counts only one reader, and nothing signals that a reader line has
+      // become free for another.
+      const bool polls = patience.is_spent() && kept_ != nullptr && buckets_.layout().optimistic;
+      polls ? sync::sleep(sleeps++) : patience.pause();
+    }
+  }
+
+  // Waits for the buckets that the lookup has needed so far. A turn keeps writers out, so two are taken in
+  // ascending order, as locks are (invariant 9).
+  answer look_in_turn(backoff<sync>& patience) {
+    if (!buckets_.current().allocated()) return look();
+    const position home = buckets_.covering(buckets_.first(hash_));
+    const position second = needs_second_ ? buckets_.covering(buckets_.second(hash_)) : home;
+    const auto [lower, upper] = std::minmax(home, second);
+    // First with no other turn, so that a slow callback there does not keep writers from the lower one.
+    if (turn<sync> briefly; upper != lower) wait_for(upper, briefly, patience);
+    turn<sync> at_lower;
+    turn<sync> at_upper;
+    wait_for(lower, at_lower, patience);
+    if (upper != lower) wait_for(upper, at_upper, patience);
+    return look();
+  }
+
+  void wait_for(position start, turn<sync>& own, backoff<sync>& patience) const noexcept {
+    const bucket<sync> busy = buckets_[start];
+    busy.header->wait_to_read(*busy.layout, !busy.layout->optimistic || needs_share_, own, patience);
+    if (busy.layout->optimistic && kept_ != nullptr) busy.header->bias_if_crowded(*busy.layout);
+  }
+
   // A miss needs two checks. That of the home catches a key that moved back there (invariant 1), and that of
   // the second bucket a key that a split or a merge of it moved elsewhere.
-  answer look(shape_stamp now) const {
+  GUIRA_NOINLINE answer look() {
+    const shape_stamp now = buckets_.stamp();
+    if (!call_.is_admitted()) return answer::unsure;
+    if (!now.buckets().allocated()) return answer::miss;
     snapshot home{now, {}, {}};
     answer result = look_in(home, buckets_.first(hash_));
     if (result == answer::miss && home.state.may_be_away(hash_)) {
+      needs_second_ = true;
       snapshot host{now, {}, {}};
       result = look_in(host, buckets_.second(hash_));
       if (result == answer::miss && !host.place.header->is_unwritten_since(host.state)) return answer::unsure;
@@ -55,15 +81,11 @@ class reader {
     return result != answer::miss || buckets_.is_unchanged(home) ? result : answer::unsure;
   }
 
-  // Waits until no writer holds the bucket that covers a position, and fills in its snapshot.
+  // Fills in the snapshot of the bucket that covers a position, and searches it.
   GUIRA_NOINLINE answer look_in(snapshot& seen, position where) const {
     seen.place = buckets_[buckets_.covering(seen.stamp, where)];
     seen.place.prefetch_slots_if_narrow();
     seen.state = seen.place.load();
-    if (!seen.state.is_unlocked() || (kept_ != nullptr && seen.state.has_most_readers())) {
-      wait_for(seen.place);
-      seen.state = seen.place.load();
-    }
     // covers() must come after the load: a child that covering() saw inactive may have been split off since.
     if (!seen.state.is_unlocked() || !buckets_.covers(seen.stamp, seen.place.start, where))
       return answer::unsure;
@@ -71,12 +93,6 @@ class reader {
     for (unsigned left = seen.state.matches(hash_); left != 0 && result == answer::miss; left &= left - 1)
       result = examine(seen.place[lowest_index(left)], seen);
     return result;
-  }
-
-  void wait_for(bucket<sync> busy) const noexcept {
-    busy.layout->optimistic ? busy.header->wait_until_unlocked()
-                            : busy.header->wait_until_shareable(*busy.layout);
-    if (busy.layout->optimistic && kept_ != nullptr) busy.header->bias_if_crowded(*busy.layout);
   }
 
   // `seen` is the bucket that guards the slot.
@@ -93,7 +109,7 @@ class reader {
     return result;
   }
 
-  GUIRA_COLD answer look_in_spill_area(const snapshot& home) const {
+  GUIRA_COLD answer look_in_spill_area(const snapshot& home) {
     const auto& spill = call_.table.spill;
     for (const spilled_entry<sync>& each : spill.stash()) {
       if (each.home() != buckets_.first(hash_) || each.hash() != hash_) continue;
@@ -103,7 +119,7 @@ class reader {
     // The overflow area frees its nodes, so even an optimistic entry is read there under the shared lock.
     read_lock<sync> lock;
     if (!call_.try_share(lock, home)) {
-      home.place.header->wait_until_shareable(buckets_.layout());
+      needs_share_ = true;
       return answer::unsure;
     }
     const auto has_key = [&](spilled_entry<sync>& each) { return test_(each.slot, nullptr) == answer::hit; };
@@ -117,6 +133,8 @@ class reader {
   mixed_hash hash_;
   key_test test_;
   read_lock<sync>* kept_;
+  bool needs_second_ = false;
+  bool needs_share_ = false;  // of an optimistic home
 };
 
 }  // namespace guira::detail

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <guira/detail/engine/sizing.hpp>
+#include <guira/detail/engine/split_work.hpp>
 #include <guira/detail/engine/splitter.hpp>
 #include <guira/detail/engine/upkeep.hpp>
 
@@ -36,8 +37,8 @@ class resizer {
   // table with no counting slack would then be above its maximum load.
   bool must_grow_for(std::size_t coming) const noexcept {
     if (coming < 2 || table_.counts.is_alarm_raised()) return table_.counts.is_alarm_raised();
-    const std::size_t limit = sizes_.limit(table_.buckets.count());
-    return !sizes_.fixed && counting_slack(limit) == 0 && table_.counts.size() + coming > limit;
+    return counting_slack(sizes_.limit(table_.buckets.count())) == 0 &&
+           table_.counts.may_exceed_limit(coming);
   }
 
   // Does nothing if another thread has already allocated the table.
@@ -46,20 +47,23 @@ class resizer {
     if (table_.buckets.current().allocated()) return;
     if (sizes_.fixed) table_.spill.allocate(in.entries);
     table_.buckets.allocate_first(count, !table_.gate.is_closed(), in.entries, [&] {
-      table_.counts.allocate_for(sizes_.limit(count), in.entries);
+      table_.counts.allocate_for(sizes_.limit(count), sizes_.fixed, in.entries);
       capacity_.store(sizes_.capacity(count), relaxed);
       set_alarm(count);
     });
   }
 
-  // Takes a step of growth, or as many as the coming entries need. It skips the split of any locked bucket.
+  // Helps with another thread's step of growth, or takes as many steps as the coming entries need. It skips
+  // the split of any locked bucket.
   GUIRA_NOINLINE void grow(caller in, std::size_t coming) {
+    split_a_piece(in);
+    if (!table_.counts.is_raised_for_growth() && !table_.counts.may_exceed_limit(coming)) return;
     do {
-      take_step(in, if_busy::fail, [&] {
-        const std::size_t size = table_.counts.size() + coming;
-        return size > capacity() ? next_goal(size) : goal_.load(relaxed);
-      });
-    } while (table_.counts.size() + coming > sizes_.capacity(table_.buckets.count()));
+      const std::uint64_t offered = offer_step(in, coming);
+      std::uint64_t own = 0;
+      while (const std::uint64_t count = split_a_piece(in)) own += count;
+      if (offered != 0) work_.note_share(own, offered);
+    } while (table_.counts.may_exceed_limit(coming));
     upkeep(in).drain(1);
   }
 
@@ -72,7 +76,8 @@ class resizer {
     const std::uint64_t wanted = std::max(sizes_.buckets_for(entries), goal_.load(relaxed));
     if (!table_.buckets.current().allocated()) allocate_first(in, wanted);
     do {
-      take_step(in, if_busy::wait, [&] { return wanted; });
+      const auto [first, added] = reserve_step(in, wanted);
+      splitter(in).split_off(first, added, if_busy::wait);
     } while (table_.buckets.count() < wanted);
     upkeep(in).drain(table_.spill.size());
   }
@@ -90,7 +95,7 @@ class resizer {
 
   // While the result lives, no other thread changes the shape or the buckets' memory.
   guard pause() noexcept { return guard(lock_); }
-  void drop_lock_of_lost_thread() noexcept { lock_.unlock(); }
+  void drop_lock_of_lost_thread() noexcept { lock_.reset(); }
 
   void report(statistics& result) const noexcept {
     result.splits = splits_.load(relaxed);
@@ -103,6 +108,7 @@ class resizer {
     swap_atomics(capacity_, other.capacity_);
     swap_atomics(splits_, other.splits_);
     swap_atomics(merges_, other.merges_);
+    work_.swap(other.work_);
   }
 
  private:
@@ -138,41 +144,81 @@ class resizer {
     return is_small(goal) ? sizes_ : sizes_.while_splitting();
   }
 
+  std::uint64_t goal_for(caller in, std::size_t coming) {
+    const std::uint64_t goal = goal_.load(relaxed);
+    if (goal > table_.buckets.count()) return goal;
+    if (table_.counts.flushed() + coming > capacity()) {
+      if (const std::size_t size = table_.counts.size() + coming; size > capacity()) return next_goal(size);
+      table_.counts.flush_all();  // the shards hold erases, which would raise the alarm again
+    }
+    table_.counts.try_to_allocate_for(sizes_.limit(table_.buckets.count()), in.entries);
+    return goal;
+  }
+
   GUIRA_COLD std::uint64_t next_goal(std::size_t size) const {
     const std::uint64_t count = table_.buckets.count();
     const std::uint64_t after_round =
         count + table_.buckets.current().left_in_round(table_.buckets.space().span());
-    const std::uint64_t least = std::max(
-        is_small(after_round) ? after_round : count + Tuning::splits_per_step, sizes_.buckets_for(size));
+    const std::uint64_t step =
+        std::max<std::uint64_t>(Tuning::splits_per_step, std::min(work_.step_size(), count / 32));
+    const std::uint64_t least =
+        std::max(is_small(after_round) ? after_round : count + step, sizes_.buckets_for(size));
     return std::max(least, sizes_for_growth_to(least).buckets_for(size));
   }
 
-  // Adds the next few children to the shape, on the way to choose_goal() buckets, and then splits them off.
-  // All the memory for the goal is taken first, so that an impossible size fails before anything has changed.
-  GUIRA_NOINLINE void take_step(caller in, if_busy choice, function_ref<std::uint64_t()> choose_goal) {
-    shape before;
-    std::uint64_t added = 0;
-    {
-      const guard held = lock_when_admitted(in);
-      const std::uint64_t goal = choose_goal();
-      const std::uint64_t count = table_.buckets.count();
-      before = table_.buckets.current();
-      if (count < goal) {
-        table_.buckets.allocate(goal, in.entries,
-                                [&] { table_.counts.allocate_for(sizes_.limit(goal), in.entries); });
-        table_.start_of_scans.reset();
-        added = std::min<std::uint64_t>(
-            {goal - count, before.left_in_round(table_.buckets.space().span()), Tuning::splits_per_step});
-        table_.buckets.add_children(added, in.entries);
-        splits_.store(splits_.load(relaxed) + added, relaxed);
-      }
-      if (choice == if_busy::fail) goal_.store(goal, relaxed);  // a reserve() goes on to its goal by itself
-      const std::size_t gained =
-          choice == if_busy::fail ? sizes_for_growth_to(goal).capacity(goal) : sizes_.capacity(count + added);
-      capacity_.store(std::max(capacity(), gained), relaxed);
-      set_alarm(count + added);
-    }
-    splitter(in).split_off(before.next_child(), added, choice);
+  struct children {
+    position first;
+    std::uint64_t count;
+  };
+
+  // Adds up to `most` children to the shape, on the way to `goal` buckets. All the memory for the goal is
+  // taken first, so that an impossible size fails before anything has changed.
+  GUIRA_NOINLINE children add_children(caller in, std::uint64_t goal, std::uint64_t most) {
+    const std::uint64_t count = table_.buckets.count();
+    const shape before = table_.buckets.current();
+    if (count >= goal) return {};
+    table_.buckets.allocate(goal, in.entries,
+                            [&] { table_.counts.allocate_for(sizes_.limit(goal), false, in.entries); });
+    table_.start_of_scans.reset();
+    const std::uint64_t added =
+        std::min({goal - count, before.left_in_round(table_.buckets.space().span()), most});
+    table_.buckets.add_children(added, in.entries);
+    splits_.store(splits_.load(relaxed) + added, relaxed);
+    return {before.next_child(), added};
+  }
+
+  void raise_capacity(std::size_t gained) noexcept {
+    capacity_.store(std::max(capacity(), gained), relaxed);
+    set_alarm(table_.buckets.count());
+  }
+
+  children reserve_step(caller in, std::uint64_t wanted) {
+    const guard held = lock_when_admitted(in);
+    const children added = add_children(in, wanted, Tuning::splits_per_step);
+    raise_capacity(sizes_.capacity(table_.buckets.count()));
+    return added;
+  }
+
+  // Returns the number of children that it has added.
+  GUIRA_NOINLINE std::uint64_t offer_step(caller in, std::size_t coming) {
+    const guard held = lock_when_admitted(in);
+    if (work_.is_pending()) return 0;
+    const std::uint64_t goal = goal_for(in, coming);
+    const children added = add_children(in, goal, work_.step_size());
+    goal_.store(goal, relaxed);
+    raise_capacity(sizes_for_growth_to(goal).capacity(goal));
+    if (added.count == 0) return 0;
+    table_.counts.call_helpers();
+    work_.offer(added.first, added.count);
+    return added.count;
+  }
+
+  // Returns the number of children that it has claimed.
+  GUIRA_NOINLINE std::uint64_t split_a_piece(caller in) {
+    const auto claimed = work_.claim();
+    if (claimed.count != 0 && claimed.is_last) table_.counts.dismiss_helpers();
+    splitter(in).split_off(claimed.first, claimed.count, if_busy::fail);
+    return claimed.count;
   }
 
   // Stops early if the table is too full for two buckets to be made to fit in one. Returns whether it merged
@@ -222,13 +268,16 @@ class resizer {
     return merge_result::merged;
   }
 
+  // The last four change with every step, so they lie a cache line away from what every call reads.
+  table_core<Tuning>& table_;
+  sizing sizes_;
+  atomic_of<sync, std::size_t> merges_{0};
+  std::array<char, 24> padding_;
   mutex<sync> lock_;
   atomic_of<sync, std::uint64_t> goal_{0};    // the bucket count that growth is heading for
   atomic_of<sync, std::size_t> capacity_{0};  // of bucket_count() buckets; only shrinking lowers it
   atomic_of<sync, std::size_t> splits_{0};
-  atomic_of<sync, std::size_t> merges_{0};
-  table_core<Tuning>& table_;
-  sizing sizes_;
+  split_work<Tuning> work_;
 };
 
 }  // namespace guira::detail

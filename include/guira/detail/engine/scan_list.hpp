@@ -71,7 +71,7 @@ class scan_list {
     first_ = nullptr;
     scan_count_.store(0, relaxed);
     note_bytes_.store(0, relaxed);
-    lock_.unlock();
+    lock_.reset();
   }
 
  private:

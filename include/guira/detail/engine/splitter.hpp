@@ -19,12 +19,13 @@ class splitter {
   GUIRA_NOINLINE void split_off(position first, std::uint64_t count, if_busy choice) const {
     // A pipeline of prefetches, in which each stage reads what the one before it has fetched.
     constexpr std::uint64_t lead = 3;
-    for (std::uint64_t index = 0; index < count; ++index) {
-      if (index + 2 * lead < count) {
-        const bucket<sync> parent = buckets_[parent_of(further_in_segment(first, index + 2 * lead))];
-        prefetch(parent.header);
-        parent.prefetch_every_slot();
-      }
+    const auto prefetch_parent = [&](std::uint64_t index) {
+      const bucket<sync> parent = buckets_[parent_of(further_in_segment(first, index))];
+      prefetch(parent.header);
+      parent.prefetch_every_slot();
+    };
+    for (std::uint64_t index = 0, fetched = 1; index < count; ++index) {
+      for (; fetched < std::min(count, index + 2 * lead + 1); ++fetched) prefetch_parent(fetched);
       if (index + lead < count) prefetch_hosts(further_in_segment(first, index + lead), false);
       if (index + 1 < count && !buckets_.layout().is_narrow)
         prefetch_hosts(further_in_segment(first, index + 1), true);

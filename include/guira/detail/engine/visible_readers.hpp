@@ -58,8 +58,8 @@ class visible_readers {
 
   // A reader leaves with a plain store and wakes nobody, so a long wait polls between short sleeps.
   GUIRA_COLD void wait_for(const void* header) const noexcept {
-    if (spin_for(header, Sync::spin_limit)) return;
-    for (unsigned sleeps = 0; has(header); ++sleeps) Sync::back_off(sleeps);
+    if (spin_for(header, Sync::spin_limit / 2)) return;
+    for (unsigned sleeps = 0; has(header); ++sleeps) Sync::sleep(sleeps);
   }
 
   // Whether this read counts towards a bucket's bias. The more lines a writer would have to look through, the

@@ -9,8 +9,8 @@
 #include <tuple>
 #include <variant>
 
-#include <guira/detail/engine/mixing.hpp>
 #include <guira/detail/entry/equality.hpp>
+#include <guira/detail/platform/mixing.hpp>
 #include <guira/detail/platform/xxhash.hpp>
 
 namespace guira {

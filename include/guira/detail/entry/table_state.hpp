@@ -101,10 +101,13 @@ struct table_state : table_core<typename Config::engine> {
   struct slow_call {
     GUIRA_NOINLINE explicit slow_call(table_state& table) : slow_call(table, table.gate.refuse_reentry()) {}
     GUIRA_INLINE slow_call(table_state& table, typename gate<sync>::admission admitted) noexcept
-        : entries(table), inside(admitted.slot, &table.gate), in{table, entries, admitted.through_view} {}
+        : entries(table),
+          inside(admitted.slot, &table.gate),
+          in{table, entries, admitted.through_view, true, &at_gate} {}
 
     operations entries;
     frame inside;
+    mutable turn<sync> at_gate;
     call<engine> in;
   };
 

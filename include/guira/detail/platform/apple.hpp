@@ -7,6 +7,9 @@
 
 namespace guira::detail {
 
+inline void find_processors(processor_set& set) noexcept {
+  add_first_processors(sysconf(_SC_NPROCESSORS_ONLN), set);
+}
 inline int process_id(process_hint& /*last*/) noexcept { return getpid(); }
 
 // The thread that survives a fork() is the main thread of the child.

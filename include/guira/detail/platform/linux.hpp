@@ -2,6 +2,7 @@
 // callers are noexcept.
 #pragma once
 
+#include <sched.h>
 #include <sys/syscall.h>
 
 #include <atomic>
@@ -10,6 +11,15 @@
 #include <guira/detail/platform/posix.hpp>
 
 namespace guira::detail {
+
+inline void find_processors(processor_set& set) noexcept {
+  for (const pid_t thread : {0, getpid()}) {
+    processor_set own{};
+    if (sched_getaffinity(thread, sizeof own, reinterpret_cast<cpu_set_t*>(own.data())) != 0)
+      add_first_processors(sysconf(_SC_NPROCESSORS_ONLN), own);
+    for (std::size_t index = 0; index < set.size(); ++index) set[index] |= own[index];
+  }
+}
 
 inline int process_id(process_hint& last) noexcept {
   // getpid() is a system call. The id of the thread's clock needs none, and changes in a fork() too.

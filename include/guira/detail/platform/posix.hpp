@@ -15,7 +15,6 @@ inline std::uint64_t system_entropy() noexcept {
   return getentropy(&bits, sizeof bits) == 0 ? bits : weak_entropy();
 }
 
-inline long count_processors() noexcept { return sysconf(_SC_NPROCESSORS_ONLN); }
 inline std::uintptr_t reusable_thread_key() noexcept { return reinterpret_cast<std::uintptr_t>(&errno); }
 
 inline constexpr bool can_map_pages = true;

@@ -17,7 +17,9 @@ inline std::uint64_t system_entropy() noexcept {
   return weak_entropy() ^ std::uniform_int_distribution<std::uint64_t>()(device);
 }
 
-inline long count_processors() noexcept { return static_cast<long>(std::thread::hardware_concurrency()); }
+inline void find_processors(processor_set& set) noexcept {
+  add_first_processors(std::thread::hardware_concurrency(), set);
+}
 inline int process_id(process_hint& /*last*/) noexcept { return 0; }
 inline bool may_have_forked() noexcept { return false; }
 inline std::uintptr_t reusable_thread_key() noexcept { return reinterpret_cast<std::uintptr_t>(&errno); }

@@ -15,7 +15,9 @@ concept sync_policy = requires(typename Sync::template atomic<std::uint64_t>& wo
   Sync::wake_all(word);
   Sync::pause();
   Sync::timed_wait(word, std::uint64_t{}, 0U);
-  Sync::back_off(0U);
+  Sync::sleep(0U);
+  { Sync::short_sleeps } -> std::convertible_to<unsigned>;
+  { Sync::most_queued } -> std::convertible_to<unsigned>;
   { Sync::most_reader_lines } -> std::convertible_to<unsigned>;
   { Sync::adjacent_reads } -> std::convertible_to<unsigned>;
   { Sync::processor_count() } -> std::convertible_to<unsigned>;
@@ -34,8 +36,19 @@ struct native_sync {
   template <class U>
   using one_for_the_module = module_object<U>;
 
+  // Unlike one_for_the_module, this ends with the module, and a call uses that of the module it is made from.
+  template <class U>
+  GUIRA_PER_MODULE static U& in_this_module() noexcept {
+    static constinit U object;
+    return object;
+  }
+
   // Some tens of microseconds: about what it costs to sleep and be woken.
-  static constexpr unsigned spin_limit = 1024;
+  static constexpr unsigned spin_limit = 2048;
+  static constexpr unsigned short_sleeps = 3;  // that follow the spins: see backoff.hpp
+
+  // How many threads can wait in order at once: see wait_queue.hpp.
+  static constexpr unsigned most_queued = 512;
 
   // 64 KiB of addresses, of which only the lines in use are ever touched.
   static constexpr unsigned most_reader_lines = 1024;
@@ -43,13 +56,13 @@ struct native_sync {
   // The buckets that a scan can hold in one reader line. A writer of one may wait for the callbacks of all.
   static constexpr unsigned adjacent_reads = 6;
 
-  static unsigned processor_count() noexcept { return online_processors(); }
+  static unsigned processor_count() noexcept { return known_processors::of_module().count(); }
   GUIRA_INLINE static thread_hints& this_thread() noexcept { return detail::this_thread(); }
   static void pause() noexcept { pause_processor(); }
 
   // A plain sleep, for the rare wait that no thread will signal. It grows with the wait, from 25 microseconds
   // to 3 ms.
-  static void back_off(unsigned sleeps_so_far) noexcept { sleep_for(25U << std::min(sleeps_so_far / 4, 7U)); }
+  static void sleep(unsigned sleeps_so_far) noexcept { sleep_for(25U << std::min(sleeps_so_far / 4, 7U)); }
 
   // Sleeps while the low 32 bits of `word` are those of `old`; may return early.
   template <std::unsigned_integral U>
@@ -69,31 +82,6 @@ struct native_sync {
     wake_sleepers_on(word);
   }
 };
-
-// Waits until done(value) holds for the word's value, and returns that value. It spins at first. Before it
-// sleeps it sets the bit `sleepers`, which tells the next thread that changes the word to wake it.
-template <sync_policy Sync, std::unsigned_integral U, std::predicate<U> Done>
-U wait_until(atomic_of<Sync, U>& word, U sleepers, Done done) noexcept {
-  for (unsigned spins = 0, sleeps = 0;;) {
-    U now = word.load(acquire);  // pairs with the unlocking of whatever lock the word is
-    if (done(now)) return now;
-    if (spins < Sync::spin_limit) {
-      ++spins;
-      Sync::pause();
-    } else if ((now & sleepers) != 0 || word.compare_exchange_strong(now, now | sleepers, relaxed, relaxed)) {
-      Sync::timed_wait(word, now | sleepers, sleeps++);
-    }
-  }
-}
-
-// Unlocks with a load and a store, because an exchange would wait for the cache misses of the preceding
-// writes. A thread that goes to sleep between the two is not woken, and relies on its timeout.
-template <sync_policy Sync, std::unsigned_integral U>
-GUIRA_INLINE void store_and_wake(atomic_of<Sync, U>& word, U next, U sleepers) noexcept {
-  const U last = word.load(relaxed);
-  word.store(next, release);  // pairs with the next thread to take or read the lock
-  if ((last & sleepers) != 0) Sync::wake_all(word);
-}
 
 // The swap as a whole is not atomic: no other thread may be using either word.
 template <class Atomic>

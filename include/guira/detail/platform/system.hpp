@@ -1,7 +1,7 @@
 // What guira needs from the operating system. Each system's file defines the same functions:
 //
 //   system_entropy()               64 random bits
-//   count_processors()
+//   find_processors(set)           adds those that the calling thread or the main thread may run on
 //   process_id(hint)               changes in the child of a fork()
 //   may_have_forked()              whether fork() may have given the calling thread a new id
 //   reusable_thread_key()          unique among live threads; a new thread is likely to get an old one
@@ -25,6 +25,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <ctime>
 
@@ -37,6 +38,14 @@ struct process_hint {
   int clock = 0;
   int id = 0;
 };
+
+// A bit for each processor.
+using processor_set = std::array<std::uint64_t, 64>;
+
+inline void add_first_processors(long count, processor_set& set) noexcept {
+  for (std::size_t index = 0; index < 64 * set.size() && std::cmp_less(index, count); ++index)
+    set[index / 64] |= std::uint64_t{1} << index % 64;
+}
 
 // For a system that cannot supply entropy: the time and a stack address.
 inline std::uint64_t weak_entropy() noexcept {
@@ -58,14 +67,36 @@ inline std::uint64_t weak_entropy() noexcept {
 
 namespace guira::detail {
 
-GUIRA_PER_MODULE inline unsigned online_processors() noexcept {
+// The processors that the threads seen so far may run on. One thread's would not do: a server often pins each
+// of its threads to another processor.
+class known_processors {
+ public:
   // Not initialised under the compiler's lock, which the child of a fork() could find held.
-  static constinit std::atomic<unsigned> known{0};
-  unsigned count = known.load(std::memory_order_relaxed);
-  if (count != 0) return count;
-  const auto found = static_cast<unsigned>(std::max(1L, count_processors()));
-  return known.compare_exchange_strong(count, found, std::memory_order_relaxed) ? found : count;
-}
+  GUIRA_PER_MODULE static known_processors& of_module() noexcept {
+    static constinit known_processors known;
+    return known;
+  }
+
+  GUIRA_COLD void add_calling_thread() noexcept {
+    processor_set found{};
+    find_processors(found);
+    unsigned count = 0;
+    for (std::size_t index = 0; index < found.size(); ++index)
+      count += static_cast<unsigned>(std::popcount(found[index] | set_[index].fetch_or(found[index])));
+    for (unsigned last = 0; last < count && !count_.compare_exchange_weak(last, count);) {
+    }
+  }
+
+  // One at least. It never falls.
+  unsigned count() noexcept {
+    if (count_.load(std::memory_order_relaxed) == 0) add_calling_thread();
+    return std::max(1U, count_.load(std::memory_order_relaxed));
+  }
+
+ private:
+  std::array<std::atomic<std::uint64_t>, processor_set().size()> set_{};
+  std::atomic<unsigned> count_{0};
+};
 
 // Each module asks the system for entropy once, and then increments that value for each new map.
 GUIRA_NOINLINE GUIRA_PER_MODULE inline std::uint64_t random_seed() noexcept {

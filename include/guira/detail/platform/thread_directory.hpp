@@ -76,6 +76,8 @@ class thread_directory {
   // Finds or adds the calling thread's record. No other live thread has the same key, so none can add that
   // key concurrently.
   GUIRA_COLD thread_record* look_up(thread_hints& hints) noexcept {
+    if (!std::exchange(hints.is_known, true)) known_processors::of_module().add_calling_thread();
+    ordinal_of(hints);  // now, so that a write to a table need not test whether the thread has one
     const std::uintptr_t key = reusable_thread_key();
     const std::uint64_t id = lasting_thread_id();
     auto& chain = chains_[key % chains_.size()];

@@ -26,8 +26,10 @@ struct thread_hints {
   std::array<thread_record*, 7> earlier{};
 
   std::uint32_t ordinal = 0;  // picks a shard of whatever is sharded; zero until ordinal_of() is called
+  std::uint32_t pauses = 0;   // that it has made because a lock was busy
   reader_lines reading{};
   process_hint process{};
+  bool is_known = false;  // to known_processors
 };
 
 GUIRA_INLINE GUIRA_PER_MODULE thread_hints& this_thread() noexcept {

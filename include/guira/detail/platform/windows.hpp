@@ -35,10 +35,12 @@ inline constexpr dword reset = 0x8'0000;
 inline constexpr dword read_and_write = 4;
 
 extern "C" {
+__declspec(dllimport) void* GetCurrentProcess();
 __declspec(dllimport) void* GetCurrentThread();
 __declspec(dllimport) dword GetCurrentThreadId();
 __declspec(dllimport) module_handle GetModuleHandleA(const char* name);
 __declspec(dllimport) procedure GetProcAddress(module_handle library, const char* name);
+__declspec(dllimport) int GetProcessAffinityMask(void* process, size* own, size* all);
 __declspec(dllimport) int GetThreadTimes(void* thread, _FILETIME* start, _FILETIME* end, _FILETIME* kernel,
                                          _FILETIME* user);
 __declspec(dllimport) void Sleep(dword milliseconds);
@@ -75,7 +77,15 @@ inline std::uint64_t system_entropy() noexcept {
   return windows::SystemFunction036(&bits, sizeof bits) != 0 ? bits : weak_entropy();
 }
 
-inline long count_processors() noexcept { return static_cast<long>(std::thread::hardware_concurrency()); }
+// A process's mask covers one group of processors. If it has all of those, it may have the other groups too.
+inline void find_processors(processor_set& set) noexcept {
+  windows::size own = 0;
+  windows::size all = 0;
+  windows::GetProcessAffinityMask(windows::GetCurrentProcess(), &own, &all);
+  set[0] |= own;
+  if (own == all) add_first_processors(static_cast<long>(std::thread::hardware_concurrency()), set);
+}
+
 inline int process_id(process_hint& /*last*/) noexcept { return 0; }
 inline bool may_have_forked() noexcept { return false; }
 
