@@ -15,6 +15,7 @@
 #include <guira/detail/engine/segments.hpp>
 #include <guira/detail/engine/shape_word.hpp>
 #include <guira/detail/engine/sizing.hpp>
+#include <guira/detail/engine/split_work.hpp>
 #include <guira/detail/platform/portable_uint128.hpp>
 
 namespace guira::detail {
@@ -217,6 +218,17 @@ TEST(Sizing, IsExactPastTwoToThe32Slots) {
   EXPECT_EQ(half.buckets_for(two_to(32)), two_to(30));
   EXPECT_EQ(half.buckets_for(two_to(40) + 1), two_to(38) + 1);
   EXPECT_EQ(half.capacity(two_to(36) + 1), two_to(38) + 4);
+}
+
+// A thread that drains later steps too has split more children than it offered.
+TEST(SplitWork, KeepsItsStepsWithinBoundsWhoeverHelps) {
+  split_work<default_tuning> work;
+  work.note_share(64, 1024);
+  EXPECT_EQ(work.step_size(), 16 * 128U);
+  work.note_share(0, 8192);
+  EXPECT_EQ(work.step_size(), 8192U);
+  work.note_share(192, 100);
+  EXPECT_EQ(work.step_size(), 128U);
 }
 
 TEST(Sizing, RefusesWhatCannotBeAddressed) {

@@ -128,6 +128,16 @@ TEST(Fibers, MayMoveBetweenCalls) {
   checked.set();
 }
 
+// The library's inline code has thread-local storage of its own, but calls this program's functions.
+TEST(Libraries, ThatFillAMapMakeItGrow) {
+  for (const int count : {3000, 100'000}) {
+    numbers table{{-1, -1}};
+    fill(table, count);
+    EXPECT_EQ(table.size(), static_cast<std::size_t>(count) + 1);
+    EXPECT_LE(table.load_factor(), 0.75);
+  }
+}
+
 TEST(Fibers, ACallbackMayEndOnAnotherThreadWhileItsOwnGoesOn) {
   numbers table{{1, 1}};
   const numbers other{{1, 1}};

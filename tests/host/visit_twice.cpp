@@ -6,3 +6,7 @@ void guira::test::visit_twice(const map<int, int>& table, const std::function<vo
   between();
   table.visit(1, [&](int) { in_second(); });
 }
+
+void guira::test::fill(map<int, int>& table, int count) {
+  for (int key = 0; key < count; ++key) table.insert(key, key);
+}

@@ -10,4 +10,6 @@ namespace guira::test {
 void visit_twice(const map<int, int>& table, const std::function<void()>& between,
                  const std::function<void()>& in_second);
 
+void fill(map<int, int>& table, int count);
+
 }  // namespace guira::test

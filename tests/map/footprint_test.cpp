@@ -81,6 +81,7 @@ TEST(Density, ASmallMapCostsAtMost2KiB) {
   std::vector<string_map> tables(10'000);
   EXPECT_EQ(heap.count(), 1U) << "only the vector may allocate";
   for (string_map& table : tables) table.insert("key", "value");
+  EXPECT_LE(sizeof(number_map), 1144U);
   EXPECT_LE(tables[0].memory_usage(), 2048U);
   EXPECT_LE(resident_bytes() - before, tables.size() * 2048);
 }

@@ -1,5 +1,7 @@
 // What keeps many threads from waiting for each other: turns at a lock, the sharded count, and shared growth.
+#include <algorithm>
 #include <atomic>
+#include <optional>
 #include <thread>
 
 #include "map/maps.hpp"
@@ -41,6 +43,31 @@ TEST(Turns, ComeWithinAFewHoldsOfAnyKind) {
   expect_turns<string_map>();
 }
 
+// A scan that has waited for one view must not stay ahead of the next until it ends.
+TEST(Turns, AtTheGateEndOnceAScanHasMadeProgress) {
+  string_map table;
+  add_range(table, 0, 20'000);
+  const auto& queues =
+      detail::native_sync::in_this_module<detail::queue_place<detail::native_sync>::queues>();
+  const auto is_anyone_queued = [&] {
+    return std::ranges::any_of(queues.cells,
+                               [](const auto& cell) { return cell.load(detail::relaxed) != 0; });
+  };
+  std::optional<std::jthread> viewer;
+  u64 seen = 0;
+  table.for_each([&](const std::string&, const std::string&) {
+    if (++seen == 19'999) {
+      EXPECT_FALSE(is_anyone_queued());
+    }
+    if (seen != 1) return;
+    viewer.emplace([&] {
+      const auto view = table.lock_all();
+      while (!is_anyone_queued()) std::this_thread::yield();
+    });
+    while (!is_anyone_queued()) std::this_thread::yield();  // the view, behind this callback
+  });
+}
+
 TEST(Turns, ComeToMoreWaitersThanTheQueuesHold) {
   constexpr std::size_t waiters = detail::native_sync::most_queued + 8;
   number_map table{{1, 0}};
@@ -77,6 +104,19 @@ TEST(ManyThreads, ThatEachInsertALittleKeepTheLoadFactor) {
   for (u64 first = 0; first < 100'000; first += 97) {
     run_threads(1, [&](std::size_t) { add_range(table, first, first + 97); });
     ASSERT_LE(table.load_factor(), 0.75) << "at " << first;
+  }
+}
+
+TEST(ManyThreads, KeepTheLoadFactorWhenTwoKeysComeAtOnce) {
+  for (const std::size_t reserved : {100U, 1000U, 20'000U}) {
+    number_map table(reserved);
+    u64 next = table.capacity();
+    const u64 limit = table.slot_count() * 3 / 4;
+    // It stays alive, so that the next thread gets another ordinal.
+    const paused_call filler([&](const auto& pause) { add_range(table, 0, next), pause(); });
+    for (; next + 1 < limit; ++next) add(table, next);
+    table.compute(next, next + 1, [](auto& one, auto& other) { one.emplace(1U), other.emplace(2U); });
+    EXPECT_LE(table.load_factor(), 0.75) << "reserved for " << reserved;
   }
 }
 

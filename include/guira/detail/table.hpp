@@ -25,6 +25,7 @@
 // Write (fast/write.hpp, engine/writer.hpp). Read the home's header as a lookup does, then lock the home. To
 //   "hold" a bucket is to have its exclusive lock, and to hold a key is to hold its home and any other bucket
 //   that the write may change.
+// Wait (platform/turn.hpp). Back off at first. Then queue for a "turn", and have the lock kept for it.
 // Batch (fast/batch.hpp). Make the same calls, while prefetching for the keys that come a little later.
 // Insert when both buckets are full (engine/mover.hpp). Search breadth first for a free slot, and move
 //   entries along the path to it. If there is no path, the entry is "spilled" to the stash, a few slots that
@@ -32,7 +33,8 @@
 //   a fixed table throws table_full. When an erase frees a slot, a key that is away moves back home.
 // Growth and shrinking (engine/resizer.hpp). The table grows by linear hashing: a bucket splits, and half of
 //   its range goes to a new bucket, its "child". A thread adds several children to the shape under the resize
-//   lock, and then moves their entries with only bucket locks. Until then a child is "inactive".
+//   lock, and the inserting threads then move their entries with only bucket locks. Until then a child is
+//   "inactive".
 // Scan (engine/sweep.hpp). Visit the buckets in memory order, while other threads write. A writer that moves
 //   an entry between the visited and the unvisited part leaves the scan a "note", so that it is visited once.
 // View (engine/view.hpp). lock_all() keeps out every call not made through its "view" by closing the table's
@@ -54,7 +56,7 @@
 //  8. An entry that moves between the visited and the unvisited part of a scan is in that scan's notes.
 //  9. A thread that holds a bucket blocks on another only in ascending order of their starts, and a thread
 //     that holds the resize lock blocks on no bucket. While a view exists, no other thread blocks with a
-//     bucket held, so a write through the view may lock buckets in any order.
+//     bucket held, so a write through the view may lock buckets in any order. A turn counts as a hold.
 #pragma once
 
 #include <guira/detail/fast/lookup.hpp>

@@ -34,8 +34,11 @@ class queue_plan {
   // Returns false if it is time to resume(). That comes early if the thread keeps having to pause for other
   // threads, since a queue would spare it the writes to the hottest keys.
   bool next_slice(std::uint32_t pauses) noexcept {
-    if (pauses - std::exchange(pauses_, pauses) >= slice / 32) fills_to_stay_ = 64;
-    if (slices_left_ == 0 || fills_to_stay_ != 0) return false;
+    if (slices_left_ == 0) return false;
+    if (pauses - std::exchange(pauses_, pauses) >= slice / 32) {
+      fills_to_stay_ = 64;
+      return false;
+    }
     --slices_left_;
     left_at_once_ = slice;
     taken_ += slice;

@@ -72,7 +72,7 @@ class cache_compute {
             const key_type& key = at.node() != nullptr ? at.node()->key : absent_key_.emplace(wanted.key);
             write_.lock_key(holder_.emplace(wanted.hash, std::addressof(key), at.node()));
           },
-          true);
+          key_queue::respect);
     }
     key_lock(const key_lock&) = delete;
     key_lock& operator=(const key_lock&) = delete;

@@ -25,6 +25,9 @@
 
 namespace guira::detail {
 
+// Only a compute() can starve other writers, so only that has to respect a key's queue.
+enum class key_queue { ignore, respect };
+
 template <class Key, sync_policy Sync>
 class key_locks {
   using node = cache_node<Sync>;
@@ -60,21 +63,17 @@ class key_locks {
     return all_keys_.is_locked() || !stripes_[hash].holders.is_empty();
   }
 
-  // With `yields`, the first in the key's queue is an obstacle too.
   template <std::predicate<const Key&> IsKey>
-  GUIRA_NOINLINE std::optional<obstacle> obstacle_for(std::uint32_t hash, IsKey is_key, bool yields) {
+  GUIRA_NOINLINE std::optional<obstacle> obstacle_for(std::uint32_t hash, IsKey is_key, key_queue queue) {
     if (all_keys_.is_locked()) return obstacle{};
     stripe& own = stripes_[hash];
     const std::lock_guard guard(own.holders.lock());
-    holder* queued = nullptr;
-    holder* found = own.holders.find([&](holder& each) {
-      if (each.hash != hash) return false;
-      // A queue is only known by its hash. If another key with that hash is locked, it may be that one's.
-      yields = yields && each.key == nullptr;
-      if (each.key == nullptr) queued = &each;
-      return each.key != nullptr && is_key(*each.key);
-    });
-    if (found == nullptr && yields) found = queued;
+    const auto has_hash = [&](const holder& each) { return each.hash == hash; };
+    const auto is_lock = [&](const holder& each) { return has_hash(each) && each.key != nullptr; };
+    holder* found = own.holders.find([&](const holder& each) { return is_lock(each) && is_key(*each.key); });
+    // A queue is known only by its hash. If another key with that hash is locked, it may be that one's.
+    if (queue == key_queue::respect && own.holders.find(is_lock) == nullptr)
+      found = own.holders.find(has_hash);
     if (found == nullptr) return std::nullopt;
     found->is_awaited = true;
     return obstacle{&own, own.unlocks.load(relaxed) & ~sleepers};
@@ -148,6 +147,7 @@ class key_locks<Key, Sync>::waiter {
   // Returns when the obstacle may be gone.
   GUIRA_NOINLINE void wait_for(obstacle met) noexcept {
     if (met.where == nullptr) return locks_.all_keys_.wait_until_unlocked(at_all_keys_);
+    at_all_keys_.end();
     if (spin_past(met, patience_)) return;
     if (!std::exchange(is_queued_, true)) place_.join(met.where, false, mark_.hash);
     if (!place_.sleep_until_first(sleeps_++)) return;

@@ -27,7 +27,7 @@ class key_stripe {
     first_.store(&added, release);
   }
 
-  template <std::predicate<Record&> Test>
+  template <std::predicate<const Record&> Test>
   Record* find(Test is_wanted) const {
     Record* each = first_.load(relaxed);
     while (each != nullptr && !is_wanted(*each)) each = each->next;

@@ -46,11 +46,11 @@ class cache_writer {
   // The index's write path is large, so f is type-erased and that path is compiled only once.
   template <class K>
   GUIRA_NOINLINE void with_key(const key_query<K>& query, function_ref<void(key_cursor)> f,
-                               bool locks_key = false) {
+                               key_queue queue = key_queue::ignore) {
     for (typename locks::waiter own(locks_, query.hash);;) {
       std::optional<typename locks::obstacle> met;
       with_bucket(query, [&](key_cursor at) {
-        met = obstacle_for(query, locks_key && !own.is_first());
+        met = obstacle_for(query, own.is_first() ? key_queue::ignore : queue);
         if (!met) f(at);
       });
       if (!met) return;
@@ -81,7 +81,7 @@ class cache_writer {
     for (typename locks::waiter own(locks_, found->hash()); found != nullptr; found = look_again()) {
       std::optional<typename locks::obstacle> met;
       const bool is_present = index_.read_if_present(*found, [&] {
-        met = obstacle_for(detail::query_for_key_of(*found), false);
+        met = obstacle_for(detail::query_for_key_of(*found), key_queue::ignore);
         if (!met) f(*found);
       });
       if (met) own.wait_for(*met);
@@ -101,10 +101,10 @@ class cache_writer {
 
   // The caller has locked the key's bucket.
   template <class K>
-  GUIRA_INLINE std::optional<typename locks::obstacle> obstacle_for(const key_query<K>& query, bool yields) {
+  GUIRA_INLINE std::optional<typename locks::obstacle> obstacle_for(const key_query<K>& query,
+                                                                    key_queue queue) {
     if (!locks_.may_be_locked(query.hash)) return std::nullopt;
-    return locks_.obstacle_for(
-        query.hash, [&](const Key& key) { return index_.matches(key, query); }, yields);
+    return locks_.obstacle_for(query.hash, [&](const Key& key) { return index_.matches(key, query); }, queue);
   }
 
   GUIRA_NOINLINE eviction take_out_of_index(const cache_node<sync>& victim, cache_time claimed_at) noexcept {

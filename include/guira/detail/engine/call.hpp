@@ -21,7 +21,7 @@ class call {
   const entry_operations& entries;
   bool through_view = false;
   bool may_throw = true;
-  turn<sync>* turn_at_gate = nullptr;  // lasts as long as the call, if it has one
+  turn<sync>* turn_at_gate = nullptr;  // keeps the next view waiting, once this call has waited for one
 
   // Whether this call may pass stored keys to the hasher.
   bool may_hash() const noexcept { return may_throw || table.buckets.layout().hashes_safely; }
@@ -31,6 +31,11 @@ class call {
   // Call with no bucket held.
   GUIRA_INLINE void wait_until_admitted() const {
     if (!through_view) table.gate.wait_until_open(turn_at_gate);
+  }
+
+  // For a long call that has made progress: gives up the turn that it may have from waiting for a view.
+  GUIRA_INLINE void let_views_in() const noexcept {
+    if (turn_at_gate != nullptr) turn_at_gate->end();
   }
 
   // Locks the bucket that covers a position, and returns whether it did. Unless told to wait it never sleeps,

@@ -56,7 +56,7 @@ struct table_core {
   }
 
   // `buckets` comes first, so that the shape word has the table's address. The end of `counts`, which writers
-  // change, lies a cache line away from what every call reads.
+  // change, lies a cache line away from the end of `gate`, which every call reads.
   bucket_array<sync> buckets;
   counter<sync> counts;
   scan_start<sync> start_of_scans;

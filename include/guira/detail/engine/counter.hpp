@@ -24,7 +24,7 @@ namespace guira::detail {
 
 // How many entries can be inserted beyond the alarm's level, in a table that may hold `limit` entries.
 constexpr std::size_t counting_slack(std::size_t limit) noexcept {
-  return std::min<std::size_t>(limit / 64, 8192);
+  return std::min<std::size_t>(limit / 64, 4096);
 }
 
 template <sync_policy Sync>
@@ -32,12 +32,16 @@ class counter {
  public:
   static constexpr std::size_t no_alarm = std::numeric_limits<std::int64_t>::max();
 
+  // The flush is given the tally, since it may be another module's copy, to which the thread has another
+  // ordinal.
   GUIRA_INLINE void count_insert() noexcept {
-    if (GUIRA_RARE(add(1) >= threshold_.load(relaxed))) flush_and_check_alarm();
+    const auto [own, before] = add(1);
+    if (GUIRA_RARE(before >= threshold_.load(relaxed))) flush_and_check_alarm(*own);
   }
 
   GUIRA_INLINE void count_erase() noexcept {
-    if (GUIRA_RARE(add(-1) <= -threshold_.load(relaxed))) flush_own();
+    const auto [own, before] = add(-1);
+    if (GUIRA_RARE(before <= -threshold_.load(relaxed))) flush(*own);
   }
 
   void count_displacement() noexcept { own_tally().displacements.fetch_add(1, relaxed); }
@@ -60,7 +64,7 @@ class counter {
 
   // These two read only the total. The second allows for the most that the shards can hold.
   std::size_t flushed() const noexcept { return at_least_zero(total_.entries.load(relaxed)); }
-  bool may_exceed_limit(std::size_t coming) const noexcept {
+  bool may_be_full(std::size_t coming) const noexcept {
     return flushed() + coming > full_level_.load(relaxed);
   }
 
@@ -106,8 +110,11 @@ class counter {
       active_.store(count != 0 ? shards().data() : nullptr, release);  // pairs with own_tally()
       flush_all();
     }
+    can_shard_.store(shards_for(limit, fewest_shards) != 0, relaxed);
     alarm_level_.store(alarm_level, relaxed);
-    full_level_.store(alarm_level != no_alarm ? limit - count * most_each : no_alarm, relaxed);
+    // Half of the slack that is left is for the inserts that are past the alarm when it rises for everyone.
+    const std::size_t margin = (counting_slack(limit) + count * most_each + 1) / 2;
+    full_level_.store(alarm_level != no_alarm ? limit - margin : no_alarm, relaxed);
     alarm_.store(alarm_between_flushes(), relaxed);
   }
 
@@ -129,6 +136,7 @@ class counter {
     swap_atomics(threshold_, other.threshold_);
     swap_atomics(mask_, other.mask_);
     swap_atomics(alarm_, other.alarm_);
+    swap_atomics(can_shard_, other.can_shard_);
     swap_atomics(has_collided_, other.has_collided_);
     swap_atomics(is_refused_, other.is_refused_);
     swap_atomics(total_.entries, other.total_.entries);
@@ -156,6 +164,8 @@ class counter {
     tally counts;
   };
 
+  static constexpr std::size_t fewest_shards = 4;
+
   // From here on, shards take too little memory to be worth waiting for a collision.
   static constexpr std::size_t always_sharded_from = 1 << 16;
 
@@ -163,16 +173,13 @@ class counter {
     return static_cast<std::size_t>(std::max<std::int64_t>(0, count));
   }
 
-  // In all the shards together. A large table keeps the rest of its slack for the inserts during a step of
-  // growth.
-  static std::size_t most_unflushed(std::size_t limit) noexcept {
-    return std::min<std::size_t>(counting_slack(limit), 4096);
-  }
+  // In all the shards together. The rest of the slack is for the inserts that go on while growth begins.
+  static std::size_t most_unflushed(std::size_t limit) noexcept { return counting_slack(limit) * 3 / 4; }
 
   // A power of two, or zero. With a batch of four, inserts and erases in equal shares flush once in sixteen.
   static std::size_t shards_for(std::size_t limit, std::size_t most) noexcept {
     const std::size_t count = std::min(std::bit_floor(most_unflushed(limit) / 3), most);
-    return count >= 4 ? count : 0;
+    return count >= fewest_shards ? count : 0;
   }
 
   bool is_sharded() const noexcept { return active_.load(relaxed) != nullptr; }
@@ -190,31 +197,30 @@ class counter {
     return first != nullptr ? own_of(first) : total_;
   }
 
-  // Returns what the thread's tally was.
-  GUIRA_INLINE std::int64_t add(std::int64_t change) noexcept {
-    if (shard* const first = active_.load(acquire)) return own_of(first).entries.fetch_add(change, relaxed);
+  // Returns the thread's tally, and what that was.
+  GUIRA_INLINE std::pair<tally*, std::int64_t> add(std::int64_t change) noexcept {
+    if (shard* const first = active_.load(acquire)) {
+      tally& own = own_of(first);
+      return {&own, own.entries.fetch_add(change, relaxed)};
+    }
     const std::int64_t seen = total_.entries.load(relaxed);
     const std::int64_t before = total_.entries.fetch_add(change, relaxed);
     if (GUIRA_RARE(before != seen)) note_collision();
-    return before;
+    return {&total_, before};
   }
 
   GUIRA_COLD void note_collision() noexcept {
     if (is_refused_.load(relaxed)) return;
     if (!has_collided_.load(relaxed)) has_collided_.store(true, relaxed);
-    const std::size_t limit = full_level_.load(relaxed);
-    if (limit != no_alarm && shards_for(limit, 4) != 0 && alarm_.load(relaxed) == for_nobody)
-      alarm_.store(for_everyone, relaxed);
+    if (can_shard_.load(relaxed) && alarm_.load(relaxed) == for_nobody) alarm_.store(for_everyone, relaxed);
   }
 
   // Returns the total.
-  std::int64_t flush(tally& part) noexcept {
+  GUIRA_NOINLINE std::int64_t flush(tally& part) noexcept {
     if (&part == &total_) return total_.entries.load(relaxed);
     const std::int64_t change = part.entries.exchange(0, relaxed);
     return total_.entries.fetch_add(change, relaxed) + change;
   }
-
-  GUIRA_NOINLINE std::size_t flush_own() noexcept { return at_least_zero(flush(own_tally())); }
 
   std::uint32_t alarm_at(std::size_t total) const noexcept {
     if (total >= full_level_.load(relaxed)) return for_everyone;
@@ -222,11 +228,11 @@ class counter {
   }
 
   std::uint32_t alarm_between_flushes() const noexcept {
-    return alarm_level_.load(relaxed) != 0 || may_exceed_limit(1) ? alarm_at(flushed()) : for_nobody;
+    return alarm_level_.load(relaxed) != 0 || may_be_full(1) ? alarm_at(flushed()) : for_nobody;
   }
 
-  GUIRA_NOINLINE void flush_and_check_alarm() noexcept {
-    const std::uint32_t wanted = alarm_at(flush_own());
+  GUIRA_NOINLINE void flush_and_check_alarm(tally& own) noexcept {
+    const std::uint32_t wanted = alarm_at(at_least_zero(flush(own)));
     std::uint32_t now = alarm_.load(relaxed);
     if (wanted == now || wanted == for_nobody) return;
     if (wanted == for_everyone) return alarm_.store(wanted, relaxed);
@@ -247,12 +253,13 @@ class counter {
   atomic_of<Sync, std::uint32_t> mask_{0};  // of the shards in use
   atomic_of<Sync, std::uint32_t> alarm_{for_nobody};
   atomic_of<Sync, std::size_t> alarm_level_{no_alarm};
-  atomic_of<Sync, std::size_t> full_level_{no_alarm};  // the total at which the size may be at the limit
+  atomic_of<Sync, std::size_t> full_level_{no_alarm};  // the total at which the size may be near the limit
   atomic_of<Sync, shard*> owned_{nullptr};
   std::uint16_t owned_count_ = 0;
+  atomic_of<Sync, bool> can_shard_{false};  // the table is large enough
   atomic_of<Sync, bool> has_collided_{false};
   atomic_of<Sync, bool> is_refused_{false};  // the allocator had no memory for the shards
-  std::array<char, 28> padding_;
+  std::array<char, 27> padding_;
   tally total_;
 };
 

@@ -22,19 +22,13 @@ class gate {
   explicit gate(thread_directory& threads) noexcept : mark_(threads), threads_(threads) {}
 
   // For the fast paths: returns a free slot for the call's frame. Returns null if the call is a re-entry, or
-  // if the thread's record or a free slot would first have to be looked up or allocated.
+  // for lack of memory.
   GUIRA_INLINE frame_slot* try_enter() const noexcept {
     thread_record& latest = *Sync::this_thread().latest;
     if (GUIRA_RARE(!latest.is_idle_in(mark_))) return try_enter_slow();
     frame_slot* const first = &latest.first_slot();
     if (first == nullptr) unreachable();  // lets the compiler drop the caller's null check
     return first;
-  }
-
-  // As try_enter(), but it looks the thread up, and fails only on a re-entry or for lack of memory.
-  GUIRA_COLD frame_slot* try_enter_on_any_thread() const noexcept {
-    thread_record* const thread = threads_.find_or_add(Sync::this_thread());
-    return thread != nullptr && !thread->is_inside(this) ? threads_.free_slot_in(*thread) : nullptr;
   }
 
   struct admission {
@@ -80,8 +74,8 @@ class gate {
   // that begins sees that lock and waits for it.
   GUIRA_INLINE bool is_closed() const noexcept { return closed_.load(seq_cst); }
 
-  // Call with no bucket held. The next view waits until `own` has ended, so a call that keeps it gets its
-  // work done between two views.
+  // Call with no bucket held. The next view waits some milliseconds for `own` to end, so a call that keeps it
+  // gets its work done between two views.
   GUIRA_INLINE void wait_until_open(turn<Sync>* own = nullptr) {
     if (is_closed()) wait_for_views(own);
   }
@@ -194,9 +188,10 @@ class gate {
     return thread != nullptr ? thread->thread_id() : nobody;
   }
 
-  GUIRA_NOINLINE frame_slot* try_enter_slow() const noexcept {
-    thread_record* const thread = threads_.find_in_hints(Sync::this_thread());
-    return thread != nullptr && !thread->is_inside(this) ? thread->find_free_slot() : nullptr;
+  // Each module has its own copy, so that this fills in the hints that the module's inline code reads.
+  GUIRA_NOINLINE GUIRA_PER_MODULE frame_slot* try_enter_slow() const noexcept {
+    thread_record* const thread = threads_.find_or_add(Sync::this_thread());
+    return thread != nullptr && !thread->is_inside(this) ? threads_.free_slot_in(*thread) : nullptr;
   }
 
   GUIRA_NOINLINE admission refuse_reentry_slow() const {

@@ -46,10 +46,10 @@ inline constexpr unsigned most_bucket_slots = 12;
 
 struct bucket_layout {
   std::size_t slot_size;
-  std::size_t slot_alignment;
+  unsigned slot_alignment;
   unsigned slot_count;
-  unsigned version_bits;
-  unsigned read_bits;
+  std::uint8_t version_bits;
+  std::uint8_t read_bits;
   bool optimistic;
   bool hashes_under_lock = false;  // these two are explained in entry/config.hpp
   bool hashes_safely = true;
@@ -60,25 +60,27 @@ struct bucket_layout {
   // byte.
   std::size_t bucket_size = slot_count * slot_size;  // without the header
   bool is_narrow = bucket_size <= 8 * cache_line;
-  std::size_t usual_bytes = bucket_size <= 3 * cache_line ? bucket_size : bucket_size * 4 / 5;
-  std::size_t lines_before_last = (usual_bytes - 1) / cache_line + (bucket_size % cache_line != 0 ? 1 : 0);
+  unsigned usual_bytes =
+      static_cast<unsigned>(bucket_size <= 3 * cache_line ? bucket_size : bucket_size * 4 / 5);
+  unsigned lines_before_last =
+      static_cast<unsigned>((usual_bytes - 1) / cache_line + (bucket_size % cache_line != 0 ? 1 : 0));
   unsigned all_slots = (1U << slot_count) - 1;
 
   // The header's byte with the fingerprint of slot 0. Both words hold some, however few slots there are.
   unsigned first_tag_byte = slot_count > 8 ? 16 - slot_count : 7;
 
+  // Where a single sampled read sets the bias, reads are sampled this many times more seldom. A bucket that
+  // is written as often as it is read is then about as unlikely to be biased in either format.
+  unsigned reads_per_sample = optimistic ? 2U << read_bits : 1;
+
   control_word readers = (optimistic ? 1 : 0xfff) * bits::one_reader;
   control_word one_version = control_word{1} << (optimistic ? 5 : 32);
   control_word versions =
-      ((control_word{1} << std::min(version_bits, optimistic ? 11U : 13U)) - 1) * one_version;
+      ((control_word{1} << std::min<unsigned>(version_bits, optimistic ? 11U : 13U)) - 1) * one_version;
   control_word biased = control_word{1} << (optimistic ? 4 : 47);
   control_word one_read = optimistic ? biased : biased >> (read_bits - 1);
   control_word reads = 2 * biased - one_read;
   control_word transient = readers | bits::awaited | reads;  // what can change without a write
-
-  // Where a single sampled read sets the bias, reads are sampled this many times more seldom. A bucket that
-  // is written as often as it is read is then about as unlikely to be biased in either format.
-  unsigned reads_per_sample = optimistic ? 2U << read_bits : 1;
 };
 
 }  // namespace guira::detail

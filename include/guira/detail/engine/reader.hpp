@@ -29,11 +29,41 @@ class reader {
   }
 
  private:
+  // The turns that the lookup has at its one or two buckets. They keep writers out, so as with locks it waits
+  // for a bucket only with no turn at a higher one (invariant 9).
+  class turns {
+   public:
+    turn<sync>& at(position start) noexcept {
+      if (start != starts_[1]) end(1);
+      if (start < starts_[0]) end(0);
+      const unsigned index = start <= starts_[0] ? 0 : 1;
+      starts_[index] = start;
+      return each_[index];
+    }
+
+    void end_both() noexcept { end(1), end(0); }
+
+   private:
+    void end(unsigned index) noexcept {
+      each_[index].end();
+      starts_[index] = no_bucket;
+    }
+
+    turn<sync> each_[2];
+    position starts_[2] = {no_bucket, no_bucket};
+  };
+
   GUIRA_NOINLINE answer wait_and_look() {
     backoff<sync> patience;
+    turns own;
     for (unsigned sleeps = 0;;) {
-      call_.wait_until_admitted();
-      if (const answer result = look_in_turn(patience); result != answer::unsure) return result;
+      if (obstacle_ != no_bucket) {
+        wait_for(buckets_[obstacle_], own.at(obstacle_), patience);
+      } else {
+        own.end_both();
+        call_.wait_until_admitted();
+      }
+      if (const answer result = look(); result != answer::unsure) return result;
       // The header of an optimistic entry counts only one reader, and nothing signals that a reader line has
       // become free for another.
       const bool polls = patience.is_spent() && kept_ != nullptr && buckets_.layout().optimistic;
@@ -41,24 +71,7 @@ class reader {
     }
   }
 
-  // Waits for the buckets that the lookup has needed so far. A turn keeps writers out, so two are taken in
-  // ascending order, as locks are (invariant 9).
-  answer look_in_turn(backoff<sync>& patience) {
-    if (!buckets_.current().allocated()) return look();
-    const position home = buckets_.covering(buckets_.first(hash_));
-    const position second = needs_second_ ? buckets_.covering(buckets_.second(hash_)) : home;
-    const auto [lower, upper] = std::minmax(home, second);
-    // First with no other turn, so that a slow callback there does not keep writers from the lower one.
-    if (turn<sync> briefly; upper != lower) wait_for(upper, briefly, patience);
-    turn<sync> at_lower;
-    turn<sync> at_upper;
-    wait_for(lower, at_lower, patience);
-    if (upper != lower) wait_for(upper, at_upper, patience);
-    return look();
-  }
-
-  void wait_for(position start, turn<sync>& own, backoff<sync>& patience) const noexcept {
-    const bucket<sync> busy = buckets_[start];
+  void wait_for(bucket<sync> busy, turn<sync>& own, backoff<sync>& patience) const noexcept {
     busy.header->wait_to_read(*busy.layout, !busy.layout->optimistic || needs_share_, own, patience);
     if (busy.layout->optimistic && kept_ != nullptr) busy.header->bias_if_crowded(*busy.layout);
   }
@@ -67,23 +80,25 @@ class reader {
   // the second bucket a key that a split or a merge of it moved elsewhere.
   GUIRA_NOINLINE answer look() {
     const shape_stamp now = buckets_.stamp();
+    obstacle_ = no_bucket;
     if (!call_.is_admitted()) return answer::unsure;
     if (!now.buckets().allocated()) return answer::miss;
     snapshot home{now, {}, {}};
     answer result = look_in(home, buckets_.first(hash_));
     if (result == answer::miss && home.state.may_be_away(hash_)) {
-      needs_second_ = true;
       snapshot host{now, {}, {}};
       result = look_in(host, buckets_.second(hash_));
       if (result == answer::miss && !host.place.header->is_unwritten_since(host.state)) return answer::unsure;
+      if (result == answer::miss) obstacle_ = home.place.start;
       if (result == answer::miss && home.state.has_spilled()) result = look_in_spill_area(home);
     }
     return result != answer::miss || buckets_.is_unchanged(home) ? result : answer::unsure;
   }
 
   // Fills in the snapshot of the bucket that covers a position, and searches it.
-  GUIRA_NOINLINE answer look_in(snapshot& seen, position where) const {
+  GUIRA_NOINLINE answer look_in(snapshot& seen, position where) {
     seen.place = buckets_[buckets_.covering(seen.stamp, where)];
+    obstacle_ = seen.place.start;
     seen.place.prefetch_slots_if_narrow();
     seen.state = seen.place.load();
     // covers() must come after the load: a child that covering() saw inactive may have been split off since.
@@ -133,8 +148,8 @@ class reader {
   mixed_hash hash_;
   key_test test_;
   read_lock<sync>* kept_;
-  bool needs_second_ = false;
-  bool needs_share_ = false;  // of an optimistic home
+  position obstacle_ = no_bucket;  // the bucket at which the last look was unsure, or none for the gate
+  bool needs_share_ = false;       // of an optimistic home
 };
 
 }  // namespace guira::detail

@@ -37,8 +37,7 @@ class resizer {
   // table with no counting slack would then be above its maximum load.
   bool must_grow_for(std::size_t coming) const noexcept {
     if (coming < 2 || table_.counts.is_alarm_raised()) return table_.counts.is_alarm_raised();
-    return counting_slack(sizes_.limit(table_.buckets.count())) == 0 &&
-           table_.counts.may_exceed_limit(coming);
+    return counting_slack(sizes_.limit(table_.buckets.count())) == 0 && table_.counts.may_be_full(coming);
   }
 
   // Does nothing if another thread has already allocated the table.
@@ -57,13 +56,13 @@ class resizer {
   // the split of any locked bucket.
   GUIRA_NOINLINE void grow(caller in, std::size_t coming) {
     split_a_piece(in);
-    if (!table_.counts.is_raised_for_growth() && !table_.counts.may_exceed_limit(coming)) return;
+    if (!table_.counts.is_raised_for_growth() && !table_.counts.may_be_full(coming)) return;
     do {
       const std::uint64_t offered = offer_step(in, coming);
       std::uint64_t own = 0;
       while (const std::uint64_t count = split_a_piece(in)) own += count;
       if (offered != 0) work_.note_share(own, offered);
-    } while (table_.counts.may_exceed_limit(coming));
+    } while (table_.counts.may_be_full(coming));
     upkeep(in).drain(1);
   }
 
@@ -78,6 +77,7 @@ class resizer {
     do {
       const auto [first, added] = reserve_step(in, wanted);
       splitter(in).split_off(first, added, if_busy::wait);
+      in.let_views_in();
     } while (table_.buckets.count() < wanted);
     upkeep(in).drain(table_.spill.size());
   }
@@ -95,7 +95,10 @@ class resizer {
 
   // While the result lives, no other thread changes the shape or the buckets' memory.
   guard pause() noexcept { return guard(lock_); }
-  void drop_lock_of_lost_thread() noexcept { lock_.reset(); }
+  void drop_work_of_lost_threads() noexcept {
+    lock_.reset();
+    table_.counts.dismiss_helpers();
+  }
 
   void report(statistics& result) const noexcept {
     result.splits = splits_.load(relaxed);
@@ -237,6 +240,7 @@ class resizer {
       const position child = now.after_merge(span).next_child();
       const merge_result result = merge_last_child(in, now, child);
       if (result == merge_result::merged) {
+        in.let_views_in();
         ++merged;
         waits = 0;
       } else if (result == merge_result::too_full) {
@@ -268,15 +272,14 @@ class resizer {
     return merge_result::merged;
   }
 
-  // The last four change with every step, so they lie a cache line away from what every call reads.
+  // Many threads write to the last two, so those lie a cache line away from what every call reads.
   table_core<Tuning>& table_;
   sizing sizes_;
   atomic_of<sync, std::size_t> merges_{0};
-  std::array<char, 24> padding_;
-  mutex<sync> lock_;
+  atomic_of<sync, std::size_t> splits_{0};
   atomic_of<sync, std::uint64_t> goal_{0};    // the bucket count that growth is heading for
   atomic_of<sync, std::size_t> capacity_{0};  // of bucket_count() buckets; only shrinking lowers it
-  atomic_of<sync, std::size_t> splits_{0};
+  mutex<sync> lock_;
   split_work<Tuning> work_;
 };
 

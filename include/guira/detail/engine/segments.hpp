@@ -182,8 +182,8 @@ class segments {
     block record{blocks_, 0, 0, static_cast<unsigned char>(first), static_cast<unsigned char>(end)};
     for (unsigned each = first; each < end; ++each) record.count += buckets_below(each, span);
     // For a single bucket, a cache line of its own is not worth the padding.
-    const std::size_t alignment =
-        std::max(record.count > 1 ? cache_line : std::bit_ceil(sizeof(header)), layout_.slot_alignment);
+    const std::size_t alignment = std::max<std::size_t>(
+        record.count > 1 ? cache_line : std::bit_ceil(sizeof(header)), layout_.slot_alignment);
     const std::size_t header_bytes = round_up(record.count * sizeof(header), alignment);
     const std::size_t bytes = header_bytes + record.count * layout_.bucket_size;
     record.is_mapped = layout_.maps_pages && bytes >= maps_pages_from;

@@ -34,9 +34,10 @@ class split_work {
   bool is_pending() const noexcept { return next_in(word_.load(relaxed)).count != 0; }
   piece claim() noexcept { return is_pending() ? next_in(word_.fetch_add(one_claim, acquire)) : piece{}; }
 
-  // The thread that offered `count` children has had to split `own` of them.
+  // The thread that offered `count` children has had to split `own`, perhaps some of later steps.
   void note_share(std::uint64_t own, std::uint64_t count) noexcept {
-    const auto threads = static_cast<std::uint32_t>(count / std::max(own, piece_size));
+    const auto threads =
+        static_cast<std::uint32_t>(std::max<std::uint64_t>(1, count / std::max(own, piece_size)));
     if (threads != threads_.load(relaxed) && (threads > threads_.load(relaxed) || own > usual_step))
       threads_.store(threads, relaxed);
   }
@@ -45,9 +46,10 @@ class split_work {
 
  private:
   static constexpr std::uint64_t usual_step = Tuning::splits_per_step;
-  static constexpr std::uint64_t piece_size = (usual_step + 1) / 2;
+  GUIRA_PER_MODULE static constexpr std::uint64_t piece_size = (usual_step + 1) / 2;
   static constexpr unsigned count_bits = 14;
-  static constexpr std::uint64_t most = std::min<std::uint64_t>(128 * piece_size, 1 << (count_bits - 1));
+  GUIRA_PER_MODULE static constexpr std::uint64_t most =
+      std::min<std::uint64_t>(128 * piece_size, 1 << (count_bits - 1));
   static constexpr std::uint64_t one_claim = full_span << count_bits;
 
   static piece next_in(std::uint64_t word) noexcept {

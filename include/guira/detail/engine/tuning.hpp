@@ -18,7 +18,7 @@ struct default_tuning {
 
   static constexpr unsigned stash_slots = 8;
   static constexpr unsigned search_bound = 128;  // buckets whose entries one search for a free slot may try
-  static constexpr unsigned splits_per_step = 128;  // the most buckets that one step of growth adds
+  static constexpr unsigned splits_per_step = 128;  // of growth, for each thread that takes part
 
   // A batch prefetches for this many keys at a time, once the table takes about this many bytes. It never
   // does in code that is not optimised, which spends its time on instructions and not on cache misses.

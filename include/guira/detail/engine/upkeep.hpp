@@ -74,7 +74,7 @@ class upkeep {
 
   // This one begins its own frame. If it cannot, it moves no entry.
   GUIRA_COLD void after_many_erases(bool has_away = true) noexcept {
-    frame_slot* const slot = table_.gate.try_enter_on_any_thread();
+    frame_slot* const slot = table_.gate.try_enter();
     if (!begin_after_erase() || slot == nullptr) return;
     const frame inside = table_.gate.occupy(slot);
     has_away ? refill_all() : drain(table_.spill.size());

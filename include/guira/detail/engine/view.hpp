@@ -32,7 +32,7 @@ template <tuning Tuning>
 GUIRA_NOINLINE void repair_after_fork(table_core<Tuning>& table, resizer<Tuning>& growth) noexcept {
   table.gate.once_after_fork([&] {
     table.buckets.drop_locks_of_lost_threads();
-    growth.drop_lock_of_lost_thread();
+    growth.drop_work_of_lost_threads();
     table.spill.drop_lock_of_lost_thread();
     table.scans.drop_scans_of_lost_threads();
   });

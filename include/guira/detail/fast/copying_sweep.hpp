@@ -32,6 +32,7 @@ class copying_sweep {
         unit = next != unit ? next
                             : sweep_.template sweep_unit<shared_bucket<sync>>(call_, part, unit,
                                                                               [this] { finish_copies(); });
+        call_.let_views_in();
       }
     }
     do {

@@ -190,6 +190,7 @@ class scanner {
               sweep_run<Guard>(table, whole, now, part, whole.run_from(unit, end, longest_run, now), visitor);
         }
         unit = next != unit ? next : whole.template sweep_unit<Guard>(slow.in, part, unit, [] {});
+        slow.in.let_views_in();
       }
     });
     run(1, [&](std::size_t /*part*/) {

@@ -51,6 +51,7 @@ class thread_directory {
   struct alignas(2 * cache_line) entry {
     thread_record record;
     std::uintptr_t key;
+    std::uint32_t ordinal;  // so that modules agree on it, and new threads reuse it
     entry* next = nullptr;
   };
 
@@ -77,7 +78,6 @@ class thread_directory {
   // key concurrently.
   GUIRA_COLD thread_record* look_up(thread_hints& hints) noexcept {
     if (!std::exchange(hints.is_known, true)) known_processors::of_module().add_calling_thread();
-    ordinal_of(hints);  // now, so that a write to a table need not test whether the thread has one
     const std::uintptr_t key = reusable_thread_key();
     const std::uint64_t id = lasting_thread_id();
     auto& chain = chains_[key % chains_.size()];
@@ -86,12 +86,14 @@ class thread_directory {
     if (found == nullptr) {
       void* const memory = allocate();
       if (memory == nullptr) return nullptr;
-      found = ::new (memory) entry{thread_record(), key};
+      found = ::new (memory) entry{thread_record(), key, ordinal_of(hints)};
       found->record.start(*this, id);
       chain.push(*found);
     } else if (found->record.thread_id() != id && !may_have_forked()) {
       found->record.start(*this, id);
     }
+    // A write to a table does not test whether the thread has an ordinal.
+    if (hints.ordinal == 0) hints.ordinal = found->ordinal;
     std::copy_backward(hints.earlier.begin(), hints.earlier.end() - 1, hints.earlier.end());
     hints.earlier[0] = std::exchange(hints.latest, &found->record);
     return hints.latest;

@@ -25,7 +25,7 @@ struct thread_hints {
   thread_record* latest;
   std::array<thread_record*, 7> earlier{};
 
-  std::uint32_t ordinal = 0;  // picks a shard of whatever is sharded; zero until ordinal_of() is called
+  std::uint32_t ordinal = 0;  // picks a shard of whatever is sharded; zero until the thread needs it
   std::uint32_t pauses = 0;   // that it has made because a lock was busy
   reader_lines reading{};
   process_hint process{};

@@ -22,7 +22,7 @@ inline constexpr std::uint64_t awaited = 2;
 }  // namespace bits
 
 enum class waits_as {
-  reader,
+  reader,  // or any other thread that will not take the lock by this wait
   writer,
   urgent_writer,  // holds locks that the threads in the queue may need, so it must not wait behind them
 };
@@ -35,8 +35,11 @@ class turn {
  public:
   GUIRA_INLINE turn() noexcept {}
   turn(const turn&) = delete;
-  GUIRA_INLINE ~turn() {
-    if (GUIRA_RARE(word_ != nullptr)) leave();
+  GUIRA_INLINE ~turn() { end(); }
+
+  // Afterwards this can wait again, for any lock.
+  GUIRA_INLINE void end() noexcept {
+    if (GUIRA_RARE(word_ != nullptr)) leave(*std::exchange(word_, nullptr));
   }
 
   // Waits until is_free() holds for the word and it is this thread's turn, and returns the word. A caller
@@ -75,10 +78,10 @@ class turn {
 
   // The lock is not kept for a thread that has yet to wake up from the queue, or every short hold would have
   // to wait for one. That thread sets the bit again.
-  GUIRA_COLD void leave() noexcept {
-    if (place_.leave() || (word_->load(seq_cst) & bits::awaited) == 0) return;
-    word_->fetch_and(~bits::awaited, relaxed);
-    Sync::wake_all(*word_);  // any thread that sleeps there has to set the bit again
+  GUIRA_COLD void leave(lock_word& word) noexcept {
+    if (place_.leave() || (word.load(seq_cst) & bits::awaited) == 0) return;
+    word.fetch_and(~bits::awaited, relaxed);
+    Sync::wake_all(word);  // any thread that sleeps there has to set the bit again
   }
 
   lock_word* word_ = nullptr;  // null until the thread joins the queue
