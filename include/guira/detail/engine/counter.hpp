@@ -32,18 +32,8 @@ class counter {
  public:
   static constexpr std::size_t no_alarm = std::numeric_limits<std::int64_t>::max();
 
-  // The flush is given the tally, since it may be another module's copy, to which the thread has another
-  // ordinal.
-  GUIRA_INLINE void count_insert() noexcept {
-    const auto [own, before] = add(1);
-    if (GUIRA_RARE(before >= threshold_.load(relaxed))) flush_and_check_alarm(*own);
-  }
-
-  GUIRA_INLINE void count_erase() noexcept {
-    const auto [own, before] = add(-1);
-    if (GUIRA_RARE(before <= -threshold_.load(relaxed))) flush(*own);
-  }
-
+  GUIRA_INLINE void count_insert() noexcept { add<1>(); }
+  GUIRA_INLINE void count_erase() noexcept { add<-1>(); }
   void count_displacement() noexcept { own_tally().displacements.fetch_add(1, relaxed); }
 
   // Whether it is raised for the calling thread.
@@ -61,6 +51,9 @@ class counter {
     std::uint32_t expected = for_helpers;
     alarm_.compare_exchange_strong(expected, alarm_between_flushes(), relaxed, relaxed);
   }
+
+  // For a thread that has finished a step. If another is due, its next insert takes that.
+  void check_alarm() noexcept { check_alarm(flushed()); }
 
   // These two read only the total. The second allows for the most that the shards can hold.
   std::size_t flushed() const noexcept { return at_least_zero(total_.entries.load(relaxed)); }
@@ -189,24 +182,28 @@ class counter {
     return {first, first != nullptr ? owned_count_ : std::size_t{0}};
   }
 
-  GUIRA_INLINE tally& own_of(shard* first) noexcept {
-    return first[Sync::this_thread().ordinal & mask_.load(relaxed)].counts;
-  }
   GUIRA_INLINE tally& own_tally() noexcept {
     shard* const first = active_.load(acquire);  // pairs with set_limit()
-    return first != nullptr ? own_of(first) : total_;
+    return first != nullptr ? first[Sync::this_thread().ordinal & mask_.load(relaxed)].counts : total_;
   }
 
-  // Returns the thread's tally, and what that was.
-  GUIRA_INLINE std::pair<tally*, std::int64_t> add(std::int64_t change) noexcept {
-    if (shard* const first = active_.load(acquire)) {
-      tally& own = own_of(first);
-      return {&own, own.entries.fetch_add(change, relaxed)};
-    }
-    const std::int64_t seen = total_.entries.load(relaxed);
-    const std::int64_t before = total_.entries.fetch_add(change, relaxed);
-    if (GUIRA_RARE(before != seen)) note_collision();
-    return {&total_, before};
+  // It makes a single call for all that is rare, since its size decides whether an insert is inlined. That
+  // call is given the tally: it may go to another module's copy, to which the thread has another ordinal.
+  template <std::int64_t Change>
+  GUIRA_INLINE void add() noexcept {
+    tally& own = own_tally();
+    const std::int64_t seen = own.entries.load(relaxed);
+    const std::int64_t before = own.entries.fetch_add(Change, relaxed);
+    if (GUIRA_RARE(before != seen || before * Change >= threshold_.load(relaxed)))
+      settle<Change>(own, before, seen);
+  }
+
+  template <std::int64_t Change>
+  GUIRA_NOINLINE void settle(tally& own, std::int64_t before, std::int64_t seen) noexcept {
+    if (before != seen && &own == &total_) note_collision();
+    if (before * Change < threshold_.load(relaxed)) return;
+    const std::size_t total = at_least_zero(flush(own));
+    if (Change > 0) check_alarm(total);
   }
 
   GUIRA_COLD void note_collision() noexcept {
@@ -216,7 +213,7 @@ class counter {
   }
 
   // Returns the total.
-  GUIRA_NOINLINE std::int64_t flush(tally& part) noexcept {
+  std::int64_t flush(tally& part) noexcept {
     if (&part == &total_) return total_.entries.load(relaxed);
     const std::int64_t change = part.entries.exchange(0, relaxed);
     return total_.entries.fetch_add(change, relaxed) + change;
@@ -231,8 +228,8 @@ class counter {
     return alarm_level_.load(relaxed) != 0 || may_be_full(1) ? alarm_at(flushed()) : for_nobody;
   }
 
-  GUIRA_NOINLINE void flush_and_check_alarm(tally& own) noexcept {
-    const std::uint32_t wanted = alarm_at(at_least_zero(flush(own)));
+  void check_alarm(std::size_t total) noexcept {
+    const std::uint32_t wanted = alarm_at(total);
     std::uint32_t now = alarm_.load(relaxed);
     if (wanted == now || wanted == for_nobody) return;
     if (wanted == for_everyone) return alarm_.store(wanted, relaxed);

@@ -63,6 +63,7 @@ class resizer {
       while (const std::uint64_t count = split_a_piece(in)) own += count;
       if (offered != 0) work_.note_share(own, offered);
     } while (table_.counts.may_be_full(coming));
+    table_.counts.check_alarm();
     upkeep(in).drain(1);
   }
 
@@ -131,8 +132,8 @@ class resizer {
     set_alarm(table_.buckets.count());
   }
 
-  // While the bucket count is below goal_, the alarm's level is zero, so that every batch of inserts is
-  // followed by a step of growth.
+  // While the bucket count is below goal_, the alarm's level is zero, so that the steps follow each
+  // other closely.
   GUIRA_COLD void set_alarm(std::uint64_t count) noexcept {
     const std::size_t level = goal_.load(relaxed) > count ? 0 : capacity();
     table_.counts.set_limit(sizes_.limit(count), sizes_.fixed ? counter<sync>::no_alarm : level);
