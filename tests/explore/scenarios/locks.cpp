@@ -123,6 +123,28 @@ const scenario announced{"lock/announced-readers",
                          contend<eager, &eager::read_twice, &eager::read_twice, &eager::add>, weak};
 const scenario outwaited{"lock/announced-reader-and-a-try",
                          contend<eager, &eager::read_twice, &eager::try_add_then_add>, weak};
+// A reader that always finds the lock free may still always be too late to finish its read.
+bool read_in_turn() {
+  wait_queues<sync> queues;
+  one shared;
+  bool has_turn = false;
+  const auto read = [&] {
+    detail::turn<sync> own;
+    auto none = detail::backoff<sync>::none();
+    const detail::control_word seen = shared.header.wait_to_read(one::layout, false, own, none);
+    has_turn = true;
+    require(shared.header.control() == seen || has_woken_early(),
+            "a writer overtook a reader that had its turn");
+  };
+  const auto write_later = [&] {
+    while (!has_turn) sync::pause();  // NOLINT(bugprone-infinite-loop): the other sets it
+    shared.add();
+  };
+  concurrently({read, write_later});
+  return shared.count.check();
+}
+
+const scenario in_turn{"lock/reader-in-turn", read_in_turn};
 const scenario plain{"lock/mutex",
                      contend<under_mutex, &under_mutex::add, &under_mutex::add, &under_mutex::add>, weak};
 

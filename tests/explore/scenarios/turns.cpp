@@ -32,14 +32,19 @@ const waiting_call waiting_calls[] = {
     {"scan", [](subject& map, key_id /*wanted*/) { map.for_each([](key_id, value_id) {}); }, 3},
 };
 
+enum class held { key_at_home, key_away, second_bucket };
+
 // A key that is away needs two buckets, and so more than one turn.
-bool wait_behind_updates(make_function make, waiting_call waiter, bool is_away) {
+bool wait_behind_updates(make_function make, waiting_call waiter, held what) {
   const map_pointer map = make(options_for(4, false));
+  const bool is_away = what != held::key_at_home;
   for (unsigned variant = 0; is_away && variant < bucket_slots; ++variant) map->insert(pin(0, variant), 1);
   map->insert(guest, 2);
-  require_turn_within(
-      is_away ? 4 : 2, [&](const action& meanwhile) { map->hold(guest, meanwhile); },
-      [&] { waiter.make(*map, guest); });
+  map->insert(pin(2), 3);
+  const auto hold = [&](const action& meanwhile) {
+    map->hold(what == held::second_bucket ? pin(2) : guest, meanwhile);
+  };
+  require_turn_within(is_away ? 4 : 2, hold, [&] { waiter.make(*map, guest); });
   return true;
 }
 
@@ -130,10 +135,11 @@ const bool added = [] {
        {std::pair("/optimistic", &make_optimistic_map), {"/locked", &make_locked_map}}) {
     for (const waiting_call& each : waiting_calls) {
       const std::string name = std::string("turn/") + each.name;
-      scenario(name + "-behind-updates" + kind,
-               [=, make = make] { return wait_behind_updates(make, each, false); });
-      scenario(name + "-of-a-guest-behind-updates" + kind,
-               [=, make = make] { return wait_behind_updates(make, each, true); });
+      for (const auto& [race, what] : {std::pair("-behind-updates", held::key_at_home),
+                                       {"-of-a-guest-behind-updates", held::key_away},
+                                       {"-of-a-guest-behind-its-host", held::second_bucket}})
+        scenario(name + race + kind,
+                 [=, make = make, what = what] { return wait_behind_updates(make, each, what); });
       scenario(name + "-behind-views" + kind, [=, make = make] { return wait_behind_views(make, each); });
     }
   }
