@@ -62,7 +62,9 @@ unsigned choose(unsigned count) noexcept;
 // Whether every load sees the latest store, so that calls of different threads are ordered by time.
 bool is_sequentially_consistent() noexcept;
 
-// Whether a sleep of this run has ended with no wake-up, as a futex's may.
+// For scenarios that do not run under Relacy: how many threads are asleep, and whether a sleep of this run
+// has ended with no wake-up, as a futex's may.
+unsigned sleeping_threads() noexcept;
 bool has_woken_early() noexcept;
 
 // Abandons the run, without unwinding, and reports its schedule.

@@ -99,6 +99,13 @@ class scheduler {
 
   unsigned current() const noexcept { return current_; }
 
+  unsigned sleeping() const noexcept {
+    unsigned count = 0;
+    for (unsigned index = 1; index <= thread_count_; ++index)
+      count += threads_[index].sleeps_on != nullptr ? 1U : 0U;
+    return count;
+  }
+
   unsigned choose(unsigned options, bool costly) noexcept {
     if (options == 1) return 0;
     return exhaustive ? exhaustive->choose(options, costly) : random->choose(options, costly);
@@ -271,6 +278,7 @@ void concurrently(const std::vector<std::function<void()>>& threads) { the_sched
 unsigned thread_index() noexcept { return the_scheduler.current(); }
 unsigned choose(unsigned count) noexcept { return the_scheduler.choose(count, false); }
 bool is_sequentially_consistent() noexcept { return true; }
+unsigned sleeping_threads() noexcept { return the_scheduler.sleeping(); }
 bool has_woken_early() noexcept { return the_scheduler.woke_early; }
 void fail(std::string_view why) noexcept { the_scheduler.abandon(why); }
 

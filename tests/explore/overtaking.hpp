@@ -20,7 +20,8 @@ inline void require_turn_within(unsigned most, const hold_function& hold, const 
       require(holds <= most || has_woken_early(), "a waiter was overtaken again and again");
       hold([&] {
         has_begun = true;
-        while (!is_done && sleeping == 0) controlled_sync::pause();  // NOLINT(bugprone-infinite-loop)
+        while (!is_done && sleeping_threads() == 0)
+          controlled_sync::pause();  // NOLINT(bugprone-infinite-loop)
       });
     }
   };

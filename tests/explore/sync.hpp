@@ -19,9 +19,6 @@ using detail::seq_cst;
 // What each thread loaded last, from any atomic.
 inline std::array<engine::word, max_threads + 1> last_loaded;
 
-// How many threads have decided to sleep, and have not run since they woke.
-inline unsigned sleeping = 0;
-
 template <class U>
 class controlled_atomic {
   using word = engine::word;
@@ -68,11 +65,7 @@ class controlled_atomic {
     return compare_exchange(expected, desired, true, success, failure, from);
   }
 
-  void wait(U old, place from) const noexcept {
-    ++sleeping;
-    engine::wait(cell_, to_word(old), from);
-    --sleeping;
-  }
+  void wait(U old, place from) const noexcept { engine::wait(cell_, to_word(old), from); }
 
   // Its time runs out only after a store whose thread had not seen the value that it replaced. So a wake-up
   // that is missed in any other way is still a deadlock.
@@ -213,7 +206,6 @@ inline bool run_afresh(const scenario& chosen) {
     thread_hints[index] = {.latest = &records[index], .ordinal = index + 1};
   }
   is_impersonating = false;
-  sleeping = 0;
   return chosen.body();
 }
 

@@ -172,6 +172,7 @@ void concurrently(const std::vector<std::function<void()>>& threads) {
 unsigned thread_index() noexcept { return state.index_of[rl::thread_index()]; }
 unsigned choose(unsigned count) noexcept { return state.choices.below(count); }
 bool is_sequentially_consistent() noexcept { return false; }
+unsigned sleeping_threads() noexcept { fail("Relacy does not tell which threads sleep"); }
 bool has_woken_early() noexcept { return false; }
 
 void fail(std::string_view why) noexcept {

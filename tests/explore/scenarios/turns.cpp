@@ -75,10 +75,10 @@ bool lock_in_order_of_arrival() {
   const auto holder = [&] {
     const std::lock_guard held(lock);
     is_held = true;
-    pause_until([] { return sleeping == 2; });
+    pause_until([] { return sleeping_threads() == 2; });
   };
   const auto waiter = [&](unsigned ahead) {
-    pause_until([&] { return is_held && sleeping == ahead; });
+    pause_until([&] { return is_held && sleeping_threads() == ahead; });
     const std::lock_guard held(lock);
     order.push_back(ahead);
   };

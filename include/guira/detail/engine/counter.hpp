@@ -53,7 +53,7 @@ class counter {
   }
 
   // For a thread that has finished a step. If another is due, its next insert takes that.
-  void check_alarm() noexcept { check_alarm(flushed()); }
+  void recheck_alarm() noexcept { check_alarm(flushed()); }
 
   // These two read only the total. The second allows for the most that the shards can hold.
   std::size_t flushed() const noexcept { return at_least_zero(total_.entries.load(relaxed)); }

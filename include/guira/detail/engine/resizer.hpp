@@ -63,7 +63,7 @@ class resizer {
       while (const std::uint64_t count = split_a_piece(in)) own += count;
       if (offered != 0) work_.note_share(own, offered);
     } while (table_.counts.may_be_full(coming));
-    table_.counts.check_alarm();
+    table_.counts.recheck_alarm();
     upkeep(in).drain(1);
   }
 

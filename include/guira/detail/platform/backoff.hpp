@@ -17,7 +17,7 @@ class backoff {
   // For a thread that must not sleep.
   static backoff brief() noexcept { return {Sync::spin_limit / 16, Sync::spin_limit / 64, 0}; }
 
-  // For a thread that a lock is being kept for.
+  // For a thread that others are waiting for, since it holds a lock or one is kept for it.
   static backoff alert() noexcept { return {Sync::spin_limit / 2, Sync::spin_limit / 256, 0}; }
 
   static backoff none() noexcept { return {0, 0, 0}; }
