@@ -156,7 +156,8 @@ void expect_usable_children() {
   expect_a_usable_child<Map>([](Map& table) { static_cast<void>(table.memory_usage()); }, false, 1);
 }
 
-// Once an erase has unlocked its bucket, it locks the overflow area to see whether an entry can leave it.
+// Once an erase has locked its bucket, counted, and unlocked, it locks the overflow area to see whether an
+// entry can leave it.
 TEST(Fork, UnderAViewLetsItsIteratorsWalkTheOverflowArea) {
   stopping_map<long> table(options{.capacity = 1000, .seed = 1});
   for (int key = -40; key < 0; ++key) table.try_emplace(key);
@@ -164,7 +165,7 @@ TEST(Fork, UnderAViewLetsItsIteratorsWalkTheOverflowArea) {
   const auto walk = [](auto& view) {
     return std::distance(view->begin(), view->end()) == 40 && std::prev(view->end(), 40) == view->begin();
   };
-  EXPECT_TRUE(child_succeeds(table, {1, 1}, [&] { table.erase(1); }, walk));
+  EXPECT_TRUE(child_succeeds(table, {2, 1}, [&] { table.erase(1); }, walk));
 }
 
 TEST(Fork, UnderAViewLeavesTheChildNoLockOfAnotherThread) {

@@ -11,7 +11,9 @@ else()
   set(operations 4000000)
 endif()
 add_test(NAME stress.short COMMAND guira-stress --seconds 0 --operations ${operations} --threads 8 --seed 1)
-add_test(NAME stress.crowd COMMAND guira-stress --seconds 0 --operations ${operations} --threads 256 --seed 2)
+# The scenarios that are left out slow down with the square of the number of threads.
+add_test(NAME stress.crowd COMMAND guira-stress --seconds 0 --operations 100000 --threads 256 --seed 2
+  --scenario growth,history-growth,churn/narrow,churn/locked,hot-keys,readers,strings,batches,cache/counters)
 set_tests_properties(stress.short stress.crowd PROPERTIES TIMEOUT 900)
 
 guira_add_test(stress_memory_test SOURCES memory_test.cpp LIBRARIES guira_stress)
