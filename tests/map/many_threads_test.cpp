@@ -126,12 +126,27 @@ TEST(ManyThreads, DoNotGrowAMapThatStaysWithinItsCapacity) {
   const u64 capacity = table.capacity();
   const std::size_t slots = table.slot_count();
   add_range(table, 0, capacity);
-  for (u64 first = 0; first < 20 * 90; first += 90) {
+  for (u64 first = 0; first < 1800; first += 90) {
     run_threads(1, [&](std::size_t) { drop_range(table, first, first + 90); });
     add_range(table, capacity + first, capacity + first + 90);
   }
   EXPECT_EQ(table.size(), capacity);
   EXPECT_EQ(table.slot_count(), slots);
+}
+
+TEST(ManyThreads, SendAnAccumulatorBackToItsQueue) {
+  detail::queue_plan plan;
+  const auto writes_at_once_after_a_fill = [&](std::uint32_t pauses) {
+    plan.choose({.queued = 512, .combined = 0, .had_index = true}, 512, false, false, pauses);
+    return plan.current() == detail::queue_plan::method::at_once;
+  };
+  EXPECT_FALSE(plan.next_slice(1000)) << "the first values are no slice, and earlier pauses do not count";
+  ASSERT_TRUE(writes_at_once_after_a_fill(1000));
+  EXPECT_TRUE(plan.next_slice(1001));
+  EXPECT_FALSE(plan.next_slice(1050));
+  int fills = 0;
+  while (fills < 1000 && !writes_at_once_after_a_fill(1050)) ++fills;
+  EXPECT_EQ(fills, 63);
 }
 
 TEST(ManyThreads, ThatNeverMeetLeaveASmallMapAsSmall) {
