@@ -145,6 +145,7 @@ struct spinning_sync {
   static constexpr unsigned short_sleeps = 0;
 
   static constexpr unsigned most_queued = MostQueued;
+  static constexpr unsigned most_early_wake_ups = 1;
 
   // Fewer than there are threads, so that lines are taken over, and run out.
   static constexpr unsigned most_reader_lines = 2;
@@ -175,9 +176,10 @@ struct spinning_sync {
     word.wait(old, from);
   }
   template <class U>
-  static void timed_wait(const atomic<U>& word, U old, unsigned /*sleeps_so_far*/,
+  static bool timed_wait(const atomic<U>& word, U old, unsigned /*sleeps_so_far*/,
                          place from = place::current()) noexcept {
     word.timed_wait(old, from);
+    return false;
   }
   template <class U>
   static void wake_all(atomic<U>& word, place from = place::current()) noexcept {

@@ -51,6 +51,11 @@ TEST(System, EndsASleepThatHasALimit) {
   EXPECT_GT(std::chrono::steady_clock::now() - start, 20ms) << "it did not sleep";
 }
 
+TEST(System, SaysWhenASleepHasRunOut) {
+  const std::atomic<std::uint32_t> word{1};
+  EXPECT_TRUE(detail::sleep_on(word, 1U, 1000));
+}
+
 TEST(System, CountsSomeProcessors) {
   EXPECT_GE(detail::native_sync::processor_count(), 1U);
   EXPECT_LE(detail::native_sync::processor_count(), std::thread::hardware_concurrency());

@@ -142,7 +142,8 @@ class key_locks<Key, Sync>::waiter {
     if (is_queued_) place_.leave();
   }
 
-  bool is_first() const noexcept { return is_first_; }
+  // The first in the queue may, and so may one whose sleep has just run out: the first may not be running.
+  bool may_pass_queue() const noexcept { return is_first_ || has_timed_out_; }
 
   // Returns when the obstacle may be gone.
   GUIRA_NOINLINE void wait_for(obstacle met) noexcept {
@@ -150,7 +151,8 @@ class key_locks<Key, Sync>::waiter {
     at_all_keys_.end();
     if (spin_past(met, patience_)) return;
     if (!std::exchange(is_queued_, true)) place_.join(met.where, false, mark_.hash);
-    if (!place_.sleep_until_first(sleeps_++)) return;
+    has_timed_out_ = !place_.sleep_until_first();
+    if (has_timed_out_) return;
     if (!std::exchange(is_first_, true)) locks_.lock(mark_);
     if (auto alert = backoff<Sync>::alert(); !spin_past(met, alert)) sleep_past(met);
   }
@@ -181,9 +183,9 @@ class key_locks<Key, Sync>::waiter {
   backoff<Sync> patience_;
   turn<Sync> at_all_keys_;
   queue_place<Sync> place_;
-  unsigned sleeps_ = 0;
   bool is_queued_ = false;
   bool is_first_ = false;
+  bool has_timed_out_ = false;
 };
 
 }  // namespace guira::detail

@@ -50,7 +50,7 @@ class cache_writer {
     for (typename locks::waiter own(locks_, query.hash);;) {
       std::optional<typename locks::obstacle> met;
       with_bucket(query, [&](key_cursor at) {
-        met = obstacle_for(query, own.is_first() ? key_queue::ignore : queue);
+        met = obstacle_for(query, own.may_pass_queue() ? key_queue::ignore : queue);
         if (!met) f(at);
       });
       if (!met) return;

@@ -49,10 +49,11 @@ const void* low_half(const std::atomic<U>& word) noexcept {
 }
 
 template <std::unsigned_integral U>
-void sleep_on(const std::atomic<U>& word, U old, unsigned limit = 0) noexcept {
+bool sleep_on(const std::atomic<U>& word, U old, unsigned limit = 0) noexcept {
   const std::timespec length{0, 1000L * limit};
-  syscall(SYS_futex, low_half(word), futex_wait_private, static_cast<std::uint32_t>(old),
-          limit != 0 ? &length : nullptr);
+  return syscall(SYS_futex, low_half(word), futex_wait_private, static_cast<std::uint32_t>(old),
+                 limit != 0 ? &length : nullptr) != 0 &&
+         errno == ETIMEDOUT;
 }
 
 template <std::unsigned_integral U>

@@ -13,9 +13,9 @@ inline void sleep_for(unsigned microseconds) noexcept {
 
 // atomic::wait has no timeout. No wake-up can end a plain sleep early, so that takes a fraction of `limit`.
 template <std::unsigned_integral U>
-void sleep_on(const std::atomic<U>& word, U old, unsigned limit = 0) noexcept {
-  if (limit != 0) return sleep_for(limit / 40);
-  word.wait(old, std::memory_order_relaxed);
+bool sleep_on(const std::atomic<U>& word, U old, unsigned limit = 0) noexcept {
+  limit != 0 ? sleep_for(limit / 40) : word.wait(old, std::memory_order_relaxed);
+  return limit != 0;
 }
 
 template <std::unsigned_integral U>

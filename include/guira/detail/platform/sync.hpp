@@ -14,7 +14,8 @@ concept sync_policy = requires(typename Sync::template atomic<std::uint64_t>& wo
   Sync::wait(word, std::uint64_t{});
   Sync::wake_all(word);
   Sync::pause();
-  Sync::timed_wait(word, std::uint64_t{}, 0U);
+  { Sync::timed_wait(word, std::uint64_t{}, 0U) } -> std::same_as<bool>;
+  { Sync::most_early_wake_ups } -> std::convertible_to<unsigned>;
   Sync::sleep(0U);
   { Sync::short_sleeps } -> std::convertible_to<unsigned>;
   { Sync::most_queued } -> std::convertible_to<unsigned>;
@@ -49,6 +50,7 @@ struct native_sync {
 
   // How many threads can wait in order at once: see wait_queue.hpp.
   static constexpr unsigned most_queued = 512;
+  static constexpr unsigned most_early_wake_ups = 1024;
 
   // 64 KiB of addresses, of which only the lines in use are ever touched.
   static constexpr unsigned most_reader_lines = 1024;
@@ -71,10 +73,10 @@ struct native_sync {
   }
 
   // Like wait(), but with a timeout, for where the wake-up may be missed. The timeout starts at 1 ms, and
-  // doubles with each sleep up to 128 ms.
+  // doubles with each sleep up to 128 ms. Returns whether it ran out.
   template <std::unsigned_integral U>
-  static void timed_wait(const std::atomic<U>& word, U old, unsigned sleeps_so_far) noexcept {
-    sleep_on(word, old, 1000U << std::min(sleeps_so_far, 7U));
+  static bool timed_wait(const std::atomic<U>& word, U old, unsigned sleeps_so_far) noexcept {
+    return sleep_on(word, old, 1000U << std::min(sleeps_so_far, 7U));
   }
 
   template <std::unsigned_integral U>

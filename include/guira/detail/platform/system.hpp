@@ -9,7 +9,8 @@
 //
 //   sleep_for(microseconds)        under a second
 //   sleep_on(word, old, limit)     while the low 32 bits of `word` are those of `old`, for about `limit`
-//                                  microseconds at most, or with no limit if that is 0; may return early
+//                                  microseconds at most, or with no limit if that is 0; may return early.
+//                                  Returns whether the time ran out
 //   wake_sleepers_on(word)
 //
 //   page_size(), huge_page_size()  the second is 0 where huge pages cannot be requested

@@ -58,7 +58,7 @@ class turn {
                                          function_ref<bool(std::uint64_t)> is_free) noexcept {
     if (std::exchange(word_, &word) == nullptr) place_.join(&word, role != waits_as::writer);
     // The threads ahead may not be running, so after a timeout this takes a lock that is free.
-    for (unsigned sleeps = 0; !place_.sleep_until_first(sleeps); ++sleeps) {
+    while (!place_.sleep_until_first()) {
       if (const std::uint64_t now = word.load(acquire); is_free(now)) return now;
     }
     auto alert = backoff<Sync>::alert();

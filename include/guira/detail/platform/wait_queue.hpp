@@ -31,12 +31,13 @@ class queue_place {
     queues& all = Sync::template in_this_module<queues>();
     const std::uint32_t ticket = all.tickets.fetch_add(one_ticket, relaxed);
     waiter_ = key_of(address, detail) << 32 | ticket | (is_watching ? watching : 0);
+    timeouts_ = 0;
     for (std::uint32_t index = 0; index < all.cells.size(); ++index) {
-      if (std::uint32_t used = index; all.used.load(seq_cst) == index)
-        all.used.compare_exchange_strong(used, index + 1, seq_cst, seq_cst);
+      if (std::uint32_t used = index; all.used.load(relaxed) == index)
+        all.used.compare_exchange_strong(used, index + 1, relaxed, relaxed);
       own_ = &all.cells[index];
       std::uint64_t empty = own_->load(relaxed);
-      if (empty == 0 && own_->compare_exchange_strong(empty, waiter_, seq_cst, relaxed)) return;
+      if (empty == 0 && own_->compare_exchange_strong(empty, waiter_, relaxed, relaxed)) return;
     }
     own_ = nullptr;
   }
@@ -48,25 +49,25 @@ class queue_place {
   }
 
   // Afterwards the thread is watching. Returns false if the time ran out instead. That takes 8 ms or more, so
-  // it seldom upsets the order.
-  GUIRA_COLD bool sleep_until_first(unsigned sleeps_so_far) noexcept {
+  // it seldom upsets the order. Only a thread that was woken looks through the queue again, or a long queue
+  // could keep the processors from the thread at its head.
+  GUIRA_COLD bool sleep_until_first() noexcept {
     if ((waiter_ & watching) != 0) return true;
-    while (!is_first()) {
-      Sync::timed_wait(*own_, waiter_, sleeps_so_far + 3);
-      if (own_->exchange(waiter_, seq_cst) == waiter_) return false;
+    while (timeouts_ != 0 || !is_first()) {
+      if (!sleep_until_woken()) return false;
     }
     waiter_ |= watching;
-    if (own_ != nullptr) own_->store(waiter_, seq_cst);
+    if (own_ != nullptr) own_->store(waiter_, relaxed);
     return true;
   }
 
-  // Wakes the first of the others, and returns whether any is watching. Sequentially consistent with join()
-  // and with itself: a thread either sees that this one has left, or is among those that this one finds.
+  // Wakes the first of the others, and returns whether any is watching. Another thread either sees that this
+  // one has left, or is among those that this one finds.
   GUIRA_COLD bool leave() noexcept {
-    if (own_ != nullptr) std::exchange(own_, nullptr)->store(0, seq_cst);
+    if (own_ != nullptr) std::exchange(own_, nullptr)->store(0, relaxed);
     others rest = find_others();
     if (rest.first != nullptr && (rest.waiter & (watching | woken)) == 0 &&
-        rest.first->compare_exchange_strong(rest.waiter, rest.waiter | woken, seq_cst, relaxed))
+        rest.first->compare_exchange_strong(rest.waiter, rest.waiter | woken, relaxed, relaxed))
       Sync::wake_all(*rest.first);
     return rest.any_watching;
   }
@@ -87,17 +88,31 @@ class queue_place {
     return static_cast<std::int32_t>(a - b) < 0;
   }
 
+  // A signal ends a sleep early, and the next has the whole time again. So many of those count as a timeout.
+  bool sleep_until_woken() noexcept {
+    for (unsigned sleeps = 0; sleeps < Sync::most_early_wake_ups; ++sleeps) {
+      const bool has_timed_out = Sync::timed_wait(*own_, waiter_, timeouts_ + 3);
+      if (own_->exchange(waiter_, relaxed) != waiter_) return timeouts_ = 0, true;
+      if (has_timed_out) break;
+    }
+    ++timeouts_;
+    return false;
+  }
+
   struct others {
     cell* first;
     std::uint64_t waiter;  // in that cell
     bool any_watching;
   };
 
+  // Pairs with itself: of two threads that each change their own cell and then call this, one sees the
+  // other's change. The loads can then be relaxed, which matters since the caller may have just taken a lock.
   GUIRA_COLD others find_others() const noexcept {
     queues& all = Sync::template in_this_module<queues>();
+    all.tickets.fetch_add(0, std::memory_order_acq_rel);
     others found{};
-    for (cell& each : std::span(all.cells.data(), all.used.load(seq_cst))) {
-      const std::uint64_t waiter = &each != own_ ? each.load(seq_cst) : 0;
+    for (cell& each : std::span(all.cells.data(), all.used.load(relaxed))) {
+      const std::uint64_t waiter = &each != own_ ? each.load(relaxed) : 0;
       if ((waiter ^ waiter_) >> 32 != 0) continue;
       if (found.first == nullptr || is_earlier(waiter, found.waiter))
         found = {&each, waiter, found.any_watching};
@@ -108,6 +123,7 @@ class queue_place {
 
   cell* own_;  // null if the array was full
   std::uint64_t waiter_;
+  unsigned timeouts_;  // since the thread was last woken
 };
 
 }  // namespace guira::detail

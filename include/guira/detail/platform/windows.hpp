@@ -60,9 +60,9 @@ Function* find_in_kernel_base(const char* name) noexcept {
   return reinterpret_cast<Function*>(reinterpret_cast<void (*)()>(found));
 }
 
-inline void wait_on_address(const void* word, const void* old, size bytes, dword milliseconds) noexcept {
+inline bool wait_on_address(const void* word, const void* old, size bytes, dword milliseconds) noexcept {
   static auto* const call = find_in_kernel_base<int(const void*, const void*, size, dword)>("WaitOnAddress");
-  call(word, old, bytes, milliseconds);
+  return call(word, old, bytes, milliseconds) != 0;
 }
 
 inline void wake_by_address_all(const void* word) noexcept {
@@ -110,9 +110,9 @@ inline void sleep_for(unsigned microseconds) noexcept {
 
 // Not atomic::wait, which with MinGW loses wake-ups. The low half of a word comes first.
 template <std::unsigned_integral U>
-void sleep_on(const std::atomic<U>& word, U old, unsigned limit = 0) noexcept {
+bool sleep_on(const std::atomic<U>& word, U old, unsigned limit = 0) noexcept {
   const windows::dword milliseconds = limit != 0 ? (limit + 999) / 1000 : windows::forever_ms;
-  windows::wait_on_address(&word, &old, sizeof(std::uint32_t), milliseconds);
+  return !windows::wait_on_address(&word, &old, sizeof(std::uint32_t), milliseconds);
 }
 
 template <std::unsigned_integral U>
